@@ -1,0 +1,38 @@
+"""Estimate and forecast HIV epidemics by sex and age.
+
+The names in `__all__` are the public interface. Each is imported on first use, so that `import hivproj` does not
+wait for JAX.
+"""
+
+import importlib
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "InputError": "hivproj.errors",
+    "Posterior": "hivproj.inference.result",
+    "Problem": "hivproj.inference.problem",
+    "Run": "hivproj.analysis.run",
+    "Study": "hivproj.study.study",
+    "fit": "hivproj.analysis.fitting",
+    "forecast": "hivproj.analysis.forecasting",
+    "imis": "hivproj.inference.imis",
+    "load": "hivproj.study.study",
+    "open_run": "hivproj.analysis.run",
+    "save": "hivproj.report.folders",
+}
+_MODULES = ("priors",)
+__all__ = [*_HOMES, *_MODULES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"hivproj.{name}")
+    if name in _HOMES:
+        return getattr(importlib.import_module(_HOMES[name]), name)
+    raise AttributeError(f"module 'hivproj' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,3 @@
+from hivproj.cli import main
+
+main()

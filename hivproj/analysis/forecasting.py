@@ -1,0 +1,59 @@
+"""Carry a run forward, and score it against later observations."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hivproj.analysis.estimates import check_until, choose_indicators, estimate
+from hivproj.analysis.run import Run, open_run
+from hivproj.analysis.scores import score
+from hivproj.study.observations import read_observations
+
+_YEARS_AHEAD = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    """Indicators to a given year and, if there were observations to score against, predictions and scores."""
+
+    run: Run
+    until: int
+    estimates: pd.DataFrame
+    assumptions: list[str]
+    predictions: pd.DataFrame | None = None
+    scores: dict[str, Any] | None = None
+
+
+def forecast(
+    run: Run | str | os.PathLike[str],
+    until: int | None = None,
+    *,
+    against: str | os.PathLike[str] | None = None,
+    indicators: Sequence[str] | None = None,
+) -> Forecast:
+    """Project every draw of a run.
+
+    Args:
+        run: a `Run`, or its folder.
+        until: the last year; by default that of `against`, or ten years after the last observation.
+        against: an observation table to predict and score.
+        indicators: their names; by default all that the model has.
+    """
+    run = run if isinstance(run, Run) else open_run(run)
+    model = run.study._model
+    names = choose_indicators(model, indicators)
+    predictions, last = None, run._last_year + _YEARS_AHEAD
+    if against is not None:
+        rows = read_observations(Path(against), model.inputs.settings)
+        predictions = run._predict(rows, model.evaluate(run.draws, rows)[0])
+        last = math.ceil(max([run._last_year, *rows.year.dropna()]))
+    until = last if until is None else until
+    check_until(model, until)
+    estimates = estimate(model, run.draws, until, names)
+    scores = None if predictions is None else score(predictions)
+    return Forecast(run, until, estimates, model.assumptions(until), predictions, scores)

@@ -1,0 +1,23 @@
+"""hivproj check"""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def check(
+    source: Annotated[str, typer.Argument(metavar="STUDY|TABLE", help="A study, or one table.")],
+) -> None:
+    """Check a study or a table, and print its observations as understood, as CSV."""
+    from hivproj.io.results import print_csv
+    from hivproj.study.inputs import read_study
+    from hivproj.study.observations import as_understood, read_observations
+
+    path = Path(source)
+    is_table = path.suffix.lower() not in ("", ".toml") and not path.is_dir()
+    rows = read_observations(path) if is_table else read_study(source).observations
+    if len(rows):
+        print_csv(as_understood(rows), sys.stdout, digits=15)
+    print(f"{source}: {len(rows):,} observations, no faults.", file=sys.stderr)

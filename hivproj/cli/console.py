@@ -1,0 +1,80 @@
+"""What the commands share: options, progress and the closing summary."""
+
+import contextlib
+import enum
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hivproj.io.folders import check_free, unused
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
+
+
+class FigureFormat(enum.StrEnum):
+    PNG = "png"
+    SVG = "svg"
+    PDF = "pdf"
+
+
+StudyArgument = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, its folder, or an example's name.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results already in --out.")]
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same result.")]
+Xlsx = Annotated[bool, typer.Option("--xlsx", help="Also write the tables as one workbook.")]
+Figures = Annotated[list[FigureFormat] | None, typer.Option(help="Also write the figures as files; may be repeated.")]
+Indicators = Annotated[
+    list[str] | None,
+    typer.Option("--indicators", "--indicator", metavar="NAME,...", help="Write only these. [default: all]"),
+]
+
+
+def listed(values: list[str] | None) -> list[str] | None:
+    """An option that may be repeated, or hold several names between commas."""
+    return [name.strip() for value in values for name in value.split(",")] if values else None
+
+
+def choose_folder(out: Path | None, default: Path, overwrite: bool) -> Path:
+    folder = out or (default if overwrite else unused(default))
+    check_free(folder, overwrite)
+    return folder
+
+
+@contextlib.contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """Yield a function that shows a step on stderr: one moving line on a terminal, and a line a step in a log."""
+    start, last = time.perf_counter(), ""
+
+    def log(message: str) -> None:
+        nonlocal last
+        if (step := message.partition(":")[0]) != last:
+            last = step
+            print(f"[{time.perf_counter() - start:5.1f} s] {message}", file=sys.stderr, flush=True)
+
+    if not sys.stderr.isatty():
+        yield log
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("starting")
+        yield lambda message: bar.update(task, description=message)
+
+
+def print_table(table: "pd.DataFrame", most: int = 15) -> None:
+    print(f"\n{table.head(most).to_string(index=False, na_rep='', float_format='{:.2f}'.format)}")
+    print(f"... and {len(table) - most} more\n" if len(table) > most else "")
+
+
+def finish(folder: Path, converged: bool = True, page: str = "report.html") -> None:
+    print(f"Results are in {folder}. Open {folder / page} in a browser.")
+    if not converged:
+        raise typer.Exit(NOT_CONVERGED)

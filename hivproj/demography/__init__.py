@@ -1,0 +1,1 @@
+"""Life tables, stable populations and vital rates, in NumPy. Nothing here knows about HIV."""

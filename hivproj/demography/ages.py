@@ -1,0 +1,51 @@
+"""The grid of sexes, ages and periods."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+SEXES = ("female", "male")
+FEMALE, MALE = 0, 1
+WIDTH = 5  # years in an age group, and in a period
+GROUPS = 17
+STARTS = WIDTH * np.arange(GROUPS)
+LABELS = (*(f"{start}-{start + WIDTH - 1}" for start in STARTS[:-1]), f"{STARTS[-1]}+")
+FERTILE = slice(3, 10)  # 15-19 to 45-49
+
+
+def age_limits(label: str) -> tuple[float, float]:
+    """The exact ages that a label spans: `15-49` is (15, 50), `45+` is (45, inf), `all` is (0, inf)."""
+    if label == "all":
+        return 0.0, math.inf
+    if label.endswith("+"):
+        return float(label[:-1]), math.inf
+    first, _, last = label.partition("-")
+    return float(first), float(last or first) + 1
+
+
+def age_shares(label: str) -> Floats:
+    """[age]: the share of each five-year group that an age range covers. 80+ counts as 80-84."""
+    low, high = age_limits(label)
+    if low >= STARTS[-1]:
+        low, high = STARTS[-1], math.inf
+    return np.clip(np.minimum(STARTS + WIDTH, high) - np.maximum(STARTS, low), 0, None) / WIDTH
+
+
+def sex_shares(label: str) -> Floats:
+    """[sex]: 1 for each sex that `female`, `male` or `both` covers."""
+    return np.array([label in (sex, "both") for sex in SEXES], dtype=float)
+
+
+def close_at_80(counts: Floats) -> Floats:
+    """[age, ...]: five-year counts to any age, with all from 80 gathered in the last group."""
+    return np.concatenate([counts[: GROUPS - 1], counts[GROUPS - 1 :].sum(axis=0, keepdims=True)])
+
+
+def locate(years: ArrayLike, onset: ArrayLike) -> tuple[NDArray[np.int64], Floats]:
+    """The period that each year falls in, and how much of that period has passed."""
+    elapsed = (np.asarray(years, dtype=float) - np.asarray(onset, dtype=float)) / WIDTH
+    period = np.floor(elapsed + 1e-12).astype(np.int64)
+    return period, np.maximum(elapsed - period, 0)

@@ -1,0 +1,74 @@
+"""Life tables, reduced to what a projection needs: person-years and survival ratios by five-year group."""
+
+import numpy as np
+
+from hivproj.demography.ages import GROUPS, WIDTH, Floats, close_at_80
+from hivproj.errors import InputError
+
+# Brass's general standard: survivors to each age.
+BRASS_AGES = np.array([0, 1, 2, 3, 4, *range(5, 101, 5)], dtype=float)
+BRASS_STANDARD = np.array([
+    1, .8499, .8070, .7876, .7762, .7691, .7502, .7362, .7130, .6826, .6525, .6223, .5898, .5535, .5106,
+    .4585, .3965, .3210, .2380, .1516, .0768, .0276, .0059, .0006, 0,
+])  # fmt: skip
+
+
+def _by_group(ages: Floats, years_lived: Floats) -> Floats:
+    grouped = np.zeros((max(int(ages[-1] // WIDTH) + 1, GROUPS), *years_lived.shape[1:]))
+    np.add.at(grouped, (ages // WIDTH).astype(int), years_lived)
+    return grouped
+
+
+def person_years_from_rates(ages: Floats, rates: Floats) -> Floats:
+    """[five-year group, ...]: years lived per birth, from death rates [age, ...] whose last age is open.
+
+    Those who die live half the interval, except under age 5, where Coale and Demeny's rules apply.
+    """
+    widths = np.diff(ages)
+    infant = rates[0]
+    alive = np.ones_like(infant)
+    lived = []
+    for age, width, rate in zip(ages[:-1], widths, rates[:-1], strict=True):
+        if (age, width) == (0, 1):
+            before_death = np.minimum(0.35, 0.053 + 2.8 * infant)
+        elif (age, width) == (1, 4):
+            before_death = np.where(infant >= 0.107, 1.361, 1.522 - 1.518 * infant)
+        else:
+            before_death = np.full_like(rate, width / 2)
+        deaths = alive * np.minimum(width * rate / (1 + (width - before_death) * rate), 1)
+        lived.append(width * (alive - deaths) + before_death * deaths)
+        alive = alive - deaths
+    return _by_group(ages, np.stack([*lived, alive / rates[-1]]))
+
+
+def person_years_from_survivors(ages: Floats, survivors: Floats) -> Floats:
+    """[five-year group]: years lived per birth, by trapezoids; an infant who dies lives 0.3 years."""
+    lived = np.diff(ages) * (survivors[:-1] + survivors[1:]) / 2
+    if ages[1] == 1:
+        lived[0] = 0.3 * survivors[0] + 0.7 * survivors[1]
+    return _by_group(ages[:-1], lived / survivors[0])
+
+
+def brass_survivors(level: float, standard: Floats = BRASS_STANDARD) -> Floats:
+    """Survivors under Brass's logit model with slope 1."""
+    return standard / (standard + np.exp(2 * level) * (1 - standard))
+
+
+def brass_person_years(life_expectancy: float) -> Floats:
+    """[five-year group]: years lived in the Brass life table that has this life expectancy."""
+    low, high = -5.0, 5.0
+    for _ in range(60):  # bisection: importing scipy.optimize would take a thousand times as long
+        level = (low + high) / 2
+        lived = person_years_from_survivors(BRASS_AGES, brass_survivors(level))
+        low, high = (level, high) if lived.sum() > life_expectancy else (low, level)
+    if abs(lived.sum() - life_expectancy) > 1e-6:
+        raise InputError(f"No Brass life table has a life expectancy of {life_expectancy}. Use 10 to 90.")
+    return lived
+
+
+def survival_ratios(person_years: Floats) -> Floats:
+    """[age, ...]: survival into each group over five years; the first is from birth, the last T80 / T75."""
+    lived = close_at_80(person_years)
+    before = np.concatenate([np.full_like(lived[:1], WIDTH), lived[:-1]])
+    before[-1] += lived[-1]
+    return np.divide(lived, before, out=np.zeros_like(lived), where=before > 0)

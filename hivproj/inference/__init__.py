@@ -1,0 +1,1 @@
+"""Methods of estimation. They see a `Problem` and know nothing about HIV."""

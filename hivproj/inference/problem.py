@@ -1,0 +1,57 @@
+"""The record in which a model meets a method."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hivproj.errors import InputError
+from hivproj.inference.priors import Floats, Prior
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Named parameters with independent priors, and a likelihood.
+
+    Attributes:
+        priors: a prior for each parameter, in the order of `theta`.
+        log_likelihood: a pure JAX function of `theta` [d], on the natural scale, and `data`. It returns
+            `-inf` where the parameters are impossible.
+        data: a pytree of arrays. Keep the data here and not in the function: then one compilation serves all
+            data of the same shape.
+        broadcasts: whether `log_likelihood` also takes `theta` [d, draws] and returns [draws]. If not, it is
+            vectorised with `jax.vmap`.
+        smooth: False if the likelihood has steps, which gradients cannot see.
+        bounded: True if `-inf` stands for hard bounds on the model's outputs, which belong to the prior.
+    """
+
+    priors: Mapping[str, Prior]
+    log_likelihood: Callable[[Any, Any], Any]
+    data: Any = None
+    broadcasts: bool = False
+    smooth: bool = True
+    bounded: bool = False
+
+    def __post_init__(self) -> None:
+        for name, prior in self.priors.items():
+            if not isinstance(prior, Prior):
+                raise InputError(f"The prior of {name!r} is {prior!r}. Use one from hivproj.priors.")
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.priors)
+
+    def from_normal(self, z: ArrayLike) -> Floats:
+        """[..., d]: parameters from the scale on which every prior is a standard normal."""
+        return self._by_column(z, Prior.from_normal)
+
+    def to_normal(self, theta: ArrayLike) -> Floats:
+        return self._by_column(theta, Prior.to_normal)
+
+    def _by_column(self, values: ArrayLike, convert: Callable[[Prior, Floats], Floats]) -> Floats:
+        result = np.array(values, dtype=float)
+        for column, prior in enumerate(self.priors.values()):
+            result[..., column] = convert(prior, result[..., column])
+        return result

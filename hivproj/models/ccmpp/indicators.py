@@ -1,0 +1,217 @@
+"""Yearly indicators by sex and age, read off one population's projection.
+
+Counts are linear within a period, so events are spread evenly over it and every year's accounts balance. The
+functions take NumPy arrays, for many draws, or JAX arrays, for derivatives.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from hivproj.demography.ages import FEMALE, FERTILE, GROUPS, LABELS, WIDTH, age_shares, locate, sex_shares
+from hivproj.models.ccmpp.epidemic import Inputs, epidemic
+from hivproj.models.ccmpp.projection import Demography, Epidemic, project
+
+SEXES = ("female", "male", "both")
+AGES = (*LABELS, "0-14", "15-24", "15-49", "15+", "all")
+MOTHERS_AGES = (*LABELS[FERTILE], "15-24", "15-49")
+_BY_SEX = np.array([sex_shares(sex) for sex in SEXES])
+_BY_GROUP = np.einsum("xs,ya->xyas", _BY_SEX, [age_shares(age) for age in AGES]).reshape(-1, 2 * GROUPS)
+_BY_MOTHERS_AGE = np.array([age_shares(age)[FERTILE] for age in MOTHERS_AGES])
+
+
+class History(NamedTuple):
+    """One population. Counts are [time, age, sex, draws]; events [period, age reached, sex, draws]."""
+
+    uninfected: Array
+    infected: Array
+    hazard: Array
+    infections: Array
+    hiv_deaths: Array
+    other_deaths: Array
+    migrants: Array
+    births: Array  # [period, sex, draws]
+    fertility: Array  # [period, fertile age, 1]
+    infected_mothers: tuple[Array, Array]  # [period, fertile age, draws], at the start and the end
+
+
+def history_of(demography: Demography, rates: Epidemic, periods: int) -> History:
+    events = project(demography, rates, periods)
+
+    def from_base(base: Array, later: Array) -> Array:
+        return jnp.concatenate([jnp.broadcast_to(base, later.shape[1:])[None], later])[..., 0, :]
+
+    flows = (
+        events.hazard,
+        events.infections,
+        events.hiv_deaths,
+        events.other_deaths,
+        events.migrants,
+        events.births,
+    )
+    start, end = events.infected_mothers
+    return History(
+        from_base(demography.base[0], events.end[0]),
+        from_base(demography.base[1:].sum(axis=0), events.infected),
+        *(array[..., 0, :] for array in (*flows, demography.fertility)),
+        infected_mothers=(start[..., 0, :], end[..., 0, :]),
+    )
+
+
+def history(theta: Array, inputs: Inputs) -> History:
+    """The history of the one population in `inputs`, for parameters [d, draws]."""
+    return history_of(inputs.demography, epidemic(inputs.parameters.unpack(theta), inputs), inputs.periods)
+
+
+def history_without_hiv(periods: int, demography: Demography) -> History:
+    """The same people under the same rates, had nobody ever been infected."""
+    base = jnp.zeros_like(demography.base).at[0].set(demography.base.sum(axis=0))
+    ages = base.shape[1]
+    shapes = (1, 1, 1, 1), (1, ages, 1, 1, 1), (1, 4, ages, 1, 1, 1), (1, 4, 7, 1, 1), (1, 4, 1, 1)
+    return history_of(demography._replace(base=base), Epidemic(*map(jnp.zeros, shapes)), periods)
+
+
+def _grouped(cells: Any) -> Any:
+    """[age, sex, draws] -> [SEXES, AGES, draws]."""
+    return (_BY_GROUP @ cells.reshape(2 * GROUPS, -1)).reshape(len(SEXES), len(AGES), -1)
+
+
+class Year:
+    """The year that starts `elapsed` years after the onset: counts at its start, and events during it."""
+
+    def __init__(self, history: History, elapsed: float) -> None:
+        self.history, self.elapsed = history, elapsed
+        self.xp = history.uninfected.__array_namespace__()
+        period, passed = locate(elapsed, 0)
+        self.period, self.passed = int(period), float(passed)
+
+    def _between(self, start: Any, end: Any) -> Any:
+        return start + self.passed * (end - start)
+
+    def _now(self, counts: Any) -> Any:
+        return self._between(counts[self.period], counts[self.period + 1])
+
+    def _during(self, of_period: Callable[[int], Any]) -> Any:
+        """The mean over the year of something constant in each period; a year can straddle two."""
+        beyond = max(WIDTH * self.passed + 1 - WIDTH, 0)
+        if beyond < 1e-9:
+            return of_period(self.period)
+        return (1 - beyond) * of_period(self.period) + beyond * of_period(self.period + 1)
+
+    def _everyone(self, time: int) -> Any:
+        return self.history.uninfected[time] + self.history.infected[time]
+
+    def events(self, by_age_reached: Any) -> Any:
+        """Events by the age at which they happen: a cohort lives half a period in each of two groups."""
+
+        def of_period(k: int) -> Any:
+            cohorts, oldest = by_age_reached[k], self._everyone(k)[-2:]
+            entering = oldest[:1] / self.xp.maximum(oldest[:1] + oldest[1:], 1e-300)
+            earlier = self.xp.concatenate([cohorts[1:-1], cohorts[-1:] * entering]) / 2
+            none = 0 * earlier[:1]
+            return cohorts + self.xp.concatenate([earlier, none]) - self.xp.concatenate([none, earlier])
+
+        return _grouped(self._during(of_period)) / WIDTH
+
+    def newborn(self, by_sex: Any) -> Any:
+        return (_BY_SEX @ self._during(lambda k: by_sex[k]))[:, None] / WIDTH
+
+    @cached_property
+    def uninfected(self) -> Any:
+        return self._now(self.history.uninfected)
+
+    @cached_property
+    def people_with_hiv(self) -> Any:
+        return _grouped(self._now(self.history.infected))
+
+    @cached_property
+    def susceptible(self) -> Any:
+        return _grouped(self.uninfected)
+
+    @cached_property
+    def population(self) -> Any:
+        return self.susceptible + self.people_with_hiv
+
+    @cached_property
+    def next_population(self) -> Any:
+        return Year(self.history, self.elapsed + 1).population
+
+    @cached_property
+    def hiv_deaths(self) -> Any:
+        return self.events(self.history.hiv_deaths)
+
+    @cached_property
+    def deaths(self) -> Any:
+        return self.hiv_deaths + self.events(self.history.other_deaths)
+
+    def rate(self, events: Any) -> Any:
+        return events / ((self.population + self.next_population) / 2)
+
+    def incidence(self) -> Any:
+        """Those of an age are half in the cohort that ends the period there, and half in the next."""
+        hazard = self.history.hazard[self.period]
+        by_age = (hazard + self.xp.concatenate([hazard[1:], hazard[-1:]])) / (2 * WIDTH)
+        return _grouped(by_age * self.uninfected) / self.susceptible
+
+    @cached_property
+    def _birth_rates(self) -> tuple[Any, Any]:
+        """Births a year to uninfected and infected women, [fertile age, draws]."""
+        fertility = self.history.fertility[self.period]
+        infected = self._between(*(women[self.period] for women in self.history.infected_mothers))
+        return fertility * self.uninfected[FERTILE, FEMALE], fertility * infected
+
+    def anc_prevalence(self) -> Any:
+        uninfected, infected = (_BY_MOTHERS_AGE @ births for births in self._birth_rates)
+        return (infected / (uninfected + infected))[None]
+
+    def total_fertility(self) -> Any:
+        uninfected, infected = self._birth_rates
+        return WIDTH * ((uninfected + infected) / self.population[FEMALE, FERTILE]).sum(axis=0)[None, None]
+
+    def _person_years(self, k: int) -> Any:
+        """[age, SEXES, draws]: the period life table that has the survival of this period's cohorts."""
+        start, history = self._everyone(k), self.history
+        entering = _BY_SEX @ self.xp.concatenate([history.births[k][None], start[:-2], start[-2:-1] + start[-1:]])
+        survival = 1 - _BY_SEX @ (history.hiv_deaths[k] + history.other_deaths[k]) / entering
+        lived = WIDTH * self.xp.cumprod(survival, axis=0)
+        return self.xp.concatenate([lived[:-1], lived[-1:] / (1 - survival[-1:])])
+
+    @cached_property
+    def person_years(self) -> Any:
+        return self._during(self._person_years)
+
+    def adult_mortality(self) -> Any:
+        lived = self.person_years
+        return (1 - (lived[11] + lived[12]) / (lived[2] + lived[3]))[:, None]
+
+
+class Indicator(NamedTuple):
+    compute: Callable[[Year], Any]  # -> [sex, age, draws]
+    demographic: bool = False  # whether it has a counterpart without HIV
+    sexes: tuple[str, ...] = SEXES
+    ages: tuple[str, ...] = AGES
+
+
+INDICATORS = {
+    "prevalence": Indicator(lambda year: year.people_with_hiv / year.population),
+    "anc_prevalence": Indicator(Year.anc_prevalence, sexes=("female",), ages=MOTHERS_AGES),
+    "incidence": Indicator(Year.incidence),
+    "population": Indicator(lambda year: year.population, True),
+    "people_with_hiv": Indicator(lambda year: year.people_with_hiv),
+    "new_infections": Indicator(lambda year: year.events(year.history.infections)),
+    "hiv_deaths": Indicator(lambda year: year.hiv_deaths),
+    "hiv_death_rate": Indicator(lambda year: year.rate(year.hiv_deaths)),
+    "deaths": Indicator(lambda year: year.deaths, True),
+    "death_rate": Indicator(lambda year: year.rate(year.deaths), True),
+    "births": Indicator(lambda year: year.newborn(year.history.births), True, ages=("all",)),
+    "infected_births": Indicator(lambda year: year.newborn(year.history.infections[:, 0]), ages=("all",)),
+    "net_migrants": Indicator(lambda year: year.events(year.history.migrants)[:, -1:], True, ages=("all",)),
+    "total_fertility": Indicator(Year.total_fertility, True, ("female",), ("15-49",)),
+    "life_expectancy": Indicator(lambda year: year.person_years.sum(axis=0)[:, None], True, ages=("all",)),
+    "adult_mortality": Indicator(Year.adult_mortality, True, ages=("15-59",)),
+    "growth_rate": Indicator(lambda year: year.xp.log(year.next_population / year.population), True),
+}

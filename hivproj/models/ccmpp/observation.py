@@ -1,0 +1,120 @@
+"""The proportion that the model expects for each observation, and the likelihood of the counts."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from hivproj.demography.ages import FERTILE
+from hivproj.models.ccmpp.epidemic import Inputs, epidemic
+from hivproj.models.ccmpp.projection import Epidemic, Period, project, total
+from hivproj.models.counts import Counts, log_probability
+from hivproj.models.parameter_map import take
+from hivproj.numerics import ratio, risk
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Block:
+    """Rows of one kind, each a weighted sum over a few cells. Arrays are [cell, row], padded with weight 0."""
+
+    kind: str = field(metadata={"static": True})
+    in_first_period: bool = field(metadata={"static": True})  # whether any row needs the base population
+    time: Array  # the start or the end of the row's period
+    period: Array
+    age: Array
+    sex: Array
+    population: Array
+    weight: Array  # the age group's share, the interpolation in time and, for `anc`, fertility
+    follow_up: Array  # in periods
+    older_share: Array  # of the follow-up that is lived at the rates of the next age group
+
+
+class Data(NamedTuple):
+    inputs: Inputs
+    blocks: tuple[Block, ...]
+    counts: Counts  # in the order of the blocks
+    file_order: Array  # [row]: where each row of the table stands among the blocks
+
+
+def _at(array: Array, *index: Array | int) -> Array:
+    """[cell, row, draws] from `array[*index]`; an index past the end of its axis means the last."""
+    flat = 0
+    for size, along in zip(array.shape[:-1], index, strict=True):
+        flat = flat * size + jnp.minimum(along, size - 1)  # type: ignore[assignment]
+    return take(array.reshape(-1, array.shape[-1]), jnp.asarray(flat))
+
+
+def _share(part: Array, whole: Array, block: Block) -> Array:
+    weight = block.weight[..., None]
+    return ratio((weight * part).sum(axis=0), (weight * whole).sum(axis=0))
+
+
+def _expected(block: Block, events: Period, rates: Epidemic, inputs: Inputs) -> Array:
+    """[row, draws]."""
+    k, age, sex, population = block.period, block.age, block.sex, block.population
+    base = inputs.demography.base
+
+    def count(first: Array, later: Array) -> Array:
+        at_end = _at(later, jnp.maximum(block.time - 1, 0), age, sex, population)
+        if not block.in_first_period:
+            return at_end
+        return jnp.where(block.time[..., None] == 0, _at(first, age, sex, population), at_end)
+
+    uninfected, *infected = map(count, base, events.end)
+    if block.kind == "prevalence":
+        living = count(base[1:].sum(axis=0), events.infected)
+        return _share(living, uninfected + living, block)
+
+    if block.kind == "incidence":
+        w, follow_up = block.older_share[..., None], block.follow_up[..., None]
+        younger, older = (_at(events.hazard, k, a, sex, population) for a in (age, age + 1))
+        return _share(uninfected * risk(follow_up * ((1 - w) * younger + w * older)), uninfected, block)
+
+    if block.kind == "survival":
+        background = _at(inputs.demography.survival, k, age + 1, sex, population)
+        dying = []
+        for d, state in enumerate(infected):
+            survival = background * _at(rates.survival, k, min(d + 1, 3), age + 1, sex, population)
+            some = survival > 0
+            dying.append(state * (1 - some * jnp.where(some, survival, 1) ** block.follow_up[..., None]))
+        return _share(total(dying), total(infected), block)
+
+    fertile_age = jnp.maximum(age - FERTILE.start, 0)
+    pregnant = [state * _at(rates.fertility, k, d, fertile_age, population) for d, state in enumerate(infected)]
+    if block.kind == "anc":
+        ends = (_at(women, k, fertile_age, population) for women in events.infected_mothers)
+        mothers = jnp.where((block.time == k)[..., None], *ends)
+        return _share(mothers, uninfected + mothers, block)
+
+    # Transmission that depends on duration is averaged over the births to infected women.
+    passed_on = [p * _at(rates.vertical_transmission, k, d, population) for d, p in enumerate(pregnant)]
+    return _share(total(passed_on), total(pregnant), block)
+
+
+def _evaluate(theta: Array, data: Data) -> tuple[Array, Array | None]:
+    """Expected proportions [row, draws] in the order of the blocks, and the concentration."""
+    values = data.inputs.parameters.unpack(theta)
+    rates = epidemic(values, data.inputs)
+    events = project(data.inputs.demography, rates, data.inputs.periods)
+    expected = [
+        jnp.broadcast_to(values["vertical_transmission"][:1], (block.weight.shape[1], theta.shape[1]))
+        if block.kind == "transmission"
+        else _expected(block, events, rates, data.inputs)
+        for block in data.blocks
+    ]
+    return jnp.concatenate(expected), values.get("concentration")
+
+
+def by_row(theta: Array, data: Data) -> tuple[Array, Array]:
+    """[d, draws] -> the expected proportions and the log-likelihoods, [row, draws] in the table's order."""
+    expected, concentration = _evaluate(theta, data)
+    return take(expected, data.file_order), take(log_probability(expected, data.counts, concentration), data.file_order)
+
+
+def log_likelihood(theta: Array, data: Data) -> Array:
+    """[d] -> [], or [d, draws] -> [draws]."""
+    expected, concentration = _evaluate(theta.reshape(len(theta), -1), data)
+    return log_probability(expected, data.counts, concentration).sum(axis=0).reshape(theta.shape[1:])

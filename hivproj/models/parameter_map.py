@@ -1,0 +1,24 @@
+"""From the vector that a sampler sees to the named arrays that a model uses."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+
+class ParameterMap(NamedTuple):
+    """Fixing or tying a parameter changes only these numbers, and no model code."""
+
+    fixed: Array  # [fixed], the values that are not estimated
+    places: dict[str, Array]  # for each named array, indices into the estimated values followed by `fixed`
+
+    def unpack(self, theta: Array) -> dict[str, Array]:
+        """[d, draws] -> name: [..., draws]."""
+        fixed = jnp.broadcast_to(self.fixed[:, None], (len(self.fixed), theta.shape[1]))
+        values = jnp.concatenate([theta, fixed])
+        return {name: take(values, places) for name, places in self.places.items()}
+
+
+def take(values: Array, index: Array) -> Array:
+    """values[index] on the first axis, for indices known to be in range."""
+    return jnp.asarray(values).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)

@@ -1,0 +1,73 @@
+"""A report as one offline HTML file."""
+
+import io
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import pandas as pd
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+import hivproj
+from hivproj.report.style import styled
+
+_NUMERIC = re.compile(r"[-+]?[\d.,]+(e[-+]\d+)?%?( \(.*\))?|")
+
+
+class Link(NamedTuple):
+    text: str
+    href: str
+
+
+class Section(NamedTuple):
+    title: str
+    blocks: Sequence[str | list[str] | pd.DataFrame | Figure | None]  # paragraphs, lists, tables and figures
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    subtitle: str
+    sections: list[Section]
+    verdict: str = ""
+    passed: bool = True
+
+
+def number(value: float) -> str:
+    """Three significant digits, or one decimal from 100; nothing for a missing value."""
+    if not math.isfinite(value):
+        return ""
+    return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:.1f}" if abs(value) >= 100 else f"{value:#.3g}"
+
+
+def _svg(figure: Figure) -> Markup:
+    stream = io.StringIO()
+    with styled():
+        figure.savefig(stream, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+    text = stream.getvalue()
+    return Markup(text[text.index("<svg") :])  # matplotlib escapes the text in it
+
+
+def _render(block: Any) -> tuple[str, Any]:
+    if isinstance(block, Figure):
+        return "figure", _svg(block)
+    if isinstance(block, pd.DataFrame):
+        rows = [
+            [number(x) if isinstance(x, float) else "" if x is None else x for x in row]
+            for row in block.itertuples(index=False)
+        ]
+        numeric = [all(_NUMERIC.fullmatch(str(row[i])) for row in rows) for i in range(block.shape[1])]
+        return "table", {"columns": list(block.columns), "rows": rows, "numeric": numeric}
+    return "list" if isinstance(block, list) else "text", block
+
+
+def write_page(page: Page, path: Path) -> None:
+    templates = jinja2.Environment(loader=jinja2.PackageLoader("hivproj.report"), autoescape=True)
+    sections = [(s, [_render(block) for block in s.blocks if block is not None]) for s in page.sections]
+    html = templates.get_template("page.html").render(page=page, sections=sections, version=hivproj.__version__)
+    path.write_text(html, encoding="utf-8")

@@ -1,0 +1,123 @@
+"""The report of a fit."""
+
+import math
+from pathlib import Path
+
+import pandas as pd
+
+from hivproj.analysis.run import Run
+from hivproj.analysis.scores import score
+from hivproj.io.runs import write_posterior
+from hivproj.report import fit_figures, model_sections, sections
+from hivproj.report.contents import Contents
+from hivproj.report.page import Page, Section, number
+from hivproj.report.style import MOST_PANELS
+
+METHOD_NAMES = {"imis": "incremental mixture importance sampling"}
+_DIAGNOSTICS = {
+    "ess": ("Effective sample size", "How many independent draws the sample is worth. More is better."),
+    "pareto_k": ("Pareto k", "How much a few draws dominate the weights. Below 0.7 is sound."),
+    "weighted_draws": ("Weighted draws", "The sample that the figures come from."),
+    "stages": ("Stages", "Gaussians added to the mixture after those at the modes."),
+    "likelihoods": ("Likelihoods", "Evaluations of the model."),
+    "gradients": ("Gradients", "Evaluations of its derivatives."),
+    "not_a_number": (
+        "Failed evaluations",
+        "Points where the likelihood was not a number. There should be none.",
+    ),
+}
+
+
+def verdict(run: Run) -> str:
+    return ("Converged. " if run.converged else "NOT CONVERGED: do not rely on these results. ") + run.message
+
+
+def latest_years(run: Run) -> dict[str, int]:
+    """The year of each population's last observation."""
+    rows, model = run.study._inputs.observations, run.study._model
+    last = rows[rows.kind != "vertical"].groupby("population").year.max()
+    return {name: max(math.floor(last.get(name, run._last_year)), model.first_year(name)) for name in model.populations}
+
+
+def _fit(run: Run) -> Section:
+    scores = score(run.predictions)
+    figure = fit_figures.fit_against_data(run.predictions)
+    return Section(
+        "Fit against data",
+        [
+            "Dots are observations. Dashes are the model's expectations, and bars are 95% predictive intervals, which "
+            "include sampling error. For a cohort, the figure is the share infected or dead during follow-up.",
+            figure,
+            f"Only the first {MOST_PANELS} panels are drawn." if len(figure.axes) == MOST_PANELS else None,
+            f"The mean absolute error is {100 * scores['mae']:.1f} points. If the model suits the data, each interval "
+            "holds about its own share of the observations, with the rest evenly below and above.",
+            sections.coverage(scores),
+        ],
+    )
+
+
+def _parameters(run: Run) -> Section:
+    parameters = run.study._model.parameters
+    table = run.parameters.reset_index().assign(prior=[str(prior) for prior in parameters.priors.values()])
+    others = [
+        f"{name} is {f'the same as {choice}' if isinstance(choice, str) else f'fixed at {choice:g}'}."
+        for name, choice in parameters.choices.items()
+        if name not in parameters.priors
+    ]
+    text = "Where an estimate's interval is almost as wide as its prior's, the data say little, and the prior matters."
+    figure = fit_figures.parameters_against_priors(run.parameters, parameters.priors)
+    return Section("Parameters", [text, figure, table, others or None])
+
+
+def _diagnostics(run: Run) -> Section:
+    rows = [
+        (title, f"{value:,.0f}" if isinstance(value, int) or value > 100 else number(value), meaning)
+        for key, (title, meaning) in _DIAGNOSTICS.items()
+        if (value := run.diagnostics.get(key)) is not None
+    ]
+    if run.log_evidence is not None:
+        value = f"{run.log_evidence:.2f} (± {run.log_evidence_se:.2f})"
+        rows.append(
+            (
+                "Log evidence",
+                value,
+                "For comparing models on the same observations, with its Monte Carlo error.",
+            )
+        )
+    return Section("Diagnostics", [verdict(run), pd.DataFrame(rows, columns=["measure", "value", "meaning"])])
+
+
+def run_page(run: Run) -> Page:
+    years, study, _ = latest_years(run), run.study, run._estimating
+    fit, parameters = _fit(run), _parameters(run)
+    subtitle = (
+        f"{len(run.predictions):,} observations and {len(run.parameters)} parameters. The {study._inputs.settings.model} "
+        f"model, fitted by {METHOD_NAMES[run.method]} with seed {run.seed}."
+    )
+    summary = "Medians and 95% intervals for both sexes, in the year of each population's last observation."
+    return Page(
+        study.name,
+        subtitle,
+        [
+            Section("Summary", [summary, sections.headline(run.estimates, years)]),
+            fit,
+            *sections.trends(run.estimates, years, most=2),
+            *model_sections.of(run),
+            parameters,
+            _diagnostics(run),
+            Section("Assumptions", [study._model.assumptions(run._last_year)]),
+        ],
+        verdict(run),
+        run.converged,
+    )
+
+
+def contents(run: Run) -> Contents:
+    stored, rows = run._stored(), run.study._inputs.observations
+
+    def posterior(path: Path) -> None:
+        write_posterior(path, stored, run.chains, run._by_row[1], run.study._model.units(rows), run.study.observations)
+
+    page = run_page(run)
+    tables = {"parameters": run.parameters.reset_index(), "estimates": run.estimates}
+    return Contents(page, tables, {"run": stored.record}, {"posterior.nc": posterior})

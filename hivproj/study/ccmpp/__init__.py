@@ -1,0 +1,1 @@
+"""The cohort-component model in a study."""

@@ -1,0 +1,91 @@
+"""Everything that a study is made of, read from its files or from a stored run. No JAX is needed."""
+
+import dataclasses
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hivproj.demography.vital_rates import VitalRates
+from hivproj.errors import InputError, suggest
+from hivproj.io.bundled import examples
+from hivproj.io.tables import read_text
+from hivproj.study.observations import no_observations, read_observations
+from hivproj.study.registry import MODELS, settings_class
+from hivproj.study.schema import parse
+from hivproj.study.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class StudyInputs:
+    name: str
+    file: str  # for messages
+    settings: Settings
+    observations: pd.DataFrame
+    rates: dict[str, VitalRates]
+
+    def to_json(self) -> dict[str, Any]:
+        """Plain data that depend on no file and no default."""
+        settings = self.settings.model_dump(mode="json")
+        settings["parameters"] = self.settings.chosen_parameters().as_table()
+        rows = self.observations.assign(file=[os.path.basename(file) for file in self.observations.file])
+        return {
+            "name": self.name,
+            "settings": settings,
+            "observations": {column: rows[column].tolist() for column in rows},
+            "rates": {
+                name: {key: np.asarray(value).tolist() for key, value in dataclasses.asdict(rates).items()}
+                for name, rates in self.rates.items()
+            },
+        }
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any], file: str) -> "StudyInputs":
+        rates = {
+            name: VitalRates(**{k: v if k == "description" else np.array(v, float) for k, v in fields.items()})
+            for name, fields in stored["rates"].items()
+        }
+        observations = pd.DataFrame(stored["observations"]).astype(no_observations().dtypes.to_dict())
+        return cls(stored["name"], file, parse_settings(stored["settings"], file), observations, rates)
+
+
+def parse_settings(given: Mapping[str, Any], file: str) -> Settings:
+    model = given.get("model", "ccmpp")
+    if not isinstance(model, str) or model not in MODELS:
+        raise InputError(f"{file}, key model: {model!r} is not known. {suggest(str(model), MODELS)}")
+    return parse(settings_class(model), {**given, "model": model}, file)
+
+
+def find_study(source: str | os.PathLike[str]) -> Path:
+    """The study file at a path, in a folder, or of a bundled example."""
+    path = Path(source)
+    for candidate in (path, path / "study.toml", examples().get(str(source))):
+        if candidate is not None and candidate.is_file():
+            return candidate
+    raise InputError(f"{source}: there is no such study file, nor example. {suggest(str(source), examples())}")
+
+
+def read_study(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> StudyInputs:
+    """Read and check a study. `changes` take the place of the file's top-level keys."""
+    path = find_study(source)
+    try:
+        given = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: {error}. Correct the TOML there; text needs straight quotes.") from None
+    settings = parse_settings({**given, **(changes or {})}, str(path))
+    try:
+        settings = settings.with_files_read(path.parent)
+        settings.chosen_parameters()
+        rates = settings.vital_rates(path.parent)
+    except InputError as error:
+        raise InputError(f"{path}, {error}") from None
+    observations = no_observations()
+    if settings.observations is not None:
+        observations = read_observations(path.parent / settings.observations, settings)
+    name = path.resolve().parent.name if path.stem == "study" else path.stem
+    return StudyInputs(name, str(path), settings, observations, rates)

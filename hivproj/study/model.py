@@ -1,0 +1,77 @@
+"""What the rest of the package may ask of a model. A new model implements this and touches no sampler."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hivproj import compute
+from hivproj.demography.ages import Floats
+from hivproj.study.inputs import StudyInputs
+
+
+class Series(NamedTuple):
+    """Draws of one indicator in one year, for several groups of one population."""
+
+    year: int
+    indicator: str
+    sexes: Sequence[str]
+    ages: Sequence[str]
+    draws: Floats  # [sex, age, draw]; a single draw where nothing is uncertain, NaN where it is undefined
+
+
+class Model(ABC):
+    """`theta` is a NumPy array [draw, d] throughout; `rows` is a checked observation table."""
+
+    indicator_names: ClassVar[tuple[str, ...]]
+    headline: ClassVar[tuple[str, ...]]  # the indicators that a fit writes
+    # Pure functions of theta [d, draws] and `data`.
+    log_likelihood: ClassVar[Callable[[Any, Any], Any]]
+    by_row: ClassVar[Callable[[Any, Any], tuple[Any, Any]]]
+    smooth = True
+
+    def __init__(self, inputs: StudyInputs) -> None:
+        self.inputs = inputs
+        self.parameters = inputs.settings.chosen_parameters()
+
+    @property
+    def populations(self) -> list[str]:
+        """Those that have indicators."""
+        return list(self.inputs.settings.populations)
+
+    @property
+    def bounded(self) -> bool:
+        """Whether `log_likelihood` is `-inf` outside some population's `prevalence_bounds`."""
+        return any(population.prevalence_bounds for population in self.inputs.settings.populations.values())
+
+    @abstractmethod
+    def data(self, rows: pd.DataFrame, weights: Floats | None = None) -> Any:
+        """The arrays behind the likelihood. A row counts `weights` times; the shapes do not depend on them."""
+
+    @abstractmethod
+    def replicate(self, theta: Floats, rows: pd.DataFrame, expected: Floats, rng: np.random.Generator) -> Floats:
+        """[draw, row]: proportions as they might be observed, around the `expected` ones."""
+
+    @abstractmethod
+    def first_year(self, population: str) -> int:
+        """The first year that has indicators."""
+
+    @abstractmethod
+    def indicators(
+        self, theta: Floats, population: str, years: Sequence[int], names: Sequence[str]
+    ) -> Iterator[Series]:
+        """The named indicators in each year."""
+
+    @abstractmethod
+    def assumptions(self, until: int) -> list[str]:
+        """What a reader must know of a projection to that year, in plain sentences."""
+
+    def units(self, rows: pd.DataFrame) -> list[str]:
+        """Labels of the units that can be left out one at a time: here, the rows."""
+        return [f"row {number}" for number in range(1, len(rows) + 1)]
+
+    def evaluate(self, theta: Floats, rows: pd.DataFrame) -> tuple[Floats, Floats]:
+        """Expected proportions [draw, row], and the log-likelihood of each unit that can be left out."""
+        return compute.over_draws(type(self).by_row, theta, self.data(rows))

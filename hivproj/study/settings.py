@@ -1,0 +1,72 @@
+"""What the study files of all models have in common."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+from pydantic import field_validator
+
+from hivproj.demography.vital_rates import VitalRates
+from hivproj.errors import InputError
+from hivproj.study.demography import Demography
+from hivproj.study.parameters import Parameter, Parameters
+from hivproj.study.schema import Proportion, Section, Year
+
+Fault = tuple["pd.Series[bool]", str, str]  # the rows at fault, the column, and the message, with {column} fields
+
+
+class Population(Section):
+    demography: Demography | None = None
+    # Limits on prevalence at ages 15-49, both sexes, by year: a draw outside them has no weight.
+    prevalence_bounds: dict[Year, tuple[Proportion, Proportion]] = {}  # noqa: RUF012 (pydantic copies it)
+
+    @field_validator("prevalence_bounds")
+    @classmethod
+    def _ordered(cls, bounds: dict[float, tuple[float, float]]) -> dict[float, tuple[float, float]]:
+        for year, (low, high) in bounds.items():
+            if low >= high:
+                raise ValueError(f"the bounds for {year:g} leave no room. Write them as [low, high].")
+        return bounds
+
+
+class Settings(Section):
+    """Each model adds its own keys. Nothing here needs JAX, so that a study can be checked without it."""
+
+    model: str
+    title: str = ""
+    observations: str | None = None
+    populations: dict[str, Any]
+    parameters: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
+
+    @field_validator("populations")
+    @classmethod
+    def _some_population(cls, populations: dict[str, Any]) -> dict[str, Any]:
+        if not populations:
+            raise ValueError("there is no population. Add a table such as [populations.Kenya].")
+        return populations
+
+    def known_parameters(self) -> dict[str, Parameter]:
+        """Every parameter of the model under these settings, in order."""
+        raise NotImplementedError
+
+    def row_faults(self, rows: pd.DataFrame) -> Iterator[Fault]:
+        """What this model cannot accept in a table that is otherwise sound."""
+        raise NotImplementedError
+
+    def with_files_read(self, folder: Path) -> Self:
+        """These settings with the content of the model's own side files in place of their names."""
+        return self
+
+    def chosen_parameters(self) -> Parameters:
+        return Parameters.chosen(self.known_parameters(), self.parameters)
+
+    def vital_rates(self, folder: Path) -> dict[str, VitalRates]:
+        rates = {}
+        for name, population in self.populations.items():
+            if population.demography is not None:
+                try:
+                    rates[name] = population.demography.read(folder)
+                except InputError as error:
+                    raise InputError(f"key populations.{name}.demography: {error}") from None
+        return rates

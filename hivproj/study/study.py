@@ -1,0 +1,105 @@
+"""A checked study, ready to be evaluated and fitted."""
+
+import os
+from collections.abc import Callable
+from functools import cache, cached_property, partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from hivproj import compute
+from hivproj.errors import InputError
+from hivproj.inference.problem import Problem
+from hivproj.study.inputs import StudyInputs, read_study
+from hivproj.study.model import Model
+from hivproj.study.observations import as_understood
+from hivproj.study.registry import model_class
+
+
+class Study:
+    """A model, its populations and their observations. Make one with `hivproj.load`."""
+
+    def __init__(self, inputs: StudyInputs) -> None:
+        self._inputs = inputs
+        self._model: Model = model_class(inputs.settings.model)(inputs)
+
+    @property
+    def name(self) -> str:
+        return self._inputs.settings.title or self._inputs.name
+
+    @property
+    def parameter_names(self) -> list[str]:
+        """The estimated parameters, in the order of `theta`."""
+        return list(self._model.parameters.priors)
+
+    @property
+    def observations(self) -> pd.DataFrame:
+        """A copy of the observation table, as it was understood."""
+        return as_understood(self._inputs.observations).copy()
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The study as a sampler sees it."""
+        if self._inputs.observations.empty:
+            raise InputError(f'{self._inputs.file}: there are no observations. Add observations = "FILE.csv".')
+        model = self._model
+        data = model.data(self._inputs.observations)
+        return Problem(model.parameters.priors, type(model).log_likelihood, data, True, model.smooth, model.bounded)
+
+    def log_likelihood(self, theta: Any) -> Any:
+        """The log-likelihood of parameters [d] or [draws, d], on their natural scale.
+
+        Arrays are evaluated on every core and give NumPy float64. It also works under `jax.jit`, `jax.grad` and
+        `jax.vmap`, where the arithmetic is float64 and the result has the precision of `theta`.
+        """
+        return self._evaluate(type(self._model).log_likelihood, theta)
+
+    def predict(self, theta: Any) -> Any:
+        """The expected proportion for each row of the observations, [row] or [draws, row]."""
+        return self._evaluate(_expected(type(self._model)), theta)
+
+    @cached_property
+    def _data(self) -> Any:
+        with jax.ensure_compile_time_eval():
+            return compute.on_device(self.problem.data)
+
+    def _evaluate(self, function: Callable[[Any, Any], Any], theta: Any) -> Any:
+        traced = isinstance(theta, jax.core.Tracer)
+        theta = theta if traced else np.asarray(theta, dtype=float)
+        d = len(self.problem.priors)
+        if theta.ndim not in (1, 2) or theta.shape[-1] != d or theta.size == 0:
+            raise InputError(f"theta has the shape {theta.shape}. Give [{d}] or [draws, {d}]; see parameter_names.")
+        if traced:
+            return compute.in_callers_precision(partial(_traced, function, data=self._data), theta)
+        if theta.ndim == 1:
+            return compute.call(_traced, theta, self._data, static=(function,))[()]
+        return compute.over_draws(function, theta, self._data)
+
+    def __repr__(self) -> str:
+        rows, d = len(self._inputs.observations), len(self.parameter_names)
+        return f"<Study {self.name!r}: {self._inputs.settings.model}, {rows} observations, {d} parameters>"
+
+
+@cache
+def _expected(model: type[Model]) -> Callable[[Any, Any], Any]:
+    return lambda theta, data: model.by_row(theta, data)[0]
+
+
+def _traced(function: Callable[[Any, Any], Any], theta: jax.Array, data: Any) -> jax.Array:
+    if theta.ndim == 1:
+        return function(jnp.expand_dims(theta, 1), data)[..., 0]
+    return compute.in_chunks(function, min(compute.CHUNK, len(theta)), theta, data)
+
+
+def load(source: str | os.PathLike[str], **changes: Any) -> Study:
+    """Read and check a study: a TOML file, a folder with a `study.toml`, or the name of a bundled example.
+
+    Keyword arguments take the place of the file's top-level keys.
+
+    >>> load("east-africa", likelihood="binomial")
+    <Study 'east-africa': ccmpp, 59 observations, 29 parameters>
+    """
+    return Study(read_study(source, changes))
