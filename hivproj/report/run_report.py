@@ -91,8 +91,8 @@ def run_page(run: Run) -> Page:
     years, study, _ = latest_years(run), run.study, run._estimating
     fit, parameters = _fit(run), _parameters(run)
     subtitle = (
-        f"{len(run.predictions):,} observations and {len(run.parameters)} parameters. The {study._inputs.settings.model} "
-        f"model, fitted by {METHOD_NAMES[run.method]} with seed {run.seed}."
+        f"{len(run.predictions):,} observations and {len(run.parameters)} parameters. "
+        f"The {study._inputs.settings.model} model, fitted by {METHOD_NAMES[run.method]} with seed {run.seed}."
     )
     summary = "Medians and 95% intervals for both sexes, in the year of each population's last observation."
     return Page(
