@@ -160,6 +160,6 @@ def executable(function: Callable[..., Any], static: tuple[Any, ...], arguments:
                 lowered = jax.jit(functools.partial(function, *static)).lower(*arguments)
                 slot.executable = lowered.compile(_options())
                 # Code that JAX's own cache has loaded cannot be stored again.
-                if path and not jax.config.jax_compilation_cache_dir:
+                if path and not jax.config.values["jax_compilation_cache_dir"]:
                     _store(path, slot.executable)
     return slot.executable

@@ -121,7 +121,7 @@ def over_draws(
 
 def in_callers_precision(function: Callable[[jax.Array], jax.Array], x: jax.Array) -> jax.Array:
     """Trace `function` and its derivatives in float64, inside a transformation that may be in float32."""
-    if jax.config.jax_enable_x64:
+    if jax.dtypes.canonicalize_dtype(np.float64) == np.float64:
         return function(x.astype(np.float64)).astype(np.result_type(x.dtype, np.float32))
 
     # JAX transposes after this context has ended, so it must meet no float64 there: hand it the Jacobian.

@@ -3,11 +3,15 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
+
+# A field of a model's records: a NumPy array when a study is loaded, and a JAX array once it is traced.
+Tensor = Any
 
 # Proportions are kept this far from 0 and 1, so that logarithms and their first two derivatives are finite.
 SMALLEST_PROPORTION = 1e-15

@@ -1,11 +1,12 @@
 """The grid of sexes, ages and periods."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 
 SEXES = ("female", "male")
 FEMALE, MALE = 0, 1

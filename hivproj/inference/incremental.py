@@ -56,7 +56,7 @@ class IncrementalMixture:
 
     def has_settled(self, resample: int) -> bool:
         """The printed rule: a resample would hold as many distinct points as one of equal weights."""
-        return weights.expected_distinct(self.sample.log_weights, resample) > resample * (1 - 1 / np.e)
+        return weights.expected_distinct(self.sample.log_weights, resample) > resample * (1 - np.exp(-1))
 
 
 def _log_density(z: Floats, centre: Floats, whitening: Floats, log_factor: float) -> Floats:

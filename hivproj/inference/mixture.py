@@ -60,7 +60,7 @@ class Mixture(NamedTuple):
         """This mixture after EM steps on points [d, draws], with as many components as they can support."""
         d = len(y)
         mixture = self._em_step(y, w)
-        for _ in range(int(min(_MOST_COMPONENTS, 1 / (w @ w) / (6 * d * (d + 1)))) - len(mixture.shares)):
+        for _ in range(min(_MOST_COMPONENTS, int(1 / (w @ w) / (6 * d * (d + 1)))) - len(mixture.shares)):
             mixture = mixture._split()._em_step(y, w)
         for _ in range(_EM_STEPS if len(mixture.shares) > 1 else 0):
             mixture = mixture._em_step(y, w)

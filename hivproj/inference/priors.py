@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hivproj.errors import InputError
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 
 # No draw lies this far out on the normal scale, and a bound is still told from the values beside it.
 FARTHEST = 8.0

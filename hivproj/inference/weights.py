@@ -98,6 +98,6 @@ def quantiles(values: Floats, weights: Floats, probabilities: ArrayLike) -> Floa
         column = np.ascontiguousarray(values[:, index])
         order = np.argsort(column)
         ranked = weights[order]
-        return np.interp(probabilities, np.cumsum(ranked) - ranked / 2, column[order])
+        return np.interp(np.asarray(probabilities, float), np.cumsum(ranked) - ranked / 2, column[order])
 
     return np.transpose(in_threads(of, range(values.shape[1])))

@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 from jax import Array
 
-from hivproj.numerics import inside_unit_interval, log, log_beta_ratio
+from hivproj.numerics import Tensor, inside_unit_interval, log, log_beta_ratio
 
 
 class Counts(NamedTuple):
     """The observed side of each row, [row, 1]."""
 
-    positive: Array
-    negative: Array
-    log_coefficient: Array  # the binomial coefficient, in its gamma-function form
-    weight: Array  # 1; 0 for padding; the times drawn, in a bootstrap replicate
+    positive: Tensor
+    negative: Tensor
+    log_coefficient: Tensor  # the binomial coefficient, in its gamma-function form
+    weight: Tensor  # 1; 0 for padding; the times drawn, in a bootstrap replicate
 
 
 def log_probability(p: Array, counts: Counts, concentration: Array | None) -> Array:

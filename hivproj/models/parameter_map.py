@@ -5,12 +5,14 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from hivproj.numerics import Tensor
+
 
 class ParameterMap(NamedTuple):
     """Fixing or tying a parameter changes only these numbers, and no model code."""
 
-    fixed: Array  # [fixed], the values that are not estimated
-    places: dict[str, Array]  # for each named array, indices into the estimated values followed by `fixed`
+    fixed: Tensor  # [fixed], the values that are not estimated
+    places: dict[str, Tensor]  # for each named array, indices into the estimated values followed by `fixed`
 
     def unpack(self, theta: Array) -> dict[str, Array]:
         """[d, draws] -> name: [..., draws]."""

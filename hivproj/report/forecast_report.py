@@ -3,14 +3,14 @@
 from hivproj.analysis.forecasting import Forecast
 from hivproj.report import fit_figures, sections
 from hivproj.report.contents import Contents
-from hivproj.report.page import Page, Section
+from hivproj.report.page import Block, Page, Section
 from hivproj.report.run_report import verdict
 
 
 def _scores(forecast: Forecast) -> list[Section]:
     if forecast.predictions is None or (scores := forecast.scores) is None:
         return []
-    blocks = [
+    blocks: list[Block] = [
         f"Over {scores['observations']:,} observations the mean absolute error is {100 * scores['mae']:.1f} points, "
         f"the mean error (observed minus forecast) is {100 * scores['mean_error']:+.1f}, and the CRPS is "
         f"{100 * scores['crps']:.1f}. Predictive intervals include sampling error and overdispersion:",

@@ -19,6 +19,9 @@ from hivproj.report.style import styled
 _NUMERIC = re.compile(r"[-+]?[\d.,]+(e[-+]\d+)?%?( \(.*\))?|")
 
 
+Block = str | list[str] | pd.DataFrame | Figure | None  # a paragraph, a list, a table or a figure
+
+
 class Link(NamedTuple):
     text: str
     href: str
@@ -26,7 +29,7 @@ class Link(NamedTuple):
 
 class Section(NamedTuple):
     title: str
-    blocks: Sequence[str | list[str] | pd.DataFrame | Figure | None]  # paragraphs, lists, tables and figures
+    blocks: Sequence[Block]
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """What the rest of the package may ask of a model. A new model implements this and touches no sampler."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -27,9 +27,6 @@ class Model(ABC):
 
     indicator_names: ClassVar[tuple[str, ...]]
     headline: ClassVar[tuple[str, ...]]  # the indicators that a fit writes
-    # Pure functions of theta [d, draws] and `data`.
-    log_likelihood: ClassVar[Callable[[Any, Any], Any]]
-    by_row: ClassVar[Callable[[Any, Any], tuple[Any, Any]]]
     smooth = True
 
     def __init__(self, inputs: StudyInputs) -> None:
@@ -45,6 +42,16 @@ class Model(ABC):
     def bounded(self) -> bool:
         """Whether `log_likelihood` is `-inf` outside some population's `prevalence_bounds`."""
         return any(population.prevalence_bounds for population in self.inputs.settings.populations.values())
+
+    @staticmethod
+    @abstractmethod
+    def log_likelihood(theta: Any, data: Any) -> Any:
+        """Pure JAX: [d] -> [], and [d, draws] -> [draws]."""
+
+    @staticmethod
+    @abstractmethod
+    def by_row(theta: Any, data: Any) -> tuple[Any, Any]:
+        """Pure JAX: [d, draws] -> expected proportions [row, draws], and log-likelihoods [unit, draws]."""
 
     @abstractmethod
     def data(self, rows: pd.DataFrame, weights: Floats | None = None) -> Any:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hivproj.demography.ages import Floats
 from hivproj.errors import InputError, suggest
 from hivproj.inference.priors import FAMILIES, Prior
 
@@ -135,12 +136,12 @@ class Parameters:
         """A `[parameters]` table that leaves nothing to a default."""
         return {name: _write_choice(choice) for name, choice in self.choices.items()}
 
-    def values(self, name: str, theta: NDArray[np.float64]) -> NDArray[np.float64]:
+    def values(self, name: str, theta: Floats) -> Floats:
         """[draw]: any parameter, estimated or not, from `theta` [draw, d]."""
         root = self.root(name)
         return np.full(len(theta), self.fixed[root]) if root in self.fixed else theta[:, list(self.priors).index(root)]
 
-    def locate(self, arrays: Mapping[str, Any]) -> tuple[NDArray[np.float64], dict[str, NDArray[np.int32]]]:
+    def locate(self, arrays: Mapping[str, Any]) -> tuple[Floats, dict[str, NDArray[np.int32]]]:
         """The fields of a `ParameterMap`, for nested lists of names and constants."""
         pool: list[str | float] = [*self.priors, *self.fixed]
 

@@ -11,6 +11,7 @@ from jax import Array
 from hivproj.models.ccmpp.projection import Demography, Epidemic
 from hivproj.models.ccmpp.trends import Trend, levels
 from hivproj.models.parameter_map import ParameterMap
+from hivproj.numerics import Tensor
 
 HALF_RISK_AGE = 12  # those aged 60-64 have half the incidence of those aged 55-59
 
@@ -22,7 +23,7 @@ class Inputs:
 
     parameters: ParameterMap
     demography: Demography
-    hiv_survival: Array  # [duration, age]
+    hiv_survival: Tensor  # [duration, age]
     trend: Trend = field(metadata={"static": True})
     periods: int = field(metadata={"static": True})
 

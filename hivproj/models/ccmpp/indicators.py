@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -40,25 +41,15 @@ class History(NamedTuple):
 
 
 def history_of(demography: Demography, rates: Epidemic, periods: int) -> History:
-    events = project(demography, rates, periods)
-
     def from_base(base: Array, later: Array) -> Array:
-        return jnp.concatenate([jnp.broadcast_to(base, later.shape[1:])[None], later])[..., 0, :]
+        return jnp.concatenate([jnp.broadcast_to(base[..., 0, :], later.shape[1:])[None], later])
 
-    flows = (
-        events.hazard,
-        events.infections,
-        events.hiv_deaths,
-        events.other_deaths,
-        events.migrants,
-        events.births,
-    )
-    start, end = events.infected_mothers
+    events = jax.tree.map(lambda array: array[..., 0, :], project(demography, rates, periods))
     return History(
-        from_base(demography.base[0], events.end[0]),
-        from_base(demography.base[1:].sum(axis=0), events.infected),
-        *(array[..., 0, :] for array in (*flows, demography.fertility)),
-        infected_mothers=(start[..., 0, :], end[..., 0, :]),
+        uninfected=from_base(demography.base[0], events.end[0]),
+        infected=from_base(demography.base[1:].sum(axis=0), events.infected),
+        fertility=demography.fertility[..., 0, :],
+        **{name: getattr(events, name) for name in History._fields[2:] if name != "fertility"},
     )
 
 

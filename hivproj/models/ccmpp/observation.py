@@ -12,7 +12,7 @@ from hivproj.models.ccmpp.epidemic import Inputs, epidemic
 from hivproj.models.ccmpp.projection import Epidemic, Period, project, total
 from hivproj.models.counts import Counts, log_probability
 from hivproj.models.parameter_map import take
-from hivproj.numerics import ratio, risk
+from hivproj.numerics import Tensor, ratio, risk
 
 
 @jax.tree_util.register_dataclass
@@ -22,21 +22,21 @@ class Block:
 
     kind: str = field(metadata={"static": True})
     in_first_period: bool = field(metadata={"static": True})  # whether any row needs the base population
-    time: Array  # the start or the end of the row's period
-    period: Array
-    age: Array
-    sex: Array
-    population: Array
-    weight: Array  # the age group's share, the interpolation in time and, for `anc`, fertility
-    follow_up: Array  # in periods
-    older_share: Array  # of the follow-up that is lived at the rates of the next age group
+    time: Tensor  # the start or the end of the row's period
+    period: Tensor
+    age: Tensor
+    sex: Tensor
+    population: Tensor
+    weight: Tensor  # the age group's share, the interpolation in time and, for `anc`, fertility
+    follow_up: Tensor  # in periods
+    older_share: Tensor  # of the follow-up that is lived at the rates of the next age group
 
 
 class Data(NamedTuple):
     inputs: Inputs
     blocks: tuple[Block, ...]
     counts: Counts  # in the order of the blocks
-    file_order: Array  # [row]: where each row of the table stands among the blocks
+    file_order: Tensor  # [row]: where each row of the table stands among the blocks
 
 
 def _at(array: Array, *index: Array | int) -> Array:
@@ -85,8 +85,8 @@ def _expected(block: Block, events: Period, rates: Epidemic, inputs: Inputs) -> 
     fertile_age = jnp.maximum(age - FERTILE.start, 0)
     pregnant = [state * _at(rates.fertility, k, d, fertile_age, population) for d, state in enumerate(infected)]
     if block.kind == "anc":
-        ends = (_at(women, k, fertile_age, population) for women in events.infected_mothers)
-        mothers = jnp.where((block.time == k)[..., None], *ends)
+        at_start, at_end = (_at(women, k, fertile_age, population) for women in events.infected_mothers)
+        mothers = jnp.where((block.time == k)[..., None], at_start, at_end)
         return _share(mothers, uninfected + mothers, block)
 
     # Transmission that depends on duration is averaged over the births to infected women.

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from hivproj.demography.ages import FEMALE, FERTILE, GROUPS, WIDTH
-from hivproj.numerics import add_up, ratio, risk
+from hivproj.numerics import Tensor, add_up, ratio, risk
 
 # One array [age, sex, population, draws] for each state: uninfected, then infected for 0-4, 5-9, 10-14 and
 # 15+ years. Separate arrays run almost twice as fast as one with an axis of states.
@@ -24,36 +24,36 @@ DURATIONS = ("0-4", "5-9", "10-14", "15+")
 class Demography(NamedTuple):
     """The population without HIV. With fewer than 17 ages, people who outgrow the last are dropped."""
 
-    base: Array  # [state, age, sex, population, 1]
-    survival: Array  # [period, age, sex, population, 1]; the first age is from birth
-    fertility: Array  # [period, fertile age, population, 1], per year
-    birth_shares: Array  # [period, sex, population, 1]
-    migrants: Array | None = None  # [period, age, sex, population, 1], net, per period
+    base: Tensor  # [state, age, sex, population, 1]
+    survival: Tensor  # [period, age, sex, population, 1]; the first age is from birth
+    fertility: Tensor  # [period, fertile age, population, 1], per year
+    birth_shares: Tensor  # [period, sex, population, 1]
+    migrants: Tensor | None = None  # [period, age, sex, population, 1], net, per period
 
 
 class Epidemic(NamedTuple):
     """What HIV does. The hazard of infection over a period is `level * pattern`."""
 
-    level: Array  # [period, sex, population, draws]
-    pattern: Array  # [period, age, sex, population, draws]
-    survival: Array  # [period, duration, age, sex, population, draws], beyond background mortality
-    fertility: Array  # [period, duration, fertile age, population, draws], relative to the uninfected
-    vertical_transmission: Array  # [period, duration, population, draws]
+    level: Tensor  # [period, sex, population, draws]
+    pattern: Tensor  # [period, age, sex, population, draws]
+    survival: Tensor  # [period, duration, age, sex, population, draws], beyond background mortality
+    fertility: Tensor  # [period, duration, fertile age, population, draws], relative to the uninfected
+    vertical_transmission: Tensor  # [period, duration, population, draws]
 
 
 class Period(NamedTuple):
     """The end of a period and the events in it. Whatever a caller does not use is never computed."""
 
     end: States
-    infected: Array  # [age, sex, population, draws], like the next seven: the infected states together
-    hazard: Array
-    infections: Array  # in the first age, infected births
-    hiv_deaths: Array
-    other_deaths: Array
-    infected_other_deaths: Array  # the part of `other_deaths` among people with HIV
-    migrants: Array
-    infected_migrants: Array
-    births: Array  # [sex, population, draws]
+    infected: Tensor  # [age, sex, population, draws], like the next seven: the infected states together
+    hazard: Tensor
+    infections: Tensor  # in the first age, infected births
+    hiv_deaths: Tensor
+    other_deaths: Tensor
+    infected_other_deaths: Tensor  # the part of `other_deaths` among people with HIV
+    migrants: Tensor
+    infected_migrants: Tensor
+    births: Tensor  # [sex, population, draws]
     # [fertile age, population, draws] at the start and the end: infected women, counted by their relative fertility
     infected_mothers: tuple[Array, Array]
 

@@ -75,9 +75,13 @@ class RowCells:
         older_share = 0.5 + np.where(rows.person_years.notna(), 0, np.minimum(years, WIDTH) / (2 * WIDTH))
         period, population = self.period[members][None], self.population[members][None]
         return Block(
-            kind,
-            bool((period == 0).any()),
-            *(index.astype(np.int32) for index in (period + end, period, age, sex, population)),
+            kind=kind,
+            in_first_period=bool((period == 0).any()),
+            time=period + end,
+            period=period,
+            age=age,
+            sex=sex,
+            population=population,
             weight=np.take_along_axis(flat, cells, axis=1).T,
             follow_up=years[None] / WIDTH,
             older_share=older_share[None],
