@@ -36,15 +36,14 @@ def _data_panels(predictions: pd.DataFrame) -> list[tuple[str, str, pd.DataFrame
     rows = rows.fillna(dict.fromkeys(["population", "site", "sex", "age"], ""))
     result = []
     for (population, kind, site), group in rows.groupby(["population", "kind", "site"], sort=False):
-        name = f"{site or population} {{}}{_KINDS.get(kind, kind)}" if site or population else "{}" + _KINDS[kind]
-        name = name.rpartition("{}")
+        place, what = site or population, _KINDS.get(kind, kind)
         if group.age.nunique() > 1 and kind != "vertical":
             for year, survey in group.groupby("year"):
-                result.append((f"{name[0]}{year:g} {name[2]}", "age", survey.assign(x=survey.age.map(middle_age))))
+                result.append((f"{place} {year:g} {what}", "age", survey.assign(x=survey.age.map(middle_age))))
         else:
             result.append(
                 (
-                    name[0] + name[2],
+                    f"{place} {what}".strip(),
                     "year" if group.year.notna().all() else "",
                     group.assign(x=group.year.fillna(0)),
                 )

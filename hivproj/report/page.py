@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jinja2
 import pandas as pd
@@ -19,7 +19,7 @@ from hivproj.report.style import styled
 _NUMERIC = re.compile(r"[-+]?[\d.,]+(e[-+]\d+)?%?( \(.*\))?|")
 
 
-Block = str | list[str] | pd.DataFrame | Figure | None  # a paragraph, a list, a table or a figure
+Block: TypeAlias = str | list[str] | pd.DataFrame | Figure | None  # a paragraph, a list, a table or a figure
 
 
 class Link(NamedTuple):

@@ -47,7 +47,9 @@ class StudyInputs:
     @classmethod
     def from_json(cls, stored: Mapping[str, Any], file: str) -> "StudyInputs":
         rates = {
-            name: VitalRates(**{k: v if k == "description" else np.array(v, float) for k, v in fields.items()})
+            name: VitalRates(
+                fields["description"], **{k: np.array(v, float) for k, v in fields.items() if k != "description"}
+            )
             for name, fields in stored["rates"].items()
         }
         observations = pd.DataFrame(stored["observations"]).astype(no_observations().dtypes.to_dict())
