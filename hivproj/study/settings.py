@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import pandas as pd
 from pydantic import field_validator
@@ -35,6 +35,7 @@ class Settings(Section):
 
     model: str
     title: str = ""
+    method: Literal["imis", "sir", "nuts", "ml", "bootstrap"] | None = None  # for a fit that names none
     observations: str | None = None
     populations: dict[str, Any]
     parameters: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
