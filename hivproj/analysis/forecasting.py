@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from hivproj.analysis import scores as scoring
 from hivproj.analysis.estimates import check_until, choose_indicators, estimate
 from hivproj.analysis.run import Run, open_run
-from hivproj.analysis.scores import score
 from hivproj.study.observations import read_observations
 
 _YEARS_AHEAD = 10
@@ -50,10 +51,11 @@ def forecast(
     predictions, last = None, run._last_year + _YEARS_AHEAD
     if against is not None:
         rows = read_observations(Path(against), model.inputs.settings)
-        predictions = run._predict(rows, model.evaluate(run.draws, rows)[0])
+        rng = np.random.default_rng([run.seed, 1])
+        predictions = scoring.predictions(rows, *model.forecast_rows(run.draws, rows, rng))
         last = math.ceil(max([run._last_year, *rows.year.dropna()]))
     until = last if until is None else until
     check_until(model, until)
     estimates = estimate(model, run.draws, until, names)
-    scores = None if predictions is None else score(predictions)
+    scores = None if predictions is None else scoring.score(predictions)
     return Forecast(run, until, estimates, model.assumptions(until), predictions, scores)

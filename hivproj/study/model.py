@@ -27,6 +27,7 @@ class Model(ABC):
 
     indicator_names: ClassVar[tuple[str, ...]]
     headline: ClassVar[tuple[str, ...]]  # the indicators that a fit writes
+    density_of: ClassVar[str] = "counts"  # evidences can be compared only if they are densities of the same thing
     smooth = True
 
     def __init__(self, inputs: StudyInputs) -> None:
@@ -82,3 +83,22 @@ class Model(ABC):
     def evaluate(self, theta: Floats, rows: pd.DataFrame) -> tuple[Floats, Floats]:
         """Expected proportions [draw, row], and the log-likelihood of each unit that can be left out."""
         return compute.over_draws(type(self).by_row, theta, self.data(rows))
+
+    def forecast_rows(self, theta: Floats, rows: pd.DataFrame, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Expected and replicated proportions, both [draw, row], for rows that were not fitted."""
+        expected = self.evaluate(theta, rows)[0]
+        return expected, self.replicate(theta, rows, expected, rng)
+
+    def bootstrap_weights(self, rows: pd.DataFrame, count: int, rng: np.random.Generator) -> Floats:
+        """[count, row]: whole data sets (a population, a kind and a source), resampled within each kind."""
+        return resample(rows, ["kind"], ["population", "source"], count, rng)
+
+
+def resample(rows: pd.DataFrame, within: list[str], by: list[str], count: int, rng: np.random.Generator) -> Floats:
+    """[count, row]: the times that each row is drawn, when groups `by` some columns are drawn `within` others."""
+    weights = np.zeros((count, len(rows)))
+    for members in rows.groupby(within).indices.values():
+        group = rows.iloc[members].groupby(by).ngroup().to_numpy()
+        groups = group.max() + 1
+        weights[:, members] = rng.multinomial(groups, np.full(groups, 1 / groups), size=count)[:, group]
+    return weights
