@@ -9,7 +9,9 @@ import pandas as pd
 
 from hivproj import compute
 from hivproj.demography.ages import Floats
+from hivproj.numerics import SMALLEST_PROPORTION
 from hivproj.study.inputs import StudyInputs
+from hivproj.study.observations import whole_sizes
 
 
 class Series(NamedTuple):
@@ -27,7 +29,7 @@ class Model(ABC):
 
     indicator_names: ClassVar[tuple[str, ...]]
     headline: ClassVar[tuple[str, ...]]  # the indicators that a fit writes
-    density_of: ClassVar[str] = "counts"  # evidences can be compared only if they are densities of the same thing
+    density_of = "counts"  # evidences can be compared only if they are densities of the same thing
     smooth = True
 
     def __init__(self, inputs: StudyInputs) -> None:
@@ -59,10 +61,6 @@ class Model(ABC):
         """The arrays behind the likelihood. A row counts `weights` times; the shapes do not depend on them."""
 
     @abstractmethod
-    def replicate(self, theta: Floats, rows: pd.DataFrame, expected: Floats, rng: np.random.Generator) -> Floats:
-        """[draw, row]: proportions as they might be observed, around the `expected` ones."""
-
-    @abstractmethod
     def first_year(self, population: str) -> int:
         """The first year that has indicators."""
 
@@ -83,6 +81,15 @@ class Model(ABC):
     def evaluate(self, theta: Floats, rows: pd.DataFrame) -> tuple[Floats, Floats]:
         """Expected proportions [draw, row], and the log-likelihood of each unit that can be left out."""
         return compute.over_draws(type(self).by_row, theta, self.data(rows))
+
+    def replicate(self, theta: Floats, rows: pd.DataFrame, expected: Floats, rng: np.random.Generator) -> Floats:
+        """[draw, row]: proportions as they might be observed, around the `expected` ones. Here, from counts."""
+        p = np.clip(expected, SMALLEST_PROPORTION, 1 - SMALLEST_PROPORTION)
+        if "concentration" in self.parameters.choices:
+            concentration = self.parameters.values("concentration", theta)[:, None]
+            p = rng.beta(p * concentration, (1 - p) * concentration)
+        size = whole_sizes(rows)
+        return rng.binomial(size, p) / size
 
     def forecast_rows(self, theta: Floats, rows: pd.DataFrame, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Expected and replicated proportions, both [draw, row], for rows that were not fitted."""

@@ -6,6 +6,7 @@ from typing import Any
 # The classes of the settings and of the model, under hivproj.study.
 MODELS = {
     "ccmpp": ("ccmpp.settings.CcmppSettings", "ccmpp.model.Ccmpp"),
+    "epp": ("epp.settings.EppSettings", "epp.model.Epp"),
 }
 
 

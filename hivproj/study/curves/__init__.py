@@ -1,0 +1,1 @@
+"""What the models without ages share: regions, their total, clinics and surveys."""

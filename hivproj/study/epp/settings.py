@@ -1,0 +1,35 @@
+"""The study file of the EPP model."""
+
+import math
+
+from pydantic import Field
+
+from hivproj.inference.priors import Logistic, Uniform
+from hivproj.study.curves.settings import CurveSettings, Region
+from hivproj.study.parameters import Parameter
+from hivproj.study.schema import FIRST_YEAR, LAST_YEAR, Proportion
+
+
+class EppRegion(Region):
+    # Each of these three comes from `demography` if it is not given, and otherwise has a default.
+    birth_rate: float | None = Field(default=None, ge=0.005, le=0.3)  # a year, for each adult
+    death_rate: float | None = Field(default=None, ge=0, le=0.2)  # of uninfected adults
+    survival_to_15: float | None = Field(default=None, ge=0.1, le=1)
+    vertical_transmission: Proportion = 0.32
+    fertility_ratio: float = Field(default=0.7, ge=0, le=2)  # of the infected to the uninfected
+
+
+class EppSettings(CurveSettings):
+    populations: dict[str, EppRegion]  # type: ignore[assignment]
+    whole_years: bool = False
+
+    start = "t0"
+
+    def regional_parameters(self) -> dict[str, Parameter]:
+        margin = 0.5 * self.whole_years  # rounding then makes each year from 1970 to 1990 equally likely
+        return {
+            "r": Parameter(Uniform(0, 15), 0, math.inf),
+            "f0": Parameter(Uniform(0, 1), 0, 1),
+            "t0": Parameter(Uniform(1970 - margin, 1990 + margin), FIRST_YEAR, LAST_YEAR),
+            "phi": Parameter(Logistic(0, 10), -math.inf, math.inf),
+        }
