@@ -18,7 +18,7 @@ from hivproj.errors import InputError, suggest
 from hivproj.inference.result import Posterior, Progress, silent
 from hivproj.study.study import Study, load
 
-METHODS = ("imis",)
+METHODS = ("imis", "sir", "nuts")
 
 
 def _method(name: str, options: dict[str, Any]) -> Callable[..., Posterior]:
@@ -35,7 +35,7 @@ def _method(name: str, options: dict[str, Any]) -> Callable[..., Posterior]:
 
 def fit(
     study: Study | str | os.PathLike[str],
-    method: str = "imis",
+    method: str | None = None,
     seed: int = 0,
     *,
     progress: Progress = silent,
@@ -51,6 +51,7 @@ def fit(
     A fit that does not converge raises nothing: see `converged` and `message` on the result.
     """
     study = study if isinstance(study, Study) else load(study)
+    method = method or study._inputs.settings.method or "imis"
     if not 0 <= seed < 2**32:
         raise InputError(f"The seed is {seed}. Use a whole number from 0 to {2**32 - 1}.")
     start = time.perf_counter()

@@ -11,7 +11,7 @@ from hivproj.cli import console
 
 def fit(
     study: console.StudyArgument,
-    method: Annotated[str, typer.Option(metavar="NAME", help="imis.")] = "imis",
+    method: Annotated[str | None, typer.Option(metavar="NAME", help="imis, sir or nuts.")] = None,
     seed: console.Seed = 0,
     out: Annotated[Path | None, typer.Option(metavar="RUN", help="The run folder. [default: runs/NAME]")] = None,
     overwrite: console.Overwrite = False,

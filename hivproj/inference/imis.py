@@ -61,17 +61,18 @@ def imis(
 
     limit = (1000 if printed else 10) if max_stages is None else max_stages
     stages, trouble = _add_stages(mixture, limit, progress)
+    facts = {"stages": stages, **importance.within_bounds(problem, start)}
     if printed:
         judged = (False, f"{trouble} {_REMEDY}") if trouble else (True, _PRINTED_VERDICT)
-        return importance.posterior(evaluate, mixture.sample, judged, draws, rng, stages=stages, final_stage="none")
+        return importance.posterior(evaluate, mixture.sample, judged, draws, rng, **facts, final_stage="none")
 
     points = Training.of(mixture.sample, mixture.log_target, rng)
     proposal = Proposal.at(_with_heaviest(modes, mixture)).refitted(points, problem)
     sample, how = final_stage(evaluate, proposal, effective_draws, rng, progress)
     if not np.isfinite(sample.log_weights).any():
         judged = False, f"No draw of the final stage has a finite likelihood. {_REMEDY}"
-        return importance.posterior(evaluate, mixture.sample, judged, draws, rng, stages=stages, **how)
-    return importance.posterior(evaluate, sample, importance.verdict(sample, _REMEDY), draws, rng, stages=stages, **how)
+        return importance.posterior(evaluate, mixture.sample, judged, draws, rng, **facts, **how)
+    return importance.posterior(evaluate, sample, importance.verdict(sample, _REMEDY), draws, rng, **facts, **how)
 
 
 _PRINTED_VERDICT = (

@@ -8,6 +8,7 @@ import numpy as np
 from hivproj.errors import InputError
 from hivproj.inference import weights
 from hivproj.inference.priors import Floats
+from hivproj.inference.problem import Problem
 from hivproj.inference.result import Posterior, summarise
 from hivproj.inference.target import Evaluator
 
@@ -47,6 +48,15 @@ def from_prior(evaluate: Evaluator, count: int, rng: np.random.Generator) -> Wei
             + "The priors, fixed values or prevalence_bounds rule out the data or each other: widen them."
         )
     return sample
+
+
+def within_bounds(problem: Problem, prior_sample: Weighted) -> dict[str, float]:
+    """The share of the prior that a bounded problem allows. The evidence is not divided by it."""
+    if not problem.bounded:
+        return {}
+    share = float(np.isfinite(prior_sample.log_weights).mean())
+    error = float(np.sqrt(share * (1 - share) / len(prior_sample.z)))
+    return {"prior_mass_within_bounds": share, "prior_mass_within_bounds_se": error}
 
 
 def verdict(sample: Weighted, remedy: str) -> tuple[bool, str]:

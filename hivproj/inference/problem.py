@@ -43,6 +43,13 @@ class Problem:
     def names(self) -> list[str]:
         return list(self.priors)
 
+    def require_smooth(self, method: str) -> None:
+        if not self.smooth:
+            raise InputError(
+                f"The method {method} follows gradients, and this likelihood has steps, such as a start in whole "
+                "years. Use the method imis or sir, or make the model continuous."
+            )
+
     def from_normal(self, z: ArrayLike) -> Floats:
         """[..., d]: parameters from the scale on which every prior is a standard normal."""
         return self._by_column(z, Prior.from_normal)

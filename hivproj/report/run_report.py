@@ -13,7 +13,7 @@ from hivproj.report.contents import Contents
 from hivproj.report.page import Page, Section, number
 from hivproj.report.style import MOST_PANELS
 
-METHOD_NAMES = {"imis": "incremental mixture importance sampling"}
+METHOD_NAMES = {"imis": "incremental mixture importance sampling", "sir": "SIR", "nuts": "NUTS"}
 _DIAGNOSTICS = {
     "ess": ("Effective sample size", "How many independent draws the sample is worth. More is better."),
     "pareto_k": ("Pareto k", "How much a few draws dominate the weights. Below 0.7 is sound."),
