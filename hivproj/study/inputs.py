@@ -14,7 +14,7 @@ import pandas as pd
 from hivproj.demography.vital_rates import VitalRates
 from hivproj.errors import InputError, suggest
 from hivproj.io.bundled import examples
-from hivproj.io.tables import read_text
+from hivproj.io.text import read_text
 from hivproj.study.observations import no_observations, read_observations
 from hivproj.study.registry import MODELS, settings_class
 from hivproj.study.schema import parse
