@@ -14,9 +14,9 @@ from hivproj.study.observations import effective_counts
 def baseline(study: Study) -> Callable[[np.ndarray], np.ndarray]:
     """The log-likelihood of draws [draws, d], in C."""
     model, rows = study._model, study._inputs.observations
-    names = list(model.onsets)
+    names = list(model.base_years)
     rows = rows.assign(index=[names.index(name) for name in rows.population]).sort_values("index")
-    period, elapsed = locate(rows.year, rows.population.map(model.onsets))
+    period, elapsed = locate(rows.year, rows.population.map(model.base_years))
     periods = int(period.max()) + 1
     inputs = model.projection_inputs(periods)
     demography = inputs.demography
@@ -37,7 +37,7 @@ def baseline(study: Study) -> Callable[[np.ndarray], np.ndarray]:
         levels=len(trend),
         last_period=rows.assign(period=period).groupby("index").period.max().to_numpy(),
         trend=trend,
-        hiv_survival=inputs.hiv_survival.T,
+        hiv_survival=inputs.hiv_survival[0, :, :, 0, 0, 0].T,
         base=demography.base[0, ..., 0].T,
         survival=by_population(demography.survival).swapaxes(2, 3),
         fertility=fertility,

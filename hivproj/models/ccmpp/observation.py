@@ -37,6 +37,8 @@ class Data(NamedTuple):
     blocks: tuple[Block, ...]
     counts: Counts  # in the order of the blocks
     file_order: Tensor  # [row]: where each row of the table stands among the blocks
+    # [row, 1] each: the least and the most that each expected proportion may be, if there are any bounds
+    bounds: tuple[Tensor, Tensor] | None = None
 
 
 def _at(array: Array, *index: Array | int) -> Array:
@@ -100,7 +102,7 @@ def _evaluate(theta: Array, data: Data) -> tuple[Array, Array | None]:
     rates = epidemic(values, data.inputs)
     events = project(data.inputs.demography, rates, data.inputs.periods)
     expected = [
-        jnp.broadcast_to(values["vertical_transmission"][:1], (block.weight.shape[1], theta.shape[1]))
+        jnp.broadcast_to(values["vertical_transmission"].mean(axis=0)[None], (block.weight.shape[1], theta.shape[1]))
         if block.kind == "transmission"
         else _expected(block, events, rates, data.inputs)
         for block in data.blocks
@@ -117,4 +119,8 @@ def by_row(theta: Array, data: Data) -> tuple[Array, Array]:
 def log_likelihood(theta: Array, data: Data) -> Array:
     """[d] -> [], or [d, draws] -> [draws]."""
     expected, concentration = _evaluate(theta.reshape(len(theta), -1), data)
-    return log_probability(expected, data.counts, concentration).sum(axis=0).reshape(theta.shape[1:])
+    result = log_probability(expected, data.counts, concentration).sum(axis=0)
+    if data.bounds is not None:
+        outside = (expected < data.bounds[0]) | (expected > data.bounds[1])
+        result = jnp.where(outside.any(axis=0), -jnp.inf, result)
+    return result.reshape(theta.shape[1:])

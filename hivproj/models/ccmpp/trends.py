@@ -1,16 +1,16 @@
 """The time trend of incidence: one value for each of the first four periods, then a plateau."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
-from hivproj.demography.ages import WIDTH, Floats
+from hivproj.demography.ages import WIDTH
 
-GAMMA_SHAPE, GAMMA_SCALE = 5.0, 3.0
+GAMMA_SCALE = 3.0
 EXPONENTIAL_RATE = 0.005
 CONSTANT = 0.2
 
@@ -24,17 +24,17 @@ class Trend(NamedTuple):
     plateau: str = "year-21"
 
 
-def _standard_gamma() -> Floats:
-    x = _EDGES / GAMMA_SCALE
-    return np.diff(-np.exp(-x) * (1 + x + x**2 / 2 + x**3 / 6 + x**4 / 24)) * _REPEATS  # shape 5, exactly
+def _gamma_beyond(years: Any, xp: Any) -> Any:
+    """The mass of the standard gamma curve after so many years; its shape of 5 gives a closed form."""
+    x = years / GAMMA_SCALE
+    return xp.exp(-x) * (1 + x + x**2 / 2 + x**3 / 6 + x**4 / 24)
 
 
 _FIXED = {
-    "gamma": _standard_gamma(),
+    "gamma": -np.diff(_gamma_beyond(_EDGES, np)) * _REPEATS,
     "exponential": np.diff(np.expm1(EXPONENTIAL_RATE * _EDGES) / EXPONENTIAL_RATE - _EDGES) * _REPEATS,
     "constant": np.full(5, CONSTANT),
 }
-FREE_TOTAL = float(_FIXED["gamma"][:4].sum())
 
 
 def _gamma_masses(shape: Array, scale: Array) -> Array:
@@ -59,7 +59,7 @@ def _broken_stick(shares: Array, whole: Array) -> Array:
 
 
 def levels(trend: Trend, values: Mapping[str, Array]) -> Array:
-    """[period, sex, draws]; the last period is the plateau."""
+    """[period since the onset, sex, draws]; the last period is the plateau."""
     if trend.name == "free":
         return _broken_stick(values["trend_share"], values["trend_total"])
     if trend.name == "estimated-gamma":
@@ -67,3 +67,19 @@ def levels(trend: Trend, values: Mapping[str, Array]) -> Array:
     else:
         curve = _FIXED[trend.name][:, None, None]
     return curve[:4] if trend.plateau == "last" else curve
+
+
+def delayed(trend: Trend, curve: Array, delay: Array, periods: int) -> Array:
+    """[period, sex, population, draws]: the trend when the onset is `delay` [population, draws] after the base.
+
+    The standard gamma curve is integrated anew; any other is level within each of its own periods.
+    """
+    since_onset = (WIDTH * np.arange(periods + 1)[:, None, None] - delay[None])[:, None]
+    last = len(curve) - 1
+    so_far = curve[last][None, :, None] * jnp.maximum(since_onset / WIDTH - last, 0)
+    if trend.name == "gamma":
+        so_far -= _gamma_beyond(jnp.clip(since_onset, 0, WIDTH * last), jnp)
+    else:
+        for k in range(last):
+            so_far += curve[k][None, :, None] * jnp.clip(since_onset / WIDTH - k, 0, 1)
+    return jnp.diff(so_far, axis=0)

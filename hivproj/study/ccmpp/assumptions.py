@@ -4,36 +4,76 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from hivproj.demography.vital_rates import VitalRates
+from hivproj.study.ccmpp.changes import Change
 from hivproj.study.ccmpp.settings import CcmppSettings
 
 _TRENDS = {
     "gamma": "a fixed gamma curve (shape 5, scale 3 years), which peaks 10 to 15 years after the onset",
     "exponential": "a curve that keeps rising for 20 years after the onset",
     "constant": "a constant level from the onset",
+    "estimated-gamma": "a gamma curve of estimated shape and scale",
+    "free": "an estimated level in each of the first four periods",
+}
+_MORTALITY = {
+    "onset": "Mortality from other causes stays as it was at the start, since later rates include AIDS.",
+    "period": "Mortality from other causes is the demography's own in each period. If that includes AIDS, those "
+    "deaths are counted twice.",
 }
 
 
+def _incidence(settings: CcmppSettings) -> list[str]:
+    curves = ", with a curve for each sex" if settings.by_sex else ""
+    year = 15 if settings.plateau == "last" or settings.trend == "free" else 20
+    return [
+        f"In every population, incidence follows {_TRENDS[settings.trend]}{curves}. From year {year} it stays level. "
+        "Populations differ only in their onset, scale and demography, and share one pattern by sex and age."
+    ]
+
+
+def _survival(settings: CcmppSettings) -> list[str]:
+    schedules = (
+        "the study's own schedules"
+        if settings.hiv_survival
+        else "fixed schedules, with medians from 12 years for teenagers to 8 from age 45, and 3 for infants"
+    )
+    return [f"There is no antiretroviral treatment. Survival with HIV follows {schedules}."]
+
+
+def describe_change(change: Change) -> str:
+    years = f"From {change.start:g}" + (f" to {change.end:g}" if change.end else "")
+    people = {"population": change.population, "sex": change.sex, "age": change.age}
+    among = ", ".join(f"{key} {value}" for key, value in people.items() if value not in (None, "both", "all"))
+    return f"{years}, {change.rate.replace('_', ' ')} is multiplied by {change.factor:g}{among and f' ({among})'}."
+
+
 def assumptions(settings: CcmppSettings, rates: Mapping[str, VitalRates], until: int) -> list[str]:
+    migration = "Migrants have the prevalence of residents of their sex and age."
     sentences = [
-        f"In every population, incidence follows {_TRENDS[settings.trend]}. From year 20 it stays level. "
-        "Populations differ only in their onset, scale and demography, and share one pattern by sex and age.",
-        "There is no antiretroviral treatment. Survival with HIV follows fixed schedules, with medians from 12 "
-        "years for teenagers to 8 from age 45, and 3 for infants.",
-        "Mortality from other causes stays as it was at the onset, since later rates include AIDS. There is no "
-        "migration.",
+        *_incidence(settings),
+        *_survival(settings),
+        *map(describe_change, settings.changes),
+        f"{_MORTALITY[settings.mortality]} {migration if settings.migration else 'There is no migration.'}",
         "The projection moves in steps of five years. Counts between steps are interpolated linearly, and "
         "incidence is constant within a step.",
-        "Observations vary by sampling error alone."
-        if settings.likelihood == "binomial"
-        else "Observations vary more than sampling error explains, by an amount that the concentration measures.",
-        "Intervals reflect the uncertainty of the parameters. The onsets, the demography and the form of the model "
-        "are taken as known.",
+        "Intervals reflect the uncertainty of the parameters alone. The demography, the form of the model and "
+        "whatever is not a parameter are taken as known.",
     ]
+    if settings.standards:
+        how = "fixed at" if settings.standards == "fixed" else "given priors from"
+        sentences.append(f"Unless the study sets them, parameters are {how} Heuveline's (2003) East African standards.")
+    if settings.observations:
+        sentences.append(
+            "Observations vary by sampling error alone."
+            if settings.likelihood == "binomial"
+            else "Observations vary more than sampling error explains, by an amount that the concentration measures."
+        )
     alike = defaultdict(list)
     for name, population in settings.populations.items():
-        alike[population.onset, rates[name].description].append(name)
+        infected = f", the base population of {population.base_year:g} is already infected"
+        onset = f"{population.onset:g}{infected if population.base_prevalence else ''}"
+        alike[onset, rates[name].description].append(name)
     for (onset, description), names in alike.items():
-        sentences.append(f"{', '.join(names)}: the onset is {onset:g}, and the demography is {description}.")
+        sentences.append(f"{', '.join(names)}: the onset is {onset}, and the demography is {description}.")
     for name, own in rates.items():
         if until >= own.edges[-1]:
             sentences.append(

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from hivproj import compute
-from hivproj.demography.ages import FERTILE, GROUPS, Floats, locate
+from hivproj.demography.ages import GROUPS, Floats, locate
+from hivproj.errors import InputError
 from hivproj.models.ccmpp import indicators, observation
 from hivproj.models.ccmpp.epidemic import Inputs
-from hivproj.models.ccmpp.projection import Demography
-from hivproj.models.ccmpp.survival import hiv_survival
 from hivproj.models.ccmpp.trends import Trend
 from hivproj.models.parameter_map import ParameterMap
 from hivproj.numerics import SMALLEST_PROPORTION
 from hivproj.study.ccmpp.assumptions import assumptions
 from hivproj.study.ccmpp.parameters import BY_POPULATION, layout
-from hivproj.study.ccmpp.rows import RowCells, counts
+from hivproj.study.ccmpp.rates import PopulationRates
+from hivproj.study.ccmpp.rows import RowCells, adult_prevalence_rows, counts
 from hivproj.study.ccmpp.settings import CcmppSettings
 from hivproj.study.inputs import StudyInputs
 from hivproj.study.model import Model, Series
@@ -40,40 +40,46 @@ class Ccmpp(Model):
         super().__init__(inputs)
         assert isinstance(inputs.settings, CcmppSettings)
         self.settings = inputs.settings
-        self.onsets = {name: population.onset for name, population in self.settings.populations.items()}
+        for name, population in self.settings.populations.items():
+            if population.prevalence:
+                raise InputError(
+                    f"{inputs.file}, key populations.{name}.prevalence: this is a target for hivproj project. To fit "
+                    "the study, make it a row of the observations."
+                )
+        self.base_years = {name: population.base_year for name, population in self.settings.populations.items()}
         self.parameter_map = ParameterMap(*self.parameters.locate(layout(self.settings).arrays))
-
-    def _demography(self, name: str, periods: int, ages: int) -> Demography:
-        """One population's rates, without the axes of populations and draws."""
-        rates, onset = self.inputs.rates[name], self.onsets[name]
-        base = np.zeros((5, GROUPS, 2))
-        base[0] = rates.population_in(onset)
-        girls = 1 / (1 + rates.averaged(rates.sex_ratio, onset, periods))
-        return Demography(
-            base=base[:, :ages],
-            # Later death rates include AIDS, which the model adds by itself.
-            survival=rates.survival[[rates.period_containing(onset)], :ages],
-            fertility=rates.averaged(rates.fertility, onset, periods)[:, FERTILE],
-            birth_shares=np.stack([girls, 1 - girls], axis=1),
-        )
 
     def projection_inputs(self, periods: int, ages: int = GROUPS, only: str | None = None) -> Inputs:
         """For all populations, or `only` one."""
         names = self.populations if only is None else [only]
-        each = [self._demography(name, periods, ages) for name in names]
-        demography = jax.tree.map(lambda *arrays: np.stack(arrays, axis=-1)[..., None], *each)
+        each = [PopulationRates(self.settings, name, self.inputs.rates[name], periods, ages).arrays() for name in names]
+        demography, survival, factors = jax.tree.map(lambda *arrays: np.stack(arrays, axis=-1)[..., None], *each)
+        if (survival == survival[..., :1, :]).all():
+            survival = survival[..., :1, :]
         fixed, places = self.parameter_map
         columns = [self.populations.index(name) for name in names]
         places = {key: index[..., columns] if key in BY_POPULATION else index for key, index in places.items()}
-        survival, trend = hiv_survival()[:, :ages], Trend(self.settings.trend)
-        return Inputs(ParameterMap(fixed, places), demography, survival, trend, periods)
+        trend = Trend(self.settings.trend, self.settings.plateau)
+        return Inputs(ParameterMap(fixed, places), demography, survival, factors, trend, periods)
 
     def data(self, rows: pd.DataFrame, weights: Floats | None = None) -> observation.Data:
-        cells = RowCells(rows, self.onsets)
+        count, weights = len(rows), np.ones(len(rows)) if weights is None else weights
+        bounds = {
+            (name, year): limits
+            for name, population in self.settings.populations.items()
+            for year, limits in population.prevalence_bounds.items()
+        }
+        if bounds:  # each is one more row, which counts for nothing in the likelihood
+            rows = pd.concat([rows, adult_prevalence_rows(list(bounds))], ignore_index=True)
+            weights = np.concatenate([weights, np.zeros(len(bounds))])
+        cells = RowCells(rows, self.base_years, self.settings.transmission_varies)
         inputs = self.projection_inputs(cells.periods, cells.ages)
         blocks, order = cells.blocks(inputs.demography.fertility)
-        weights = np.ones(len(rows)) if weights is None else weights
-        return observation.Data(inputs, blocks, counts(rows.iloc[order], weights[order]), np.argsort(order))
+        data = observation.Data(inputs, blocks, counts(rows.iloc[order], weights[order]), np.argsort(order)[:count])
+        if not bounds:
+            return data
+        limits = np.array([*[(-np.inf, np.inf)] * count, *bounds.values()])[order]
+        return data._replace(bounds=(limits[:, :1], limits[:, 1:]))
 
     def replicate(self, theta: Floats, rows: pd.DataFrame, expected: Floats, rng: np.random.Generator) -> Floats:
         p = np.clip(expected, SMALLEST_PROPORTION, 1 - SMALLEST_PROPORTION)
@@ -84,13 +90,13 @@ class Ccmpp(Model):
         return rng.binomial(size, p) / size
 
     def first_year(self, population: str) -> int:
-        return math.ceil(self.onsets[population])
+        return math.ceil(self.base_years[population])
 
     def indicators(
         self, theta: Floats, population: str, years: Sequence[int], names: Sequence[str]
     ) -> Iterator[Series]:
-        # The earliest onset sets the number of periods, so that all populations share one compilation.
-        periods = int(locate(max(years) + 1, min(self.onsets.values()))[0]) + 1
+        # The earliest base year sets the number of periods, so that all populations share one compilation.
+        periods = int(locate(max(years) + 1, min(self.base_years.values()))[0]) + 1
         inputs = self.projection_inputs(periods, only=population)
         histories = {}
         if any(not name.endswith(WITHOUT_HIV) for name in names):
@@ -98,7 +104,7 @@ class Ccmpp(Model):
         if any(name.endswith(WITHOUT_HIV) for name in names):
             histories[True] = compute.call(indicators.history_without_hiv, inputs.demography, static=(periods,))
         for year in years:
-            moments = {key: indicators.Year(h, year - self.onsets[population]) for key, h in histories.items()}
+            moments = {key: indicators.Year(h, year - self.base_years[population]) for key, h in histories.items()}
             for name in names:
                 indicator = indicators.INDICATORS[name.removesuffix(WITHOUT_HIV)]
                 with np.errstate(divide="ignore", invalid="ignore"):

@@ -1,41 +1,87 @@
 """The parameters of the cohort-component model: their names, default priors and places."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 from hivproj.demography.ages import GROUPS, LABELS, SEXES
-from hivproj.inference.priors import LogUniform, Uniform
-from hivproj.study.parameters import Layout
+from hivproj.inference.priors import Beta, LogUniform, Prior, Uniform
+from hivproj.study.ccmpp.standards import Standard, standards
+from hivproj.study.parameters import Choice, Layout
 
 if TYPE_CHECKING:
     from hivproj.study.ccmpp.settings import CcmppSettings
 
-BY_POPULATION = ("scale",)  # the arrays whose last axis is the populations
+BY_POPULATION = ("scale", "delay")  # the arrays whose last axis is the populations
+DURATIONS = ("0-4", "5-9", "10-14", "15+")
+FREE_TREND_TOTAL = 0.7944  # that of the gamma trend's first four periods, so that the scales stay comparable
 _AT_RISK = range(3, 12)  # 15-19 to 55-59
 _REFERENCE_AGE = 5  # 25-29
 
 
-def _incidence_ratios(layout: Layout, references: tuple[str, ...]) -> list[list[Any]]:
+def _default(settings: "CcmppSettings", vague: Prior, standard: Standard, most: float = math.inf) -> Choice:
+    if settings.standards is None:
+        return vague
+    return standard.estimate if settings.standards == "fixed" else standard.prior(most)
+
+
+def _add_births(layout: Layout, settings: "CcmppSettings") -> None:
+    def add(name: str, vague: Prior, standard: str, most: float = math.inf) -> str:
+        return layout.add(name, _default(settings, vague, standards()[standard], most), high=most)
+
+    vertical = "vertical_transmission"
+    names = [f"{vertical}[{duration}]" for duration in DURATIONS] if settings.fuller_model else [vertical] * 4
+    layout.arrays[vertical] = [add(name, Uniform(0, 1), vertical, most=1) for name in names]
+    layout.arrays["fertility_selection"] = add("fertility_selection", Uniform(0, 4), "fertility_selection")
+    merged = [f"fertility_ratio[{duration}]" for duration in ("0-4", "5-9", "10+", "10+")]
+    names = [f"fertility_ratio[{duration}]" for duration in DURATIONS] if settings.fuller_model else merged
+    layout.arrays["fertility_ratio"] = [add(name, Uniform(0, 1), s) for name, s in zip(names, merged, strict=True)]
+
+
+def _add_age_pattern(layout: Layout, settings: "CcmppSettings") -> None:
     """[age][sex]. Ages 60-64 point to 55-59, and the model halves their value."""
     ratios: list[list[Any]] = [[0.0, 0.0] for _ in range(GROUPS)]
     for s, sex in enumerate(SEXES):
+        own_reference = sex == "male" and settings.by_sex
+        reference = standards()["incidence_ratio[male,25-29]"].estimate if own_reference else 1
         for age in _AT_RISK:
-            if age == _REFERENCE_AGE and sex in references:
+            name = f"incidence_ratio[{sex},{LABELS[age]}]"
+            if age == _REFERENCE_AGE and (sex == "female" or own_reference):
                 ratios[age][s] = 1.0
             else:
-                ratios[age][s] = layout.add(f"incidence_ratio[{sex},{LABELS[age]}]", Uniform(0, 3))
+                standard = standards()[name].relative_to(reference)
+                ratios[age][s] = layout.add(name, _default(settings, Uniform(0, 3), standard))
         ratios[_AT_RISK.stop][s] = ratios[_AT_RISK.stop - 1][s]
-    return ratios
+    layout.arrays["incidence_ratio"] = ratios
+
+
+def _add_trend(layout: Layout, settings: "CcmppSettings") -> None:
+    def for_each_sex(family: str, prior: Prior, label: str = "", **limits: float) -> list[str]:
+        labels = [",".join(filter(None, [sex, label])) for sex in (SEXES if settings.by_sex else [""])]
+        return [layout.add(f"{family}[{own}]" if own else family, prior, **limits) for own in labels]
+
+    if settings.trend == "estimated-gamma":
+        layout.arrays["trend_shape"] = for_each_sex("trend_shape", Uniform(1, 10), low=1, high=30)
+        layout.arrays["trend_scale"] = for_each_sex("trend_scale", Uniform(1, 10), low=0.3)
+    if settings.trend == "free":
+        # These shares make every split of the total among the four periods equally likely.
+        shares = zip(DURATIONS[:3], (Beta(1, 3), Beta(1, 2), Uniform(0, 1)), strict=True)
+        layout.arrays["trend_share"] = [for_each_sex("trend_share", prior, years, high=1) for years, prior in shares]
+        male = [layout.add("trend_total[male]", Uniform(0, 3))] if settings.by_sex else []
+        layout.arrays["trend_total"] = [FREE_TREND_TOTAL, *male]
 
 
 def layout(settings: "CcmppSettings") -> Layout:
     result = Layout()
-    add, arrays = result.add, result.arrays
-    arrays["vertical_transmission"] = [add("vertical_transmission", Uniform(0, 1), high=1)] * 4
-    arrays["fertility_selection"] = add("fertility_selection", Uniform(0, 4))
-    ratios = [add(f"fertility_ratio[{duration}]", Uniform(0, 1)) for duration in ("0-4", "5-9", "10+")]
-    arrays["fertility_ratio"] = [*ratios, ratios[-1]]
-    arrays["incidence_ratio"] = _incidence_ratios(result, ("female",))
-    arrays["scale"] = [add(f"scale[{name}]", Uniform(0, 3)) for name in settings.populations]
+    _add_births(result, settings)
+    _add_age_pattern(result, settings)
+    _add_trend(result, settings)
+    populations = settings.populations
+    result.arrays["scale"] = [
+        result.add(f"scale[{name}]", Uniform(0, 3) if own.scale is None else own.scale)
+        for name, own in populations.items()
+    ]
+    if any(own.start is not None for own in populations.values()):
+        result.arrays["delay"] = [(own.onset or own.base_year) - own.base_year for own in populations.values()]
     if settings.likelihood == "beta-binomial":
-        arrays["concentration"] = add("concentration", LogUniform(2, 100_000), low=1e-3, high=1e9)
+        result.arrays["concentration"] = result.add("concentration", LogUniform(2, 100_000), low=1e-3, high=1e9)
     return result

@@ -1,6 +1,6 @@
 """Turn observations into the cells and weights that the projection is read at."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from scipy.special import gammaln
 from hivproj.demography.ages import FERTILE, GROUPS, WIDTH, Floats, age_shares, locate, sex_shares
 from hivproj.models.ccmpp.observation import Block
 from hivproj.models.counts import Counts
-from hivproj.study.observations import effective_counts
+from hivproj.study.observations import COLUMNS, effective_counts
 
 # Rows are padded to the widest in their block, so narrow and wide rows go to different blocks.
 _WIDTHS = (2, 8, 28)
@@ -25,15 +25,18 @@ def counts(rows: pd.DataFrame, weights: Floats) -> Counts:
 class RowCells:
     """Where each row lies in time, and its weight on each [time, age, sex] at the two ends of its period."""
 
-    def __init__(self, rows: pd.DataFrame, onsets: Mapping[str, float]) -> None:
+    def __init__(self, rows: pd.DataFrame, base_years: Mapping[str, float], varying_transmission: bool) -> None:
         self.rows = rows
-        self.kind = np.where(rows.kind == "vertical", "transmission", rows.kind.to_numpy(str))
-        projected = self.kind != "transmission"
-        self.population = np.maximum(pd.Index(list(onsets)).get_indexer(rows.population), 0)
-        onset = np.array(list(onsets.values()))[self.population]
-        period, elapsed = locate(np.where(projected, rows.year, onset), onset)
-        self.period = period
-        ages, sexes = np.where(projected, rows.age, "15-19"), np.where(projected, rows.sex, "female")
+        population = pd.Index(list(base_years)).get_indexer(rows.population)
+        self.population = np.maximum(population, 0)
+        base_year = np.array(list(base_years.values()))[self.population]
+        # A count of vertical transmission needs the projection only if the rate varies, and the row says where.
+        vertical = (rows.kind == "vertical").to_numpy()
+        projected = ~vertical | (varying_transmission & (population >= 0) & (rows.year.to_numpy(float) > base_year))
+        self.kind = np.where(projected, rows.kind.to_numpy(str), "transmission")
+        self.period, elapsed = locate(np.where(projected, rows.year, base_year), base_year)
+        ages = np.where(vertical, np.where(projected, "15-49", "15-19"), rows.age)
+        sexes = np.where(vertical, "female", rows.sex)
         self.weights = np.einsum(
             "rt,ra,rs->rtas",
             np.stack([1 - elapsed, elapsed], axis=1),
@@ -55,7 +58,7 @@ class RowCells:
     def blocks(self, fertility: Floats) -> tuple[tuple[Block, ...], np.ndarray]:
         """The blocks, and the rows in their order. `fertility` is [period, fertile age, population, 1]."""
         weights = self.weights.copy()
-        pregnant = np.flatnonzero(self.kind == "anc")
+        pregnant = np.flatnonzero(np.isin(self.kind, ["anc", "vertical"]))
         rates = np.zeros((len(pregnant), GROUPS))
         rates[:, FERTILE] = fertility[self.period[pregnant], :, self.population[pregnant], 0]
         weights[pregnant] *= rates[:, None, :, None]
@@ -91,3 +94,10 @@ class RowCells:
 def _by_label(labels: np.ndarray, shares: Callable[[str], Floats]) -> Floats:
     codes, distinct = pd.factorize(labels)
     return np.array([shares(label) for label in distinct])[codes]
+
+
+def adult_prevalence_rows(places: Sequence[tuple[str, float]]) -> pd.DataFrame:
+    """Rows that read off the prevalence at ages 15-49 in each (population, year)."""
+    rows = pd.DataFrame(list(places), columns=["population", "year"])
+    rows = rows.assign(kind="prevalence", sex="both", age="15-49", n=1.0, positive=0.0)
+    return rows.reindex(columns=COLUMNS)

@@ -1,27 +1,94 @@
 """The study file of the cohort-component model."""
 
 from collections.abc import Iterator
-from typing import Literal
+from itertools import pairwise
+from typing import Annotated, Literal, Self
 
+import numpy as np
 import pandas as pd
+from pydantic import Field, field_validator, model_validator
 
-from hivproj.demography.ages import FERTILE, age_shares
+from hivproj.demography.ages import FERTILE, WIDTH, age_shares, sex_shares
 from hivproj.study.ccmpp import parameters
+from hivproj.study.ccmpp.changes import AgeRange, Change, Sex, check_populations
 from hivproj.study.demography import Demography
 from hivproj.study.parameters import Parameter
-from hivproj.study.schema import Year
+from hivproj.study.schema import Proportion, Year
 from hivproj.study.settings import Fault, Population, Settings
+
+GroupStart = Annotated[int, Field(ge=0, le=80, multiple_of=WIDTH)]
 
 
 class CcmppPopulation(Population):
-    onset: Year
+    onset: Year | None = None
     demography: Demography
+    scale: float | None = Field(None, ge=0, le=1000)
+    prevalence: dict[Year, Proportion] = Field({}, max_length=2)  # targets at ages 15-49, for `project`
+    start: Year | None = None  # of the projection, if not the onset
+    base_prevalence: dict[Sex, dict[AgeRange, Proportion]] = Field({})
+
+    @property
+    def base_year(self) -> float:
+        year = self.onset if self.start is None else self.start
+        assert year is not None, "the onset is solved before the model is built"
+        return year
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.scale is not None and self.prevalence:
+            raise ValueError("scale and prevalence both set the size of the epidemic. Keep one of the two.")
+        if len(self.prevalence) == 2 and (self.onset is not None or self.start is not None):
+            raise ValueError("two prevalences determine the onset. Remove onset and start, or one prevalence.")
+        if self.onset is None and len(self.prevalence) < 2:
+            raise ValueError("the key onset is missing. Add the year in which the epidemic began.")
+        covered = [
+            np.outer(age_shares(age), sex_shares(sex)) for sex, ages in self.base_prevalence.items() for age in ages
+        ]
+        if np.max(sum(covered)) > 1 + 1e-9:
+            raise ValueError("the groups of base_prevalence overlap. Give each sex and age once.")
+        if self.onset is not None:
+            if min([*self.prevalence, *self.prevalence_bounds], default=self.base_year + 1) <= self.base_year:
+                raise ValueError(f"a prevalence is set at or before the start in {self.base_year:g}. Use a later year.")
+            if self.base_year > self.onset and not self.base_prevalence:
+                raise ValueError("the start is after the onset, when some were infected. Add base_prevalence.")
+        return self
 
 
 class CcmppSettings(Settings):
     populations: dict[str, CcmppPopulation]
     likelihood: Literal["beta-binomial", "binomial"] = "beta-binomial"
-    trend: Literal["gamma", "exponential", "constant"] = "gamma"
+    trend: Literal["gamma", "exponential", "constant", "estimated-gamma", "free"] = "gamma"
+    by_sex: bool = False
+    plateau: Literal["year-21", "last"] = "year-21"
+    standards: Literal["fixed", "priors"] | None = None
+    fuller_model: bool = False
+    mortality: Literal["onset", "period"] = "onset"
+    migration: bool = False
+    hiv_survival: dict[GroupStart, tuple[float, float, float, float]] = Field({})
+    changes: list[Change] = Field([])
+
+    @field_validator("hiv_survival")
+    @classmethod
+    def _falling(cls, schedules: dict[int, tuple[float, ...]]) -> dict[int, tuple[float, ...]]:
+        for age, years in schedules.items():
+            if any(later > earlier for earlier, later in pairwise([WIDTH, *years, 0])):
+                raise ValueError(
+                    f"the schedule from age {age} must give the years lived in each of four spans of five years: "
+                    "numbers from 5 down to 0 that never rise."
+                )
+        return schedules
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.by_sex and self.trend not in ("estimated-gamma", "free"):
+            raise ValueError('by_sex needs a trend that is estimated. Set trend = "estimated-gamma" or "free".')
+        check_populations(self.changes, list(self.populations))
+        return self
+
+    @property
+    def transmission_varies(self) -> bool:
+        """Whether vertical transmission is more than one number."""
+        return self.fuller_model or any(change.rate == "vertical_transmission" for change in self.changes)
 
     def known_parameters(self) -> dict[str, Parameter]:
         return parameters.layout(self).known
@@ -29,17 +96,19 @@ class CcmppSettings(Settings):
     def row_faults(self, rows: pd.DataFrame) -> Iterator[Fault]:
         grouped = rows.kind != "vertical"
         for name, population in self.populations.items():
-            early = grouped & (rows.population == name) & (rows.year < population.onset)
-            yield early, "year", (
-                f"{{year:g}} is before the onset of {{population}} in {population.onset:g}. "
-                "Correct the year, or set an earlier onset."
-            )  # fmt: skip
-            empty = (rows.population == name) & (rows.year == population.onset) & (rows.kind != "incidence")
+            if population.onset is None:
+                continue
+            own, first = grouped & (rows.population == name), max(population.onset, population.base_year)
+            what = "onset" if first == population.onset else "start"
+            remedy = f"Correct the year, or set an earlier {what}."
             yield (
-                grouped & empty,
+                own & (rows.year < first),
                 "year",
-                "nobody is infected yet at the onset, {year:g}. Set an earlier onset.",
+                f"{{year:g}} is before the {what} of {{population}} in {first:g}. {remedy}",
             )
+            if not population.base_prevalence:
+                empty = own & (rows.year == first) & (rows.kind != "incidence")
+                yield empty, "year", f"nobody is infected yet at the onset, {{year:g}}. {remedy}"
         ages = rows.age[(rows.kind == "anc") & rows.age.astype(str).str.fullmatch(r"\d+(-\d+|\+)")].unique()
         childless = [age for age in ages if not age_shares(age)[FERTILE].any()]
         yield (rows.kind == "anc") & rows.age.isin(childless), "age", (

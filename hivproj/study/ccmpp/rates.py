@@ -1,0 +1,92 @@
+"""All that is known of one population in each period of a projection."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hivproj.demography.ages import FEMALE, FERTILE, GROUPS, WIDTH, Floats, age_shares, sex_shares
+from hivproj.demography.vital_rates import VitalRates
+from hivproj.models.ccmpp.projection import Demography
+from hivproj.models.ccmpp.survival import STANDARD, hiv_survival
+from hivproj.study.ccmpp.changes import factors
+from hivproj.study.ccmpp.settings import CcmppSettings
+
+
+def _share_by_duration(survival: Floats) -> Floats:
+    """[duration, age]: how long the infected have been so, if infection has been steady from age 15 and at birth."""
+    shares = np.zeros((4, GROUPS))
+    for age in range(GROUPS):
+        for duration in range(4):
+            if age - duration >= FERTILE.start or age == duration < FERTILE.start:
+                path = [survival[d, age - duration + d] for d in range(duration + 1)]
+                shares[duration, age] = np.prod(path) + 1e-12
+    return shares / shares.sum(axis=0)
+
+
+@dataclass(frozen=True)
+class PopulationRates:
+    settings: CcmppSettings
+    name: str
+    vital: VitalRates
+    periods: int
+    ages: int
+
+    @property
+    def _start(self) -> float:
+        return self.settings.populations[self.name].base_year
+
+    def _averaged(self, values: Floats) -> Floats:
+        return self.vital.averaged(values, self._start, self.periods)
+
+    def _changed(self, rate: str) -> bool:
+        return any(change.rate == rate for change in self.settings.changes)
+
+    def _factor(self, rate: str) -> Floats:
+        return factors(self.settings.changes, rate, self.name, self._start, self.periods)[:, : self.ages]
+
+    def _base(self, survival: Floats) -> Floats:
+        prevalence = np.zeros((GROUPS, 2))
+        for sex, by_age in self.settings.populations[self.name].base_prevalence.items():
+            for age, value in by_age.items():
+                prevalence += value * np.outer(age_shares(age), sex_shares(sex))
+        infected = _share_by_duration(survival)[..., None] * prevalence
+        return np.concatenate([1 - prevalence[None], infected]) * self.vital.population_in(self._start)
+
+    def _background_survival(self) -> Floats:
+        if self.settings.mortality == "period":
+            survival = self._averaged(self.vital.survival)[:, : self.ages]
+        else:  # later death rates include AIDS, which the model adds by itself
+            survival = self.vital.survival[[self.vital.period_containing(self._start)], : self.ages]
+        return survival ** self._factor("mortality") if self._changed("mortality") else survival
+
+    def _migrants(self) -> Floats:
+        """By the age reached: a migrant is on average half a period older at its end."""
+        by_age = WIDTH * self._averaged(self.vital.migration)
+        moved = by_age[:, :-1] / 2
+        by_age[:, :-1] -= moved
+        by_age[:, 1:] += moved
+        return by_age[:, : self.ages]
+
+    def arrays(self) -> tuple[Demography, Floats, dict[str, Floats]]:
+        """The `demography`, `hiv_survival` and `factors` of `Inputs`, without their last two axes."""
+        own = self.settings.hiv_survival
+        survival = hiv_survival({**{age: y for age, y in STANDARD.items() if age < min(own, default=99)}, **own})
+        girls = 1 / (1 + self._averaged(self.vital.sex_ratio))
+        demography = Demography(
+            base=self._base(survival)[:, : self.ages],
+            survival=self._background_survival(),
+            fertility=self._averaged(self.vital.fertility)[:, FERTILE] * self._factor("fertility")[:, FERTILE, FEMALE],
+            birth_shares=np.stack([girls, 1 - girls], axis=1),
+            migrants=self._migrants() if self.settings.migration else None,
+        )
+        survival = survival[None, :, : self.ages, None]
+        if self._changed("hiv_mortality"):
+            survival = survival ** self._factor("hiv_mortality")[:, None]
+        changed = {}
+        if self._changed("incidence"):
+            changed["pattern"] = self._factor("incidence")
+        if self._changed("fertility_ratio"):
+            changed["fertility"] = self._factor("fertility_ratio")[:, None, FERTILE, FEMALE]
+        if self._changed("vertical_transmission"):
+            changed["vertical_transmission"] = self._factor("vertical_transmission")[:, :1, FEMALE]
+        return demography, survival, changed

@@ -1,0 +1,130 @@
+"""IMIS on posteriors whose evidence and moments are known."""
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from conftest import reference
+from jax.scipy.stats import norm
+from scipy import stats
+
+import hivproj
+from hivproj.inference import weights
+from hivproj.priors import Normal, Uniform
+
+
+def banana(theta, _):
+    return norm.logpdf(theta[0], 0, 3) + norm.logpdf(theta[1], 0.3 * theta[0] ** 2, 0.5)
+
+
+def two_modes(theta, _):
+    near, far = norm.logpdf(theta, -4, 0.2).sum(), norm.logpdf(theta, 4, 0.5).sum()
+    return jnp.logaddexp(np.log(0.3) + near, np.log(0.7) + far)
+
+
+def against_a_bound(theta, counts):
+    return (counts * jnp.log1p(-theta)).sum()
+
+
+BANANA = hivproj.Problem({"x": Uniform(-20, 20), "y": Uniform(-10, 130)}, banana)
+KNOWN = {
+    "banana": (BANANA, -np.log(40 * 140), [0, 2.7], [3, np.sqrt(2 * 2.7**2 + 0.25)]),
+    "two modes": (
+        hivproj.Problem({name: Uniform(-10, 10) for name in "abcd"}, two_modes),
+        -4 * np.log(20),
+        [1.6] * 4,
+        [np.sqrt(16 + 0.3 * 0.04 + 0.7 * 0.25 - 1.6**2)] * 4,
+    ),
+    "bound": (
+        hivproj.Problem({name: Uniform(0, 1) for name in "abc"}, against_a_bound, np.array([9.0, 99, 9999])),
+        -np.log(10 * 100 * 10_000),
+        stats.beta(1, [10, 100, 10_000]).mean(),
+        stats.beta(1, [10, 100, 10_000]).std(),
+    ),
+}
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("name", KNOWN)
+def test_known_evidence_and_moments(name, seed):
+    problem, log_evidence, mean, sd = KNOWN[name]
+    posterior = hivproj.imis(problem, seed=seed)
+    assert posterior.converged
+    assert posterior.log_evidence == pytest.approx(log_evidence, abs=0.03)
+    assert (abs(posterior.parameters["mean"] - mean) < 0.04 * np.array(sd)).all()
+    np.testing.assert_allclose(posterior.parameters["sd"], sd, rtol=0.06)
+    assert (abs(posterior.draws.mean(axis=0) - mean) < 0.1 * np.array(sd)).all()
+
+
+def test_the_bundled_example_against_a_long_reference_run():
+    run, expected = hivproj.fit("east-africa"), reference("east-africa")["posterior"]
+    assert run.converged
+    assert run.log_evidence == pytest.approx(expected["log_evidence"], abs=0.3)
+    for name, true in expected["parameters"].items():
+        found = run.parameters.loc[name]
+        assert abs(found["mean"] - true["mean"]) < 0.25 * true["sd"]
+        assert found["q97.5"] - found["q2.5"] == pytest.approx(true["q97.5"] - true["q2.5"], rel=0.2)
+
+
+def test_the_same_seed_gives_the_same_result():
+    first, again, other = (hivproj.imis(BANANA, seed=seed).draws for seed in (5, 5, 6))
+    assert np.array_equal(first, again)
+    assert not np.array_equal(first, other)
+
+
+def test_the_printed_algorithm_meets_its_rule_or_says_so():
+    printed = hivproj.imis(BANANA, printed=True)
+    assert printed.converged
+    assert printed.log_evidence == pytest.approx(KNOWN["banana"][1], abs=0.1)
+    cut_short = hivproj.imis(BANANA, printed=True, max_stages=0)
+    assert not cut_short.converged
+    assert "not met in 0 stages" in cut_short.message
+
+
+def test_nan_is_counted_and_gets_no_weight():
+    posterior = hivproj.imis(hivproj.Problem({"x": Normal(0, 1)}, lambda theta, _: 0 * jnp.sqrt(theta[0])))
+    assert posterior.diagnostics["not_a_number"] > 0
+    assert "NaN" in posterior.message
+    assert posterior.draws.min() >= 0
+    assert posterior.log_evidence == pytest.approx(np.log(0.5), abs=0.03)
+
+
+def test_no_finite_likelihood_is_a_clear_error():
+    with pytest.raises(hivproj.InputError, match="None of 1,000 draws"):
+        hivproj.imis(hivproj.Problem({"x": Normal(0, 1)}, lambda theta, _: theta[0] * np.nan))
+
+
+def test_a_posterior_that_no_draw_can_find_is_not_converged():
+    """Only one point of the prior's sample has any likelihood."""
+    point = np.random.default_rng(0).standard_normal((1000, 1))[0, 0]
+    problem = hivproj.Problem({"x": Normal(0, 1)}, lambda theta, x: jnp.where(theta[0] == x, 0.0, -jnp.inf), point)
+    posterior = hivproj.imis(problem, effective_draws=500)
+    assert not posterior.converged
+    assert np.isfinite(posterior.parameters.to_numpy()).all()
+
+
+def test_new_data_and_priors_of_the_same_shape_are_not_traced_again():
+    traces = []
+
+    def log_likelihood(theta, x):
+        traces.append(1)
+        return norm.logpdf(x, theta[0]).sum()
+
+    hivproj.imis(hivproj.Problem({"mean": Normal(0, 1)}, log_likelihood, np.zeros(3)))
+    count = len(traces)
+    posterior = hivproj.imis(hivproj.Problem({"mean": Normal(4, 1)}, log_likelihood, np.full(3, 2.0)))
+    assert len(traces) == count
+    assert posterior.parameters.loc["mean", "mean"] == pytest.approx(2.5, abs=0.02)
+
+
+@pytest.mark.parametrize("shape", [0.2, 0.5, 0.9])
+def test_pareto_k_is_that_of_arviz(shape):
+    import arviz
+
+    log_weights = np.log(stats.genpareto(shape).rvs(5000, random_state=1))
+    if hasattr(arviz, "psislw"):
+        expected = arviz.psislw(log_weights.copy())[1]
+    else:
+        from arviz_stats.base import array_stats
+
+        expected = array_stats.psislw(-log_weights)[1]
+    assert weights.pareto_k(log_weights) == pytest.approx(float(expected), abs=1e-6)
