@@ -1,6 +1,7 @@
 """The UN's World Population Prospects 2019, as the text tables of the R package wpp2019."""
 
 import functools
+import re
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,9 @@ from hivproj.demography.life_tables import person_years_from_rates, survival_rat
 from hivproj.demography.migration import migrant_shares
 from hivproj.demography.vital_rates import VitalRates
 from hivproj.errors import InputError, suggest
-from hivproj.io.public_data import public_file
+from hivproj.io.countries import country_code, name_key
+from hivproj.io.public_data import public_file, state
+from hivproj.io.text import folded
 
 _YEARS = np.arange(1950, 2101, WIDTH)
 _PERIODS = [f"{start}-{start + WIDTH}" for start in _YEARS[:-1]]
@@ -19,17 +22,17 @@ _DEATH_AGES = np.array([0, 1, *range(5, 101, WIDTH)], dtype=float)
 
 
 @functools.lru_cache(maxsize=16)
-def _read(path: Path) -> pd.DataFrame:
-    try:
-        table = pd.read_csv(path, sep="\t", encoding_errors="replace")
-        # A few regions have rows printed twice.
-        return table.drop_duplicates([c for c in ("country_code", "age") if c in table]).set_index("country_code")
-    except (ValueError, KeyError):
-        raise InputError(f"{path} is not a table of WPP 2019. Replace it with the original.") from None
+def _read(name: str, path: Path) -> pd.DataFrame:
+    if state(name) != "present":
+        raise InputError(f"{path} is damaged, or not the published file. Run: hivproj data fetch wpp2019 --overwrite")
+    table = pd.read_csv(path, sep="\t", encoding_errors="replace")
+    # A few regions have rows printed twice.
+    return table.drop_duplicates([c for c in ("country_code", "age") if c in table]).set_index("country_code")
 
 
 def _table(name: str) -> pd.DataFrame:
-    return _read(public_file(f"wpp2019/{name}.txt"))
+    name = f"wpp2019/{name}.txt"
+    return _read(name, public_file(name))
 
 
 def _values(code: int, *names: str, columns: list[str]) -> Floats:
@@ -44,12 +47,18 @@ def _values(code: int, *names: str, columns: list[str]) -> Floats:
 
 
 def find_location(name: str) -> tuple[int, str]:
-    """The UN's code and name of a country or region."""
+    """The UN's code and name of a country or region, from its name, a common alias, or an ISO or UN code."""
     names = _table("tfr")["name"]
-    for code, known in names.items():
-        if known.casefold() == name.strip().casefold():
-            return int(code), known
-    containing = [known for known in names if name.casefold() in known.casefold()]
+    code = int(name) if re.fullmatch("[0-9]{1,4}", name) else country_code(name)
+    named = [number for number, known in names.items() if name_key(known) == name_key(name)]
+    for found in (*named, code):
+        if found is not None and found in names.index:
+            return int(found), names[found]
+    if code is not None:
+        raise InputError(
+            f"WPP 2019 has no figures for {name!r}. Choose a region that holds it, or give your own tables."
+        )
+    containing = [known for known in names if len(name) > 3 and folded(name) in folded(known)]
     remedy = f"Did you mean {containing[0]!r}?" if containing else suggest(name, names)
     raise InputError(f"WPP 2019 has no country or region {name!r}. {remedy}")
 
