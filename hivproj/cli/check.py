@@ -1,5 +1,6 @@
 """hivproj check"""
 
+import logging
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -10,11 +11,18 @@ import typer
 def check(
     source: Annotated[str, typer.Argument(metavar="STUDY|TABLE", help="A study, or one table.")],
 ) -> None:
-    """Check a study or a table, and print its observations as understood, as CSV."""
+    """Check a study or a table, and print its observations as understood, as CSV.
+
+    Notes on how the files were read go to stderr.
+    """
+    from hivproj.io.notices import LOG
     from hivproj.io.results import print_csv
     from hivproj.study.inputs import read_study
     from hivproj.study.observations import as_understood, read_observations
 
+    LOG.setLevel(logging.INFO)
+    LOG.addHandler(logging.StreamHandler())
+    sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
     path = Path(source)
     is_table = path.suffix.lower() not in ("", ".toml") and not path.is_dir()
     rows = read_observations(path) if is_table else read_study(source).observations

@@ -13,10 +13,36 @@ BRASS_STANDARD = np.array([
 ])  # fmt: skip
 
 
-def _by_group(ages: Floats, years_lived: Floats) -> Floats:
+def by_group(ages: Floats, years_lived: Floats) -> Floats:
+    """[five-year group, ...]: sums of values [age, ...], in at least the groups to 80+."""
     grouped = np.zeros((max(int(ages[-1] // WIDTH) + 1, GROUPS), *years_lived.shape[1:]))
     np.add.at(grouped, (ages // WIDTH).astype(int), years_lived)
     return grouped
+
+
+def _years_before_death(age: float, width: float, infant_rate: Floats) -> Floats:
+    if (age, width) == (0, 1):
+        return np.minimum(0.35, 0.053 + 2.8 * infant_rate)
+    if (age, width) == (1, 4):
+        return np.where(infant_rate >= 0.107, 1.361, 1.522 - 1.518 * infant_rate)
+    # In an undivided group 0-4, about two deaths in three are of infants.
+    return np.full_like(infant_rate, 0.8 if (age, width) == (0, 5) else width / 2)
+
+
+def rates_from_risks(ages: Floats, risks: Floats) -> Floats:
+    """[age]: the death rates that give these probabilities of dying [age - 1] in the closed groups.
+
+    The open group's rate follows from the last closed one's, if mortality goes on rising by a tenth a year.
+    """
+    widths, rates = np.diff(ages), risks
+    for _ in range(20):  # the years lived by children who die depend on the infants' rate
+        before = np.array(
+            [_years_before_death(*group, np.asarray(rates[0])) for group in zip(ages, widths, strict=False)]
+        )
+        rates = risks / (widths - (widths - before) * risks)
+    later, step = np.linspace(0, 60, 601, retstep=True)
+    alive = np.exp(-rates[-1] * np.exp(0.1 * widths[-1] / 2) * np.expm1(0.1 * later) / 0.1)
+    return np.append(rates, 1 / np.trapezoid(alive, dx=step))
 
 
 def person_years_from_rates(ages: Floats, rates: Floats) -> Floats:
@@ -29,16 +55,11 @@ def person_years_from_rates(ages: Floats, rates: Floats) -> Floats:
     alive = np.ones_like(infant)
     lived = []
     for age, width, rate in zip(ages[:-1], widths, rates[:-1], strict=True):
-        if (age, width) == (0, 1):
-            before_death = np.minimum(0.35, 0.053 + 2.8 * infant)
-        elif (age, width) == (1, 4):
-            before_death = np.where(infant >= 0.107, 1.361, 1.522 - 1.518 * infant)
-        else:
-            before_death = np.full_like(rate, width / 2)
+        before_death = _years_before_death(age, width, infant)
         deaths = alive * np.minimum(width * rate / (1 + (width - before_death) * rate), 1)
         lived.append(width * (alive - deaths) + before_death * deaths)
         alive = alive - deaths
-    return _by_group(ages, np.stack([*lived, alive / rates[-1]]))
+    return by_group(ages, np.stack([*lived, alive / rates[-1]]))
 
 
 def person_years_from_survivors(ages: Floats, survivors: Floats) -> Floats:
@@ -46,7 +67,7 @@ def person_years_from_survivors(ages: Floats, survivors: Floats) -> Floats:
     lived = np.diff(ages) * (survivors[:-1] + survivors[1:]) / 2
     if ages[1] == 1:
         lived[0] = 0.3 * survivors[0] + 0.7 * survivors[1]
-    return _by_group(ages[:-1], lived / survivors[0])
+    return by_group(ages[:-1], lived / survivors[0])
 
 
 def brass_survivors(level: float, standard: Floats = BRASS_STANDARD) -> Floats:

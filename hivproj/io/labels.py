@@ -3,12 +3,13 @@
 import datetime
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hivproj.io.notices import warn
 from hivproj.io.text import folded, keyword, vocabulary
 
 SEXES = vocabulary(
@@ -19,6 +20,7 @@ SEXES = vocabulary(
     "tous, les deux, deux sexes, les deux sexes, ambos, ambos sexos, todos",
 )
 OLDEST = 130
+AGE_AS_DATE = "is a date, which Excel makes of an age range. Format the column as text, and type the range again."
 
 _MONTHS = (
     "jan|ene", "feb|fev", "mar", "apr|avr|abr", "may|mai", "jun|juin", "jul|juil", "aug|aou|ago", "sep|set",
@@ -113,6 +115,15 @@ def age_range_of_date(cell: str) -> tuple[int, float] | None:
     return usual[0] if len(usual) == 1 else None
 
 
+def restored_ages(dates: Iterable[str], place: str) -> dict[str, tuple[int, float]]:
+    """The age ranges that can be told from these cells, with a warning."""
+    restored = {date: ages for date in dates if (ages := age_range_of_date(date))}
+    if restored:
+        readings = ", ".join(f"{date} as {age_label(ages)}" for date, ages in list(restored.items())[:10])
+        warn(f"{place}: Excel seems to have turned age ranges into dates. Read {readings}.")
+    return restored
+
+
 def middle_year(cell: str) -> float | None:
     """The middle of a span of up to ten years, or None. 2004-07 could be July, and so is not a span.
 
@@ -129,3 +140,8 @@ def middle_year(cell: str) -> float | None:
     length = last - first if len(match[2]) == 4 else (last - first) % 10 ** len(match[2])
     could_be_month = 1 <= last <= 12 and length != 1
     return first + length / 2 if 0 <= length <= 10 and not could_be_month else None
+
+
+def spans_as_years(column: "pd.Series[str]") -> "pd.Series[str]":
+    """The cells, with each span of years replaced by its middle."""
+    return each_distinct(column, lambda cell: f"{year:g}" if (year := middle_year(cell)) else cell)

@@ -77,6 +77,8 @@ def decimal_mark(columns: Iterable["pd.Series[str]"], separator: str = "") -> st
     shown: set[str] = set()
     for column in columns:
         for cell in column.unique():
+            if re.fullmatch(r"\d{4}\.5", cell):
+                continue  # the middle of a span of years is written so in any locale
             if "," in cell or ("." in cell and "." not in shown) or cell.count(".") > 1:
                 text = _bare(cell)[0]
                 possible = [mark for mark in ".," if not math.isnan(_under(text, mark))]

@@ -8,6 +8,7 @@ from pydantic import Field
 from hivproj.demography.stable import stable_rates
 from hivproj.demography.vital_rates import VitalRates
 from hivproj.io.wpp import read_wpp
+from hivproj.study.own_demography import OwnTables
 from hivproj.study.schema import Section
 
 
@@ -27,10 +28,10 @@ class Stable(Section):
 
 class Wpp(Section):
     source: Literal["wpp2019"]
-    country: str
+    country: Annotated[str, Field(coerce_numbers_to_str=True)]
 
     def read(self, folder: Path) -> VitalRates:
         return read_wpp(self.country)
 
 
-Demography = Annotated[Stable | Wpp, Field(discriminator="source")]
+Demography = Annotated[Stable | Wpp | OwnTables, Field(discriminator="source")]

@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +13,8 @@ import pandas as pd
 from hivproj.demography.vital_rates import VitalRates
 from hivproj.errors import InputError, suggest
 from hivproj.io.bundled import examples
-from hivproj.io.text import read_text
+from hivproj.io.notices import each_notice_once
+from hivproj.io.toml import read_toml
 from hivproj.study.observations import no_observations, read_observations
 from hivproj.study.registry import MODELS, settings_class
 from hivproj.study.schema import parse
@@ -67,19 +67,16 @@ def find_study(source: str | os.PathLike[str]) -> Path:
     """The study file at a path, in a folder, or of a bundled example."""
     path = Path(source)
     for candidate in (path, path / "study.toml", examples().get(str(source))):
-        if candidate is not None and candidate.is_file():
+        if candidate is not None and os.path.isfile(candidate):
             return candidate
     raise InputError(f"{source}: there is no such study file, nor example. {suggest(str(source), examples())}")
 
 
+@each_notice_once()
 def read_study(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> StudyInputs:
     """Read and check a study. `changes` take the place of the file's top-level keys."""
     path = find_study(source)
-    try:
-        given = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: {error}. Correct the TOML there; text needs straight quotes.") from None
-    settings = parse_settings({**given, **(changes or {})}, str(path))
+    settings = parse_settings({**read_toml(path), **(changes or {})}, str(path))
     try:
         settings = settings.with_files_read(path.parent)
         settings.chosen_parameters()
@@ -87,7 +84,7 @@ def read_study(source: str | os.PathLike[str], changes: Mapping[str, Any] | None
     except InputError as error:
         raise InputError(f"{path}, {error}") from None
     observations = no_observations()
-    if settings.observations is not None:
+    if settings.observations:
         observations = read_observations(path.parent / settings.observations, settings)
     name = path.resolve().parent.name if path.stem == "study" else path.stem
     return StudyInputs(name, str(path), settings, observations, rates)

@@ -1,73 +1,140 @@
 """The observation table: its columns, the checks on its rows, and their effective counts."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from hivproj.errors import InputError, raise_all, suggest
-from hivproj.io.tables import read_table
+from hivproj.io import limits
+from hivproj.io.countries import country_code
+from hivproj.io.labels import age_range, each_distinct
+from hivproj.io.notices import note
+from hivproj.io.text import folded
+from hivproj.study.observation_cells import IN_PERCENT, Reading
+from hivproj.study.observation_table import COLUMNS, KINDS, NUMBERS, ObservationTable, TablesInFolder
+from hivproj.study.overlaps import warn_of_double_counting
 from hivproj.study.schema import FIRST_YEAR, LAST_YEAR
 from hivproj.study.settings import Fault, Settings
 
-COLUMNS = (
-    "population", "site", "year", "kind", "sex", "age",
-    "n", "positive", "prevalence", "se", "person_years", "follow_up", "source",
-)  # fmt: skip
-NUMBERS = ("year", "n", "positive", "prevalence", "se", "person_years", "follow_up")
-KINDS = ("prevalence", "anc", "vertical", "incidence", "survival")
+_MOST_PEOPLE = 1e10
+_LISTED = 1000  # faults in one message
 
 
-def read_observations(path: Path, settings: Settings | None = None) -> pd.DataFrame:
-    """The rows of a table, checked by themselves and against a study, with `file` and `row` for messages."""
-    cells = read_table(path)
-    for column in cells:
-        if column not in COLUMNS:
-            raise InputError(f"{path}, column {column!r}: unknown. {suggest(column, COLUMNS)}")
-    rows = cells.reindex(columns=COLUMNS, fill_value="").assign(file=str(path), row=cells.index)
-    faults: list[Fault] = []
-    for column in NUMBERS:
-        numbers = pd.to_numeric(rows[column], errors="coerce").astype(float)
-        faults.append(((rows[column] != "") & ~np.isfinite(numbers), column, "this is not a number. Write one."))
-        rows[column] = numbers
-    rows.loc[(rows.kind == "anc") & (rows.sex == ""), "sex"] = "female"
-    check(rows, [*faults, *table_faults(rows), *(study_faults(rows, settings) if settings else [])])
+def read_observations(source: Path | TablesInFolder, settings: Settings | None = None) -> pd.DataFrame:
+    """The rows of a table, checked by themselves and against a study, with `file` and `row` for messages.
+
+    `folder / settings.observations` gives the rows of all a study's tables in order, or one error for all their faults.
+    """
+    tables, folder = ([ObservationTable(file=source.name)], source.parent) if isinstance(source, Path) else source
+    parts, faults = [], []
+    for table in tables:
+        ragged: list[str] = []
+        try:
+            parts.append(checked_rows(table.filtered(table.read(table.path(folder), ragged)), table, settings))
+        except InputError as error:
+            ragged.append(str(error))
+        faults += ragged
+        limits.table_within(sum(map(len, parts)), 0, 0, folder / table.file)
+    raise_all(faults, _LISTED)
+    rows = pd.concat(parts, ignore_index=True)
+    warn_of_double_counting(rows)
+    return rows
+
+
+def checked_rows(cells: pd.DataFrame, table: ObservationTable, settings: Settings | None = None) -> pd.DataFrame:
+    """Map and check the cells that `table.read` and `table.filtered` give.
+
+    To share one table among many studies, call this once without settings. Then `cells.loc[rows.row]` has any other
+    column of the file to group the rows by, and `for_study` checks each group.
+    """
+    reading = Reading(cells, table)
+    rows = reading.rows
+    for column in ("kind", "year", "sex", "age"):
+        if column not in reading.given and ((rows.kind != "vertical") & ((column != "sex") | (rows.sex == ""))).any():
+            raise InputError(
+                f"{reading.file}: there is no column {column}. Add it or, in a study, name its heading with columns = "
+                f'{{ {column} = "..." }} or its one value with constants = {{ {column} = "..." }} for this table.'
+            )
+    unreadable = pd.Series(False, rows.index)
+    for faulty, column, _ in reading.faults:
+        unreadable |= faulty & (column not in ("year", "age"))
+    faults = [*reading.faults, *table_faults(rows), *((f & ~unreadable, c, m) for f, c, m in _missing(rows))]
+    if settings:
+        rows = _with_study_names(rows, settings)
+        faults += study_faults(rows, settings)
+    check(rows, faults, reading.headings)
+    return rows[[*COLUMNS, "file", "row"]].reset_index(drop=True)
+
+
+def for_study(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """Rows that are sound by themselves, checked against a study."""
+    rows = _with_study_names(rows, settings)
+    check(rows, study_faults(rows, settings))
     return rows.reset_index(drop=True)
 
 
-def check(rows: pd.DataFrame, faults: Iterable[Fault]) -> None:
-    """Raise one error for all faulty cells, each with the first fault that was found in it."""
+def _with_study_names(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """Populations as the study spells them. A study of one population needs no such column."""
+    known = list(settings.populations)
+    names = {name: name for name in known}
+    unknown = [name for name in rows.population.unique() if name and name not in names][: limits.POPULATIONS]
+    for key in (folded, country_code) if unknown else ():
+        keys = [key(name) for name in known]
+        for name in unknown:
+            if name not in names and (found := key(name)) and keys.count(found) == 1:
+                names[name] = known[keys.index(found)]
+                note(f"{rows.file.iloc[0]}: the population {name!r} is the study's {names[name]!r}.")
+    population = each_distinct(rows.population, lambda name: names.get(name, name))
+    if len(known) == 1 and not population.any():
+        population = population.mask(rows.kind != "vertical", known[0])
+    return rows.assign(population=population)
+
+
+def check(rows: pd.DataFrame, faults: Iterable[Fault], headings: Mapping[str, str] | None = None) -> None:
+    """Raise one error for all faulty cells, each with the first fault that was found in it.
+
+    `headings` has the file's own names for the columns.
+    """
     found: dict[tuple[int, str], str] = {}
     for faulty, column, message in faults:
-        for position in np.flatnonzero(faulty)[:1000]:
-            row = rows.iloc[position]
-            text = message.format(**row)
-            found.setdefault((position, column), f"{row.file}, row {row.row}, column {column}: {text}")
-    raise_all([found[key] for key in sorted(found)])
+        for position in np.flatnonzero(faulty).tolist():
+            found.setdefault((position, column), message)
+    lines = []
+    for position, column in sorted(found)[:_LISTED]:
+        row = rows.iloc[position]
+        text = found[position, column].format(**row)
+        lines.append(f"{row.file}, row {row.row}, column {(headings or {}).get(column, column)}: {text}")
+    if len(found) > _LISTED:
+        lines.append(f"... and {len(found) - _LISTED:,} more faults.")
+    raise_all(lines, _LISTED + 1)
 
 
 def _unknown(rows: pd.DataFrame, column: str, known: Iterable[str], among: "pd.Series[bool]") -> Iterator[Fault]:
-    known = list(known)
-    for value in rows[column][among & ~rows[column].isin(known)].unique()[:200]:
-        remedy = suggest(value, known).replace("{", "{{").replace("}", "}}")
+    known = list(dict.fromkeys(known))
+    unknown = among & ~rows[column].isin(known)
+    for value in rows[column][unknown].unique()[:50]:
+        remedy = suggest(value[:100], known).replace("{", "{{").replace("}", "}}")
+        if (column, value.upper()) == ("sex", "M"):
+            remedy = "Beside H, it may be Spanish for women. Write female or male."
         yield (
             among & (rows[column] == value),
             column,
-            f"{{{column}!r}} is not known. {remedy}" if value else f"it is empty. {remedy}",
+            f"{{{column}!r:.100}} is not known. {remedy}" if value else f"it is empty. {remedy}",
         )
+    yield unknown, column, f"{{{column}!r:.100}} is not known. Correct it, or leave the row out."
 
 
 def table_faults(rows: pd.DataFrame) -> Iterator[Fault]:
     """What is wrong with a row whatever the study."""
     given = rows[list(NUMBERS)].notna()
     grouped, cohort = rows.kind != "vertical", rows.kind.isin(["incidence", "survival"])
-    yield from _unknown(rows, "kind", KINDS, grouped)
+    yield from _unknown(rows, "kind", KINDS.values(), grouped)
     yield from _unknown(rows, "sex", ["female", "male", "both"], grouped)
     yield (rows.kind == "anc") & (rows.sex != "female"), "sex", "antenatal rows are of women. Write female."
-    limits = rows.age.astype(str).str.extract(r"^(\d+)(?:-(\d+)|\+)$").astype(float)
-    wrong_age = limits[0].isna() | (limits[1] < limits[0])
-    yield grouped & wrong_age, "age", "{age!r} is not an age range. Write it like 15-49 or 45+."
+    wrong_age = each_distinct(rows.age, age_range).isna()
+    yield grouped & wrong_age, "age", "{age!r:.60} is not an age range. Write it like 15-49 or 45+."
     yield grouped & ~given.year, "year", "it is empty. Give the year of the observation."
     yield (
         (rows.year < FIRST_YEAR) | (rows.year > LAST_YEAR),
@@ -82,20 +149,20 @@ def table_faults(rows: pd.DataFrame) -> Iterator[Fault]:
         yield (
             rows[column] > most,
             column,
-            f"{{{column}:g}} looks like a percentage. Give a proportion: 0.125 for 12.5%.",
+            f"{{{column}:g}} looks like a percentage. Give a proportion: 0.125 for 12.5%. {IN_PERCENT}",
         )
     yield (
         rows.positive > rows.n,
         "positive",
         "{positive:g} positives out of {n:g} tested. Correct one of the two.",
     )
-    yield ~given.positive & ~given.prevalence, "positive", "there is no result. Give positive or prevalence."
-    usable_se = (rows.se > 0) & (rows.prevalence > 0) & (rows.prevalence < 1)
+    share = rows.prevalence.fillna(rows.positive / rows.n)
     yield (
-        ~given.n & ~given.person_years & ~usable_se,
-        "n",
-        "there is no sample size. Give n, person_years or se.",
+        (share > 0) & (share < 1) & (rows.se**2 > 2 * share * (1 - share)),
+        "se",
+        "{se:g} is more than a sample of one would have, and may be in per cent. Give it in the prevalence's unit.",
     )
+    yield rows.n > _MOST_PEOPLE, "n", "{n:g} is more than the people on earth. Correct it."
     yield given.person_years & given.n, "person_years", "the row also has n. Keep one of the two."
     yield given.person_years & ~cohort, "person_years", "only incidence and survival rows have it. Give n."
     yield (
@@ -108,6 +175,16 @@ def table_faults(rows: pd.DataFrame) -> Iterator[Fault]:
         disagree,
         "prevalence",
         "{prevalence:g} is not {positive:g} out of {n:g}. Correct it, or keep one of the two.",
+    )
+
+
+def _missing(rows: pd.DataFrame) -> Iterator[Fault]:
+    yield rows.positive.isna() & rows.prevalence.isna(), "positive", "there is no result. Give positive or prevalence."
+    usable_se = (rows.se > 0) & (rows.prevalence > 0) & (rows.prevalence != 1)
+    yield (
+        rows.n.isna() & rows.person_years.isna() & ~usable_se,
+        "n",
+        "there is no sample size. Give n, person_years, or a prevalence with se or confidence limits.",
     )
 
 

@@ -23,7 +23,7 @@ class Section(BaseModel):
         if isinstance(given, Mapping):
             unknown = [key for key in given if key not in cls.model_fields]
             if unknown:
-                raise ValueError(" ".join(f"unknown key {k!r}. {suggest(k, cls.model_fields)}" for k in unknown))
+                raise ValueError(" ".join(f"unknown key {k!r}. {suggest(str(k), cls.model_fields)}" for k in unknown))
         return given
 
 
@@ -34,7 +34,9 @@ def _key(location: tuple[Any, ...], given: Any, missing: bool) -> str:
     """The dotted key, without the names that pydantic gives to the branches of a union."""
     parts = []
     for index, part in enumerate(location):
-        if (isinstance(given, Mapping) and part in given) or (isinstance(given, list) and isinstance(part, int)):
+        if isinstance(part, int) and not isinstance(given, list | tuple):
+            continue  # one item that stands for a list of one
+        if (isinstance(given, Mapping) and part in given) or (isinstance(part, int)):
             given = given[part] if isinstance(given, Mapping) or part < len(given) else None
         elif not (missing and index == len(location) - 1):
             continue

@@ -1,6 +1,7 @@
 """What the study files of all models have in common."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -9,7 +10,9 @@ from pydantic import field_validator
 
 from hivproj.demography.vital_rates import VitalRates
 from hivproj.errors import InputError
+from hivproj.io import limits
 from hivproj.study.demography import Demography
+from hivproj.study.observation_table import ObservationTables
 from hivproj.study.parameters import Parameter, Parameters
 from hivproj.study.schema import Proportion, Section, Year
 
@@ -36,15 +39,20 @@ class Settings(Section):
     model: str
     title: str = ""
     method: Literal["imis", "sir", "nuts", "ml", "bootstrap"] | None = None  # for a fit that names none
-    observations: str | None = None
+    observations: ObservationTables | None = None
     populations: dict[str, Any]
     parameters: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
 
-    @field_validator("populations")
+    @field_validator("populations", mode="before")
     @classmethod
-    def _some_population(cls, populations: dict[str, Any]) -> dict[str, Any]:
-        if not populations:
+    def _some_populations(cls, populations: Any) -> Any:
+        if not isinstance(populations, Mapping) or not populations:
             raise ValueError("there is no population. Add a table such as [populations.Kenya].")
+        if len(populations) > limits.POPULATIONS:
+            raise ValueError(f"there are more than {limits.POPULATIONS:,}, which is the limit. Split the study.")
+        for name in populations:
+            if not str(name).strip() or re.search("[\x00-\x1f]", str(name)):
+                raise ValueError(f"the name {name!r} is empty or has a control character. Choose another.")
         return populations
 
     def known_parameters(self) -> dict[str, Parameter]:

@@ -1,0 +1,54 @@
+"""Find observations that seem to count the same people twice."""
+
+import numpy as np
+import pandas as pd
+
+from hivproj.demography.ages import age_limits
+from hivproj.io.labels import each_distinct
+from hivproj.io.notices import warn
+
+_OCCASION = ["population", "site", "year", "kind"]
+_SHOWN = 5
+
+
+def _overlapping(rows: pd.DataFrame) -> dict[int, int]:
+    """Rows of one occasion whose sexes and ages overlap. Where all name a source, other sources are other people."""
+    rows = rows[rows.kind != "vertical"]
+    occasion = rows.groupby(_OCCASION, sort=False).ngroup()
+    source = rows.source.where((rows.source != "").groupby(occasion).transform("all"), "")
+    ages = each_distinct(rows.age, age_limits)
+    spans = pd.DataFrame({"occasion": occasion, "source": source, "sex": rows.sex})
+    spans[["low", "high"]] = np.array(ages.tolist(), float).reshape(-1, 2)
+    pairs: dict[int, int] = {}
+    for other_sex in ("male", "female"):
+        one_sex = spans[spans.sex != other_sex].sort_values("low", kind="stable")
+        group = one_sex.groupby(["occasion", "source"], sort=False).ngroup()
+        reach = one_sex.high.groupby(group).cummax()
+        reacher = one_sex.index.to_series().where(one_sex.high == reach).groupby(group).ffill()
+        overlaps = one_sex.low < reach.groupby(group).shift()
+        pairs |= reacher.groupby(group).shift()[overlaps].astype(int).to_dict()
+    return pairs
+
+
+def counted_twice(rows: pd.DataFrame) -> dict[int, int]:
+    """For each row that seems to share its people with another, the position of that other."""
+    rows = rows.reset_index(drop=True)
+    same = rows.groupby([*_OCCASION, "sex", "age", "n", "positive", "prevalence"], sort=False, dropna=False).ngroup()
+    first = rows.index.to_series().groupby(same).transform("first")
+    return _overlapping(rows) | first[first != rows.index].to_dict()
+
+
+def warn_of_double_counting(rows: pd.DataFrame) -> None:
+    pairs = sorted(counted_twice(rows).items())
+    lines = []
+    for pair in pairs[:_SHOWN]:
+        one, other = (rows.iloc[position] for position in sorted(pair))
+        first, second = (f"row {row.row}" + f" ({row.sex} {row.age})" * bool(row.age) for row in (one, other))
+        lines.append(f"\n  {one.file}, {first} and {f'{other.file}, ' * (other.file != one.file)}{second}")
+    if pairs:
+        warn(
+            f"{len(pairs):,} of the rows seem to count the same people as another, which makes intervals too narrow. "
+            "Keep one set of rows or, if the people differ, give the rows different sources."
+            + "".join(lines)
+            + "\n  ..." * (len(pairs) > _SHOWN)
+        )
