@@ -1,6 +1,10 @@
 """hivproj init"""
 
+import filecmp
+import os
+import shlex
 import shutil
+import tomllib
 from pathlib import Path
 from typing import Annotated
 
@@ -11,18 +15,43 @@ from hivproj.io.bundled import examples
 from hivproj.io.folders import whole_folder
 
 
+def _copy_example(name: str, folder: Path) -> str:
+    if name not in examples():
+        raise InputError(f"There is no example {name!r}. {suggest(name, examples())}")
+    for path in examples()[name].parent.iterdir():
+        if path.is_file():
+            shutil.copyfile(path, folder / path.name)
+    return "fit" if "observations" in tomllib.loads(examples()[name].read_text(encoding="utf-8")) else "project"
+
+
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where the study goes.")],
-    example: Annotated[str, typer.Option(metavar="NAME", help="The example to start from.")] = "east-africa",
+    example: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The example to start from. [default: east-africa]")
+    ] = None,
+    source: Annotated[
+        Path | None, typer.Option("--from", metavar="FILE", help="A Spectrum file (.PJNZ), or an observation table.")
+    ] = None,
 ) -> None:
-    """Write a commented study to edit."""
-    if example not in examples():
-        raise InputError(f"There is no example {example!r}. {suggest(example, examples())}")
-    files = [path for path in examples()[example].parent.iterdir() if path.is_file()]
-    for path in files:
-        if (folder / path.name).exists():
-            raise InputError(f"{folder / path.name} exists already. Choose another folder.")
+    """Write a commented study to edit: an example, or one made from your own file."""
+    if example is not None and source is not None:
+        raise InputError("--example and --from each name a starting point. Keep one of the two.")
     with whole_folder(folder, overwrite=True) as new:
-        for path in files:
-            shutil.copyfile(path, new / path.name)
-    print(f"Wrote {folder / 'study.toml'}. Edit it, then run: hivproj fit {folder}")
+        if source is None:
+            command = _copy_example(example or "east-africa", new)
+        else:
+            from hivproj.study.starters import write_study
+
+            command = write_study(source, new)
+        for path in sorted(new.iterdir()):
+            existing = folder / path.name
+            if (
+                source is not None
+                and existing.exists()
+                and existing.samefile(source)
+                and filecmp.cmp(path, source, False)
+            ):
+                path.unlink()  # the table is in place already
+            elif os.path.lexists(existing):
+                raise InputError(f"{existing} exists already. Choose another folder.")
+    print(f"Wrote {folder / 'study.toml'}. Read it, then run: hivproj {command} {shlex.quote(str(folder))}")

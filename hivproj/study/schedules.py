@@ -88,7 +88,10 @@ class DemographicTable(TableSource):
         parts = [keys.assign(value=cells[heading], heading=heading, **given) for heading, given in across.items()]
         long = pd.concat(parts, ignore_index=True)
         long.attrs = cells.attrs
-        note(f"{cells.attrs['file']}: read {', '.join(list(across)[:3])}{', ...' * (len(across) > 3)}.")
+        if list(across) != [measure] or len(cells.columns) > 4:
+            note(
+                f"{cells.attrs['file']}: the values are those of {', '.join(list(across)[:3])}{', ...' * (len(across) > 3)}."
+            )
         return measure or "value", long
 
     def schedules(self, folder: Path, measures: Sequence[str], sexes: Sequence[str]) -> Schedules:

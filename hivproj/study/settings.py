@@ -72,10 +72,12 @@ class Settings(Section):
 
     def vital_rates(self, folder: Path) -> dict[str, VitalRates]:
         rates = {}
+        read: dict[str, VitalRates] = {}
         for name, population in self.populations.items():
             if population.demography is not None:
+                source = population.demography.model_dump_json()  # regions often share one
                 try:
-                    rates[name] = population.demography.read(folder)
+                    rates[name] = read[source] = read.get(source) or population.demography.read(folder)
                 except InputError as error:
                     raise InputError(f"key populations.{name}.demography: {error}") from None
         return rates

@@ -1,0 +1,76 @@
+"""Read the XML that Java's XMLEncoder writes. Nothing in it is run."""
+
+import math
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element
+
+from defusedxml.ElementTree import fromstring
+
+from hivproj.errors import InputError
+from hivproj.io.archives import check_xml
+
+
+class Bean:
+    """An object, an array or a plain value. What was left out, as zero and false are, is an empty bean."""
+
+    def __init__(self, element: Element | None, by_id: dict[str, Element], place: object) -> None:
+        if element is not None and "idref" in element.attrib:
+            if element.attrib["idref"] not in by_id:
+                raise InputError(f"{place}: its XML refers to an object that it does not hold. Save the file again.")
+            element = by_id[element.attrib["idref"]]
+        self.present = element is not None and element.tag != "null"
+        self._element = Element("null") if element is None else element
+        self._by_id, self._place = by_id, place
+
+    @classmethod
+    def parse(cls, content: bytes, place: object) -> "Bean":
+        check_xml(content, place)
+        root = fromstring(content, forbid_dtd=True)
+        return cls(root, {element.attrib["id"]: element for element in root.iterfind(".//*[@id]")}, place)
+
+    def _bean(self, element: Element | None) -> "Bean":
+        return Bean(element, self._by_id, self._place)
+
+    def _value_of(self, statement: Element) -> "Bean":
+        """A statement either gives a value, as its last argument, or changes the value that is there already."""
+        arguments = [child for child in statement if child.tag != "void"]
+        return self._bean(arguments[-1] if arguments else statement)
+
+    def instances(self, java_class: str) -> Iterator["Bean"]:
+        """Those within this bean, at any depth."""
+        found = (e for e in self._element.iter("object") if e.get("class") == java_class and e is not self._element)
+        return map(self._bean, found)
+
+    def __getitem__(self, name: str) -> "Bean":
+        """A property, or a public field."""
+        for statement in self._element.iterfind("void"):
+            if statement.get("property") == name:
+                return self._value_of(statement)
+            if statement.get("method") == "getField" and statement.findtext("string") == name:
+                for access in statement.iterfind("void"):
+                    return self._value_of(access) if access.get("method") == "set" else self._bean(access)
+        return self._bean(None)
+
+    def entries(self) -> dict[int, "Bean"]:
+        """Those of an array that were written, by index, or the items of a list."""
+        statements = self._element.findall("void")
+        if added := [statement for statement in statements if statement.get("method") == "add"]:
+            return dict(enumerate(map(self._value_of, added)))
+        return {int(self._number(s.attrib["index"])): self._value_of(s) for s in statements if "index" in s.attrib}
+
+    def numbers(self) -> dict[int, float]:
+        return {index: entry.number() for index, entry in self.entries().items()}
+
+    def text(self) -> str:
+        return "".join(self._element.itertext()) if self._element.tag == "string" else ""
+
+    def number(self, default: float = 0.0) -> float:
+        """True is 1, and what is not finite is -1, which stands for a missing value."""
+        text = (self._element.text or "").strip()
+        return self._number({"true": "1", "false": "0"}.get(text, text)) if self.present else default
+
+    def _number(self, text: str) -> float:
+        try:
+            return float(text) if math.isfinite(float(text)) else -1.0
+        except ValueError:
+            raise InputError(f"{self._place}: its XML has {text!r:.40} for a number. Save the file again.") from None
