@@ -18,11 +18,15 @@ _HOMES = {
     "fit": "hivproj.analysis.fitting",
     "forecast": "hivproj.analysis.forecasting",
     "imis": "hivproj.inference.imis",
+    "infected_life_table": "hivproj.analysis.life_table",
+    "leslie": "hivproj.analysis.stability",
     "load": "hivproj.study.study",
     "open_run": "hivproj.analysis.run",
+    "project": "hivproj.analysis.projection",
     "save": "hivproj.report.folders",
+    "sensitivity": "hivproj.analysis.sensitivities",
 }
-_MODULES = ("priors",)
+_MODULES = ("figures", "priors")
 __all__ = [*_HOMES, *_MODULES]
 
 

@@ -91,3 +91,10 @@ def command(*arguments, cwd=None):
     """Run hivproj as a user does."""
     arguments = [sys.executable, "-m", "hivproj", *map(str, arguments)]
     return subprocess.run(arguments, capture_output=True, text=True, cwd=cwd, encoding="utf-8")
+
+
+def value(result, indicator, year, sex=None, age=None):
+    """The mean of an indicator in a one-population result; by default for the widest group that it has."""
+    rows = result.estimates[(result.estimates.indicator == indicator) & (result.estimates.year == year)]
+    rows = rows[rows.sex == (sex or rows.sex.iloc[-1])]
+    return rows[rows.age == (age or rows.age.iloc[-1])]["mean"].item()

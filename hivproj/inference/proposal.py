@@ -17,6 +17,8 @@ from hivproj.inference.warp import Warp
 _PIECE = 1024
 _POINTS_TO_WARP = 150
 _GUARD_SHARE = 0.06
+_PATCH_SHARE = 0.015
+_FEW_DIMENSIONS = 10
 _TAILS = np.array([1.3, 2.0, -1.3, -2.0])
 
 
@@ -79,6 +81,8 @@ class Proposal(NamedTuple):
         if guards and warp.bends.any():
             log_target = points.log_target + np.log(warp.apply(y)[1]).sum(axis=0)
             mixture = _guarded(mixture, y, w, log_target, _leverage(warp, problem), guards)
+            if len(y) <= _FEW_DIMENSIONS:
+                mixture = _patched(mixture, y, log_target, guards)
         centre, scale = moments(z, w, centre, root)
         return Proposal(warp, mixture, Mixture.of(np.ones(1), centre[None], scale[None]))
 
@@ -108,4 +112,15 @@ def _guarded(mixture: Mixture, y: Floats, w: Floats, log_target: Floats, leverag
         mixture = mixture.joined(_GUARD_SHARE, centre, scale)
         guard = Mixture.of(np.ones(1), centre[None], scale[None]).log_density(y)
         log_density = np.logaddexp(log_density + np.log1p(-_GUARD_SHARE), guard + np.log(_GUARD_SHARE))
+    return mixture
+
+
+def _patched(mixture: Mixture, y: Floats, log_target: Floats, patches: int) -> Mixture:
+    """Add small components at the points that the mixture covers worst, such as the tips of a curved ridge."""
+    neighbours = min(20 * len(y), y.shape[1] - 1)
+    for _ in range(patches):
+        centre = y[:, (log_target - mixture.log_density(y)).argmax()]
+        offsets = y - centre[:, None]
+        near = offsets[:, np.argpartition((offsets**2).sum(axis=0), neighbours)[:neighbours]]
+        mixture = mixture.joined(_PATCH_SHARE, centre, near @ near.T / neighbours + 1e-9 * np.eye(len(y)))
     return mixture

@@ -1,7 +1,7 @@
 """The report of a forecast."""
 
 from hivproj.analysis.forecasting import Forecast
-from hivproj.report import fit_figures, sections
+from hivproj.report import demographic_sections, fit_figures, sections
 from hivproj.report.contents import Contents
 from hivproj.report.page import Block, Page, Section
 from hivproj.report.run_report import verdict
@@ -20,7 +20,7 @@ def _scores(forecast: Forecast) -> list[Section]:
         "Dots are observations, dashes are forecasts, and bars are 95% predictive intervals.",
         fit_figures.fit_against_data(forecast.predictions),
     ]
-    return [Section("Scores", blocks)]
+    return [Section("Scores", blocks), *demographic_sections.errors(forecast.predictions)]
 
 
 def forecast_page(forecast: Forecast) -> Page:
@@ -36,6 +36,7 @@ def forecast_page(forecast: Forecast) -> Page:
             ),
             *_scores(forecast),
             *sections.trends(forecast.estimates, years, run._last_year),
+            *demographic_sections.structure(forecast, run.study._model),
             Section("Assumptions", [forecast.assumptions]),
         ],
         "" if run.converged else verdict(run),

@@ -84,5 +84,5 @@ def legend(figure: Figure) -> Figure:
         label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries:
-        figure.legend(entries.values(), entries, loc="upper left", ncols=min(len(entries), 7), borderaxespad=0.1)
+        figure.legend(entries.values(), entries, loc="upper left", ncols=min(len(entries), 9), borderaxespad=0.1)
     return figure

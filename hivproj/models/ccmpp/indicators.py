@@ -148,20 +148,23 @@ class Year:
         by_age = (hazard + self.xp.concatenate([hazard[1:], hazard[-1:]])) / (2 * WIDTH)
         return _grouped(by_age * self.uninfected) / self.susceptible
 
-    @cached_property
-    def _birth_rates(self) -> tuple[Any, Any]:
-        """Births a year to uninfected and infected women, [fertile age, draws]."""
-        fertility = self.history.fertility[self.period]
-        infected = self._between(*(women[self.period] for women in self.history.infected_mothers))
-        return fertility * self.uninfected[FERTILE, FEMALE], fertility * infected
-
     def anc_prevalence(self) -> Any:
-        uninfected, infected = (_BY_MOTHERS_AGE @ births for births in self._birth_rates)
+        fertility = self.history.fertility[self.period]
+        mothers = self._between(*(women[self.period] for women in self.history.infected_mothers))
+        uninfected, infected = (_BY_MOTHERS_AGE @ (fertility * w) for w in (self.uninfected[FERTILE, FEMALE], mothers))
         return (infected / (uninfected + infected))[None]
 
     def total_fertility(self) -> Any:
-        uninfected, infected = self._birth_rates
-        return WIDTH * ((uninfected + infected) / self.population[FEMALE, FERTILE]).sum(axis=0)[None, None]
+        """Of the period: its births at each age over the years that women live at that age."""
+
+        def of_period(k: int) -> Any:
+            history = self.history
+            uninfected = (history.uninfected[k] + history.uninfected[k + 1])[FERTILE, FEMALE]
+            women = (self._everyone(k) + self._everyone(k + 1))[FERTILE, FEMALE]
+            mothers = uninfected + history.infected_mothers[0][k] + history.infected_mothers[1][k]
+            return WIDTH * (history.fertility[k] * mothers / women).sum(axis=0)
+
+        return self._during(of_period)[None, None]
 
     def _person_years(self, k: int) -> Any:
         """[age, SEXES, draws]: the period life table that has the survival of this period's cohorts."""

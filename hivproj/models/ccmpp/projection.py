@@ -40,6 +40,11 @@ class Epidemic(NamedTuple):
     fertility: Tensor  # [period, duration, fertile age, population, draws], relative to the uninfected
     vertical_transmission: Tensor  # [period, duration, population, draws]
 
+    def scaled(self, factor: Array) -> "Epidemic":
+        """With incidence multiplied by a factor [period, sex, population, draws]."""
+        last = np.minimum(np.arange(len(factor)), len(self.level) - 1)
+        return self._replace(level=self.level[last] * factor)
+
 
 class Period(NamedTuple):
     """The end of a period and the events in it. Whatever a caller does not use is never computed."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import jax
 import numpy as np
@@ -40,14 +41,21 @@ class Ccmpp(Model):
         super().__init__(inputs)
         assert isinstance(inputs.settings, CcmppSettings)
         self.settings = inputs.settings
+        self.parameter_map = ParameterMap(*self.parameters.locate(layout(self.settings).arrays))
+
+    @cached_property
+    def base_years(self) -> dict[str, float]:
         for name, population in self.settings.populations.items():
             if population.prevalence:
                 raise InputError(
-                    f"{inputs.file}, key populations.{name}.prevalence: this is a target for hivproj project. To fit "
-                    "the study, make it a row of the observations."
+                    f"{self.inputs.file}, key populations.{name}.prevalence: this is a target for hivproj project. "
+                    "To fit the study, make it a row of the observations."
                 )
-        self.base_years = {name: population.base_year for name, population in self.settings.populations.items()}
-        self.parameter_map = ParameterMap(*self.parameters.locate(layout(self.settings).arrays))
+        return {name: population.base_year for name, population in self.settings.populations.items()}
+
+    def for_population(self, theta: Floats, population: str, periods: int) -> tuple[Floats, Inputs]:
+        """The parameters [d, draws] and the inputs with which the pure functions project one population."""
+        return np.ascontiguousarray(theta.T), self.projection_inputs(periods, only=population)
 
     def projection_inputs(self, periods: int, ages: int = GROUPS, only: str | None = None) -> Inputs:
         """For all populations, or `only` one."""
@@ -97,10 +105,10 @@ class Ccmpp(Model):
     ) -> Iterator[Series]:
         # The earliest base year sets the number of periods, so that all populations share one compilation.
         periods = int(locate(max(years) + 1, min(self.base_years.values()))[0]) + 1
-        inputs = self.projection_inputs(periods, only=population)
+        theta, inputs = self.for_population(theta, population, periods)
         histories = {}
         if any(not name.endswith(WITHOUT_HIV) for name in names):
-            histories[False] = compute.call(indicators.history, np.ascontiguousarray(theta.T), inputs)
+            histories[False] = compute.call(indicators.history, theta, inputs)
         if any(name.endswith(WITHOUT_HIV) for name in names):
             histories[True] = compute.call(indicators.history_without_hiv, inputs.demography, static=(periods,))
         for year in years:

@@ -81,7 +81,7 @@ def layout(settings: "CcmppSettings") -> Layout:
         for name, own in populations.items()
     ]
     if any(own.start is not None for own in populations.values()):
-        result.arrays["delay"] = [(own.onset or own.base_year) - own.base_year for own in populations.values()]
+        result.arrays["delay"] = [own.delay for own in populations.values()]
     if settings.likelihood == "beta-binomial":
         result.arrays["concentration"] = result.add("concentration", LogUniform(2, 100_000), low=1e-3, high=1e9)
     return result

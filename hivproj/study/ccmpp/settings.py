@@ -28,6 +28,11 @@ class CcmppPopulation(Population):
     base_prevalence: dict[Sex, dict[AgeRange, Proportion]] = Field({})
 
     @property
+    def delay(self) -> float:
+        """The years from the start of the projection to the onset."""
+        return 0.0 if self.start is None or self.onset is None else self.onset - self.start
+
+    @property
     def base_year(self) -> float:
         year = self.onset if self.start is None else self.start
         assert year is not None, "the onset is solved before the model is built"

@@ -1,0 +1,43 @@
+"""hivproj project"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import hivproj
+from hivproj.cli import console
+
+
+def project(
+    study: console.StudyArgument,
+    until: Annotated[int | None, typer.Option(metavar="YEAR", help="The last year. [default: onset + 50]")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="[default: runs/NAME-projection]")] = None,
+    overwrite: console.Overwrite = False,
+    xlsx: console.Xlsx = False,
+    figures: console.Figures = None,
+    indicators: console.Indicators = None,
+    intervals: Annotated[bool, typer.Option("--intervals", help="Draw the standards within their limits.")] = False,
+    draws: Annotated[int, typer.Option(min=1, metavar="N", help="Draws, if anything is uncertain.")] = 1000,
+    seed: console.Seed = 0,
+) -> None:
+    """Project a study without observations, from an onset and a scale or a prevalence."""
+    from hivproj.study.inputs import read_study
+
+    inputs = read_study(study)
+    folder = console.choose_folder(out, Path("runs", f"{inputs.name}-projection"), overwrite)
+    with console.progress() as show:
+        show("projecting")
+        names = console.listed(indicators)
+        result = hivproj.project(
+            hivproj.Study(inputs), until, indicators=names, intervals=intervals, draws=draws, seed=seed
+        )
+        show("writing the estimates and the report")
+        hivproj.save(result, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or ())
+
+    from hivproj.report.sections import headline
+
+    console.print_table(headline(result.estimates, dict.fromkeys(result.estimates.population.unique(), result.until)))
+    for name, value in result.parameters["q50"].filter(regex=r"^(scale|onset)\[").head(15).items():
+        print(f"{name} = {value:.6g}")
+    console.finish(folder)

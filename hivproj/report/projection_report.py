@@ -1,0 +1,27 @@
+"""The report and the folder of a projection."""
+
+from hivproj.analysis.projection import Projection
+from hivproj.report import demographic_sections, sections
+from hivproj.report.contents import Contents
+from hivproj.report.page import Page, Section
+
+
+def contents(projection: Projection) -> Contents:
+    model, draws = projection.study._model, len(projection.draws)
+    years = dict.fromkeys(model.populations, projection.until)
+    parameters = projection.parameters.reset_index()
+    shown = parameters if draws > 1 else parameters[["parameter", "q50"]].rename(columns={"q50": "value"})
+    page = Page(
+        f"{projection.study.name}: projection to {projection.until}",
+        "Fitted to no observations. "
+        + (f"Medians and 95% intervals of {draws:,} draws." if draws > 1 else "No uncertainty is shown."),
+        [
+            Section("Summary", [sections.headline(projection.estimates, years)]),
+            *sections.trends(projection.estimates, years),
+            *demographic_sections.structure(projection, model),
+            Section("Parameters", [shown]),
+            Section("Assumptions", [projection.assumptions]),
+        ],
+    )
+    about = {"until": projection.until, "draws": draws, "assumptions": projection.assumptions}
+    return Contents(page, {"parameters": parameters, "estimates": projection.estimates}, {"projection": about})
