@@ -15,16 +15,22 @@ _HOMES = {
     "Problem": "hivproj.inference.problem",
     "Run": "hivproj.analysis.run",
     "Study": "hivproj.study.study",
+    "bootstrap": "hivproj.inference.bootstrap",
+    "compare": "hivproj.analysis.comparing",
     "fit": "hivproj.analysis.fitting",
     "forecast": "hivproj.analysis.forecasting",
     "imis": "hivproj.inference.imis",
     "infected_life_table": "hivproj.analysis.life_table",
+    "leave_out": "hivproj.analysis.leaving_out",
     "leslie": "hivproj.analysis.stability",
     "load": "hivproj.study.study",
+    "ml": "hivproj.inference.ml",
+    "nuts": "hivproj.inference.nuts",
     "open_run": "hivproj.analysis.run",
     "project": "hivproj.analysis.projection",
     "save": "hivproj.report.folders",
     "sensitivity": "hivproj.analysis.sensitivities",
+    "sir": "hivproj.inference.sir",
 }
 _MODULES = ("figures", "priors")
 __all__ = [*_HOMES, *_MODULES]

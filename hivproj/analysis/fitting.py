@@ -1,5 +1,6 @@
 """Fit a study by any method."""
 
+import dataclasses
 import importlib
 import inspect
 import os
@@ -10,18 +11,23 @@ from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 
 import hivproj
 from hivproj import compute
 from hivproj.analysis.run import Run
 from hivproj.errors import InputError, suggest
 from hivproj.inference.result import Posterior, Progress, silent
-from hivproj.study.study import Study, load
+from hivproj.study.observations import effective_counts
+from hivproj.study.study import Study, check_seed, load
 
-METHODS = ("imis", "sir", "nuts")
+METHODS = ("imis", "sir", "nuts", "ml", "bootstrap")
+BAYESIAN = METHODS[:3]
 
 
-def _method(name: str, options: dict[str, Any]) -> Callable[..., Posterior]:
+def choose_method(study: Study, name: str | None, options: dict[str, Any]) -> tuple[str, Callable[..., Posterior]]:
+    """The method's name and function, once it is known to have these options."""
+    name = name or study._inputs.settings.method or "imis"
     if name not in METHODS:
         raise InputError(f"There is no method {name!r}. {suggest(name, METHODS)}")
     method = getattr(importlib.import_module(f"hivproj.inference.{name}"), name)
@@ -30,7 +36,28 @@ def _method(name: str, options: dict[str, Any]) -> Callable[..., Posterior]:
     for option in options:
         if option not in known:
             raise InputError(f"The method {name} has no option {option!r}. {suggest(option, known)}")
-    return method
+    return name, method
+
+
+def _split(study: Study, through: int) -> tuple[Study, pd.DataFrame]:
+    """The study up to the end of a year, with its undated rows; and the later rows."""
+    rows = study._inputs.observations
+    later = rows.year >= through + 1
+    if not later.any() or not (rows.year < through + 1).any():
+        years = rows.year.dropna()
+        span = f"The observations run from {years.min():g} to {years.max():g}" if len(years) else "No row has a year"
+        raise InputError(
+            f"{study._inputs.file}: through = {through} leaves nothing to {'fit' if later.any() else 'score'}. "
+            f"{span}; choose a year that has some on each side."
+        )
+    return study._with(rows[~later]), rows[later].reset_index(drop=True)
+
+
+def _with_warnings(posterior: Posterior, rows: pd.DataFrame) -> Posterior:
+    if effective_counts(rows)[1].any():
+        return posterior
+    warning = "No observation has any positives, so the data give only upper limits: check the positive column."
+    return dataclasses.replace(posterior, message=f"{warning} {posterior.message}")
 
 
 def fit(
@@ -38,6 +65,7 @@ def fit(
     method: str | None = None,
     seed: int = 0,
     *,
+    through: int | None = None,
     progress: Progress = silent,
     **options: Any,
 ) -> Run:
@@ -45,19 +73,22 @@ def fit(
 
     Args:
         study: a `Study`, or what `hivproj.load` takes.
+        method: imis, sir, nuts, ml or bootstrap; by default the one that the study names, or imis.
+        through: fit only the observations up to the end of this year. The later ones are predicted and scored:
+            see `held_out` and `scores` on the result.
         progress: called with a line of text at each step.
         options: those of the method, such as `printed=True` for `hivproj.imis`.
 
     A fit that does not converge raises nothing: see `converged` and `message` on the result.
     """
     study = study if isinstance(study, Study) else load(study)
-    method = method or study._inputs.settings.method or "imis"
-    if not 0 <= seed < 2**32:
-        raise InputError(f"The seed is {seed}. Use a whole number from 0 to {2**32 - 1}.")
+    check_seed(seed)
+    method, function = choose_method(study, method, options)
+    study, later = (study, None) if through is None else _split(study, through)
     start = time.perf_counter()
-    posterior = _method(method, options)(study.problem, seed=seed, progress=progress, **options)
+    posterior = function(study.problem, seed=seed, progress=progress, **options)
     return Run(
-        **vars(posterior),
+        **vars(_with_warnings(posterior, study._inputs.observations)),
         study=study,
         method=method,
         seed=seed,
@@ -70,4 +101,6 @@ def fit(
             "numpy": np.__version__,
         },
         device=compute.describe_device(),
+        through=through,
+        _later=later,
     )

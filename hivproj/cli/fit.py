@@ -1,36 +1,63 @@
 """hivproj fit"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import hivproj
 from hivproj.cli import console
 
+Method = Annotated[
+    str | None, typer.Option(metavar="NAME", help="imis, sir, nuts, ml or bootstrap. [default: the study's, or imis]")
+]
+
+
+def _count(text: str, least: int = 1) -> Any:
+    return typer.Option(min=least, metavar="N", help=text)
+
 
 def fit(
     study: console.StudyArgument,
-    method: Annotated[str | None, typer.Option(metavar="NAME", help="imis, sir or nuts.")] = None,
+    method: Method = None,
     seed: console.Seed = 0,
     out: Annotated[Path | None, typer.Option(metavar="RUN", help="The run folder. [default: runs/NAME]")] = None,
+    through: Annotated[int | None, typer.Option(metavar="YEAR", help="Fit up to this year; score the rest.")] = None,
     overwrite: console.Overwrite = False,
     xlsx: console.Xlsx = False,
     figures: console.Figures = None,
-    printed: Annotated[bool, typer.Option("--printed", help="IMIS as printed, with no final stage.")] = False,
-    max_stages: Annotated[int | None, typer.Option(min=0, metavar="N", help="The most stages of IMIS.")] = None,
-    draws: Annotated[int | None, typer.Option(min=10, metavar="N", help="Draws to keep. [default: 3000]")] = None,
+    draws: Annotated[int | None, _count("Draws to keep. [default: 3000]", 10)] = None,
+    effective_draws: Annotated[int | None, _count("imis, nuts: the effective sample size to aim for.")] = None,
+    printed: Annotated[bool, typer.Option("--printed", help="imis: as printed, with no final stage.")] = False,
+    max_stages: Annotated[int | None, _count("imis: the most stages.", 0)] = None,
+    prior_draws: Annotated[int | None, _count("sir: draws to weight. [default: 200000]")] = None,
+    chains: Annotated[int | None, _count("nuts: chains. [default: 4]", 2)] = None,
+    max_iterations: Annotated[int | None, _count("nuts: the most for each chain. [default: 6000]")] = None,
+    starts: Annotated[int | None, _count("ml, bootstrap: starting points. [default: 8]")] = None,
+    intervals: Annotated[str | None, typer.Option(metavar="NAME", help="ml: hessian (default), wald, profile.")] = None,
+    replicates: Annotated[int | None, _count("bootstrap: refits. [default: 300]")] = None,
 ) -> None:
     """Fit a study, and write a run folder with a report."""
     from hivproj.study.inputs import read_study
 
-    given = {"printed": printed or None, "max_stages": max_stages, "draws": draws}
+    given = {
+        "draws": draws,
+        "effective_draws": effective_draws,
+        "printed": printed or None,
+        "max_stages": max_stages,
+        "prior_draws": prior_draws,
+        "chains": chains,
+        "max_iterations": max_iterations,
+        "starts": starts,
+        "intervals": intervals,
+        "replicates": replicates,
+    }
     options = {name: value for name, value in given.items() if value is not None}
     with console.progress() as show:
         inputs = read_study(study)
         folder = console.choose_folder(out, Path("runs", inputs.name), overwrite)
         show("starting JAX; the first fit of a study also compiles its model")
-        run = hivproj.fit(hivproj.Study(inputs), method, seed, progress=show, **options)
+        run = hivproj.fit(hivproj.Study(inputs), method, seed, through=through, progress=show, **options)
         show("writing the estimates and the report")
         hivproj.save(run, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or ())
 
@@ -38,5 +65,10 @@ def fit(
     from hivproj.report.sections import headline
 
     console.print_table(headline(run.estimates, latest_years(run)))
+    if scores := run.scores:
+        print(
+            f"The {scores['observations']:,} observations after {through} are predicted with a mean absolute error of "
+            f"{100 * scores['mae']:.2f} points, and {scores['coverage_95']:.0%} lie in their 95% intervals."
+        )
     print(verdict(run))
     console.finish(folder, run.converged)

@@ -30,7 +30,7 @@ def nuts(
     seed: int = 0,
     draws: int = DRAWS,
     chains: int = 4,
-    effective_draws: int = 2000,
+    effective_draws: int = 1000,
     max_iterations: int = 6000,
     progress: Progress = silent,
 ) -> Posterior:

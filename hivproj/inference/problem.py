@@ -1,6 +1,6 @@
 """The record in which a model meets a method."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +25,8 @@ class Problem:
             vectorised with `jax.vmap`.
         smooth: False if the likelihood has steps, which gradients cannot see.
         bounded: True if `-inf` stands for hard bounds on the model's outputs, which belong to the prior.
+        resample: for the bootstrap, a function of a count and a NumPy generator that gives that many replicates
+            of `data`, each of the same shape.
     """
 
     priors: Mapping[str, Prior]
@@ -33,6 +35,7 @@ class Problem:
     broadcasts: bool = False
     smooth: bool = True
     bounded: bool = False
+    resample: Callable[[int, np.random.Generator], Iterable[Any]] | None = None
 
     def __post_init__(self) -> None:
         for name, prior in self.priors.items():

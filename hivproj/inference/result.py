@@ -49,4 +49,8 @@ def summarise(names: list[str], theta: Floats, log_weights: Floats | None = None
     theta, w = theta[w > 0], w[w > 0]
     mean = w @ theta
     columns = [mean, np.sqrt(w @ (theta - mean) ** 2), *weights.quantiles(theta, w, [0.025, 0.5, 0.975])]
+    return summary_table(names, columns)
+
+
+def summary_table(names: list[str], columns: list[Floats]) -> pd.DataFrame:
     return pd.DataFrame(np.transpose(columns), pd.Index(names, name="parameter"), SUMMARY_COLUMNS)

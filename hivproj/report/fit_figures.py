@@ -32,8 +32,8 @@ def middle_age(label: str) -> float:
 
 def _data_panels(predictions: pd.DataFrame) -> list[tuple[str, str, pd.DataFrame]]:
     """Title, horizontal axis and rows: a panel for each survey by age, or else for each series over time."""
-    rows = predictions.reindex(columns=list({*predictions, "population", "site", "sex", "age", "year"}))
-    rows = rows.fillna(dict.fromkeys(["population", "site", "sex", "age"], ""))
+    absent = dict.fromkeys(["population", "site", "sex", "age"], "") | {"year": np.nan}
+    rows = predictions.assign(**{column: blank for column, blank in absent.items() if column not in predictions})
     result = []
     for (population, kind, site), group in rows.groupby(["population", "kind", "site"], sort=False):
         place, what = site or population, _KINDS.get(kind, kind)
@@ -77,7 +77,7 @@ def fit_against_data(predictions: pd.DataFrame) -> Figure:
     return legend(figure)
 
 
-def interval_panels(names: list[str]) -> tuple[Figure, list[tuple[Axes, list[str]]]]:
+def interval_panels(names: list[str], row_height: float = 0.17) -> tuple[Figure, list[tuple[Axes, list[str]]]]:
     """An axis for each family of parameters, with a row for each member, in two columns."""
     families: dict[str, list[str]] = {}
     for name in names:
@@ -85,7 +85,7 @@ def interval_panels(names: list[str]) -> tuple[Figure, list[tuple[Axes, list[str
     families = {title: members[:60] for title, members in families.items()}
     depths, places = [0.3, 0.3], []
     for members in families.values():
-        column, height = int(np.argmin(depths)), 0.17 * len(members) + 0.06
+        column, height = int(np.argmin(depths)), row_height * len(members) + 0.06
         depths[column] += height + 0.6
         places.append((column, depths[column] - 0.3, height))
     figure, result = Figure((WIDTH, max(depths))), []
@@ -103,6 +103,37 @@ def interval_panels(names: list[str]) -> tuple[Figure, list[tuple[Axes, list[str
 def intervals(axes: Axes, rows: np.ndarray, table: pd.DataFrame, colour: str, label: str) -> None:
     axes.hlines(rows, table["q2.5"], table["q97.5"], color=colour, linewidth=1.8)
     axes.plot(table["q50"].to_numpy(), rows, "o", color=colour, markersize=3.5, label=label)
+
+
+@styled()
+def parameters_overlaid(tables: Mapping[str, pd.DataFrame]) -> Figure:
+    """The medians and 95% intervals of several runs, side by side for each parameter that any of them has."""
+    names = list(dict.fromkeys(name for table in tables.values() for name in table.index))
+    figure, groups = interval_panels(names, row_height=max(0.17, 0.05 + 0.06 * len(tables)))
+    for axes, members in groups:
+        for index, (label, table) in enumerate(tables.items()):
+            rows = np.arange(len(members)) + 0.7 * ((index + 0.5) / len(tables) - 0.5)
+            # A legend would skip a label that starts with an underscore.
+            intervals(axes, rows, table.reindex(members), COLOURS[index % len(COLOURS)], f" {label}")
+    return legend(figure)
+
+
+@styled()
+def shifts(parameters: pd.DataFrame) -> Figure:
+    """A dot for each refit of `LeaveOut.parameters`, and the name of the population behind any large shift."""
+    figure, groups = interval_panels(list(parameters.parameter.unique()))
+    reach = 1.5 * max(parameters["shift"].abs().max(), 1)
+    for axes, members in groups:
+        axes.axvspan(-1, 1, color=GREY, alpha=0.4, linewidth=0, label="one standard deviation")
+        own = parameters[parameters.parameter.isin(members)]
+        rows = pd.Series(own.parameter.map(members.index), dtype=int)
+        axes.plot(own["shift"], rows, "o", color=COLOURS[0], markersize=3.5, alpha=0.6, label="one left out")
+        for index in own["shift"].abs().groupby(rows).idxmax():
+            if abs(shift := own["shift"][index]) > 1:
+                side = "left" if shift > 0 else "right"
+                axes.text(shift, rows[index], f"  {own.left_out[index][:14]}  ", size=7, ha=side, va="center")
+        axes.set_xlim(-reach, reach)
+    return legend(figure)
 
 
 @styled()

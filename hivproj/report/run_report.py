@@ -5,17 +5,39 @@ from pathlib import Path
 
 import pandas as pd
 
+from hivproj.analysis.checks import predictive_checks
+from hivproj.analysis.fitting import BAYESIAN
 from hivproj.analysis.run import Run
 from hivproj.analysis.scores import score
 from hivproj.io.runs import write_posterior
-from hivproj.report import fit_figures, model_sections, sections
+from hivproj.report import fit_figures, model_sections, score_section, sections
 from hivproj.report.contents import Contents
 from hivproj.report.page import Page, Section, number
 from hivproj.report.style import MOST_PANELS
 
-METHOD_NAMES = {"imis": "incremental mixture importance sampling", "sir": "SIR", "nuts": "NUTS"}
+METHOD_NAMES = {
+    "imis": "incremental mixture importance sampling",
+    "sir": "sampling importance resampling",
+    "nuts": "the No-U-Turn sampler",
+    "ml": "maximum likelihood",
+    "bootstrap": "maximum likelihood with a bootstrap",
+}
+_TABLE_NOTES = {
+    "ml": "Here mean and q50 are the estimate, and sd is its standard error. A prior gives only the allowed range.",
+    "bootstrap": "The figures are over the replicates that have data on each parameter. A prior gives only the range.",
+}
 _DIAGNOSTICS = {
     "ess": ("Effective sample size", "How many independent draws the sample is worth. More is better."),
+    "ess_tail": ("Tail effective sample size", "The same, for the ends of the intervals. At least 400 is sound."),
+    "r_hat": ("R-hat", "How far the chains disagree on the worst parameter. Below 1.01 is sound."),
+    "divergences": ("Divergences", "Paths that broke down in a narrow place. There should be almost none."),
+    "iterations": ("Iterations", "Of each chain, after the warm-up."),
+    "max_log_likelihood": ("Maximum log-likelihood", "For likelihood-ratio tests between nested models."),
+    "starts": ("Starts", "Points that the likelihood was climbed from."),
+    "starts_agreeing": ("Starts that agree", "If only one reached the maximum, a higher one may exist."),
+    "replicates": ("Replicates", "Resamples of whole data sets, each fitted anew."),
+    "failed_refits": ("Failed refits", "Replicates that reached no maximum, and were dropped."),
+    "prior_mass_within_bounds": ("Prior mass within the bounds", "Bayes factors divide the evidence by it."),
     "pareto_k": ("Pareto k", "How much a few draws dominate the weights. Below 0.7 is sound."),
     "weighted_draws": ("Weighted draws", "The sample that the figures come from."),
     "stages": ("Stages", "Gaussians added to the mixture after those at the modes."),
@@ -56,6 +78,28 @@ def _fit(run: Run) -> Section:
     )
 
 
+def _checks(run: Run) -> Section:
+    checks = predictive_checks(run, with_prior=run.method in BAYESIAN)
+    table = checks[["kind", "rows"]].assign(observed=checks.observed.map("{:.1%}".format))
+    for name, title in (("prior", "before the fit, 95%"), ("posterior", "after the fit, 95%")):
+        if f"{name}_low" in checks:
+            ends = zip(checks[f"{name}_low"], checks[f"{name}_high"], strict=True)
+            table[title] = [f"{low:.1%} to {high:.1%}" for low, high in ends]
+    table["misfit p"] = checks.misfit_p.map("{:.2f}".format)
+    text = (
+        "Whole tables of observations were simulated from the model, and each kind was pooled into one proportion. "
+        "The misfit p is the share of the fit's tables that scatter around the model at least as much as the real one."
+    )
+    findings = [
+        f"The {row.kind} rows scatter more than the model allows." for row in checks.itertuples() if row.misfit_p < 0.01
+    ]
+    for name, source in (("prior", "priors"), ("posterior", "fit")):
+        if f"{name}_low" in checks:
+            outside = ~checks.observed.between(checks[f"{name}_low"] - 1e-9, checks[f"{name}_high"] + 1e-9)
+            findings += [f"The {kind} rows lie outside the interval of the {source}." for kind in checks.kind[outside]]
+    return Section("Predictive checks", [text, table, findings or None])
+
+
 def _parameters(run: Run) -> Section:
     parameters = run.study._model.parameters
     table = run.parameters.reset_index().assign(prior=[str(prior) for prior in parameters.priors.values()])
@@ -66,7 +110,7 @@ def _parameters(run: Run) -> Section:
     ]
     text = "Where an estimate's interval is almost as wide as its prior's, the data say little, and the prior matters."
     figure = fit_figures.parameters_against_priors(run.parameters, parameters.priors)
-    return Section("Parameters", [text, figure, table, others or None])
+    return Section("Parameters", [text, figure, _TABLE_NOTES.get(run.method), table, others or None])
 
 
 def _diagnostics(run: Run) -> Section:
@@ -89,10 +133,11 @@ def _diagnostics(run: Run) -> Section:
 
 def run_page(run: Run) -> Page:
     years, study, _ = latest_years(run), run.study, run._estimating
-    fit, parameters = _fit(run), _parameters(run)
+    fit, checks, parameters = _fit(run), _checks(run), _parameters(run)
     subtitle = (
         f"{len(run.predictions):,} observations and {len(run.parameters)} parameters. "
         f"The {study._inputs.settings.model} model, fitted by {METHOD_NAMES[run.method]} with seed {run.seed}."
+        + ("" if run.through is None else f" Observations after {run.through} were held out, and are scored below.")
     )
     summary = "Medians and 95% intervals for both sexes, in the year of each population's last observation."
     return Page(
@@ -101,11 +146,13 @@ def run_page(run: Run) -> Page:
         [
             Section("Summary", [summary, sections.headline(run.estimates, years)]),
             fit,
-            *sections.trends(run.estimates, years, most=2),
+            checks,
+            *score_section.of(run.held_out),
+            *sections.trends(run.estimates, years, None if run.through is None else run._last_year, most=2),
             *model_sections.of(run),
             parameters,
             _diagnostics(run),
-            Section("Assumptions", [study._model.assumptions(run._last_year)]),
+            Section("Assumptions", [study._model.assumptions(run._until)]),
         ],
         verdict(run),
         run.converged,
@@ -120,4 +167,7 @@ def contents(run: Run) -> Contents:
 
     page = run_page(run)
     tables = {"parameters": run.parameters.reset_index(), "estimates": run.estimates}
-    return Contents(page, tables, {"run": stored.record}, {"posterior.nc": posterior})
+    result = Contents(page, tables, {"run": stored.record}, {"posterior.nc": posterior})
+    if run.held_out is not None:
+        result.tables["predictions"], result.summaries["scores"] = run.held_out, score(run.held_out)
+    return result

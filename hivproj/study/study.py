@@ -1,7 +1,8 @@
 """A checked study, ready to be evaluated and fitted."""
 
+import dataclasses
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -15,7 +16,7 @@ from hivproj.errors import InputError
 from hivproj.inference.problem import Problem
 from hivproj.study.inputs import StudyInputs, read_study
 from hivproj.study.model import Model
-from hivproj.study.observations import as_understood
+from hivproj.study.observations import as_understood, whole_sizes
 from hivproj.study.registry import model_class
 
 
@@ -45,9 +46,45 @@ class Study:
         """The study as a sampler sees it."""
         if self._inputs.observations.empty:
             raise InputError(f'{self._inputs.file}: there are no observations. Add observations = "FILE.csv".')
-        model = self._model
-        data = model.data(self._inputs.observations)
-        return Problem(model.parameters.priors, type(model).log_likelihood, data, True, model.smooth, model.bounded)
+        return self._problem_of(np.ones(len(self._inputs.observations), bool))
+
+    def _problem_of(self, kept: np.ndarray) -> Problem:
+        """With only some rows counted. The shapes, and so the compiled code, are those of the whole study."""
+        model, rows = self._model, self._inputs.observations
+
+        def resample(count: int, rng: np.random.Generator) -> Iterator[Any]:
+            weights = np.zeros((count, len(rows)))
+            weights[:, kept] = model.bootstrap_weights(rows[kept].reset_index(drop=True), count, rng)
+            return (model.data(rows, replicate) for replicate in weights)
+
+        data, function = model.data(rows, kept.astype(float)), type(model).log_likelihood
+        return Problem(model.parameters.priors, function, data, True, model.smooth, model.bounded, resample)
+
+    def simulate(self, theta: Any, seed: int = 0) -> "Study":
+        """This study with observations drawn from the model at the parameters `theta` [d].
+
+        Every row keeps its place, its kind and its effective sample size, which is rounded to a whole number.
+        """
+        theta, d = np.asarray(theta, dtype=float), len(self.problem.priors)
+        if theta.shape != (d,):
+            raise InputError(f"theta has the shape {theta.shape}. Give [{d}]; see parameter_names.")
+        known = self._inputs.settings.known_parameters()
+        for name, value in zip(self.parameter_names, theta, strict=True):
+            if not (np.isfinite(value) and known[name].low <= value <= known[name].high):
+                raise InputError(
+                    f"{name} is {value:g}. Give a number from {known[name].low:g} to {known[name].high:g}."
+                )
+        check_seed(seed)
+        shares = self._drawn_afresh(theta[None], np.random.default_rng(seed))[0]
+        return self._with(_observing(self._inputs.observations, shares))
+
+    def _drawn_afresh(self, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """[draw, row]: proportions that owe nothing to the observed ones, not even a clinic's effect."""
+        rows = self._inputs.observations
+        return self._with(rows.iloc[:0])._model.replicate(theta, rows, self._model.evaluate(theta, rows)[0], rng)
+
+    def _with(self, rows: pd.DataFrame) -> "Study":
+        return Study(dataclasses.replace(self._inputs, observations=rows.reset_index(drop=True)))
 
     def log_likelihood(self, theta: Any) -> Any:
         """The log-likelihood of parameters [d] or [draws, d], on their natural scale.
@@ -81,6 +118,21 @@ class Study:
     def __repr__(self) -> str:
         rows, d = len(self._inputs.observations), len(self.parameter_names)
         return f"<Study {self.name!r}: {self._inputs.settings.model}, {rows} observations, {d} parameters>"
+
+
+def _observing(rows: pd.DataFrame, shares: np.ndarray) -> pd.DataFrame:
+    """The rows as if these proportions had been found: the inverse of `effective_counts`."""
+    size, years = whole_sizes(rows), rows.follow_up.fillna(1.0).to_numpy(float)
+    timed, positive = rows.person_years.notna().to_numpy(), np.round(shares * size, 9)
+    risk = np.clip(shares, 1e-12, 1 - 1e-12)
+    person_years = np.where(timed, years * size * risk / -np.log1p(-risk), np.nan)
+    n = np.where(timed, np.nan, size)
+    return rows.assign(n=n, positive=positive, person_years=person_years, prevalence=np.nan, se=np.nan)
+
+
+def check_seed(seed: int) -> None:
+    if not 0 <= seed < 2**32:
+        raise InputError(f"The seed is {seed}. Use a whole number from 0 to {2**32 - 1}.")
 
 
 @cache

@@ -1,0 +1,70 @@
+"""The scales of maximum likelihood, which takes nothing from a prior but its range.
+
+A parameter's `place` runs from 0 to 1 across that range. The optimiser moves an `angle` instead, with
+place = (1 + sin(angle)) / 2, which turns a maximum on a bound into an ordinary one, as in MINUIT. A parameter
+without bounds needs no sine: its angle is z, and its place spans the prior's farthest draws.
+"""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.special
+
+from hivproj.inference.priors import FARTHEST, Floats, Logistic, LogNormal, LogUniform, Normal, Prior, Uniform
+from hivproj.inference.problem import Problem
+
+_MARGIN = 1e-8  # keeps z finite on a bound
+_UNBOUNDED = (Normal, LogNormal, Logistic)
+
+
+def flattened(problem: Problem) -> Problem:
+    """The problem with every prior that has bounds made flat between them."""
+
+    def flat(prior: Prior) -> Prior:
+        return prior if isinstance(prior, (*_UNBOUNDED, Uniform, LogUniform)) else Uniform(*prior.quantile([0, 1]))
+
+    return dataclasses.replace(problem, priors={name: flat(prior) for name, prior in problem.priors.items()})
+
+
+class Ranges(NamedTuple):
+    """Conversions of arrays [..., d]."""
+
+    closed: Any  # [d]: whether the parameter has bounds
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Ranges":
+        return cls(np.array([not isinstance(prior, _UNBOUNDED) for prior in problem.priors.values()]))
+
+    def _choose(self, closed: Any, unbounded: Any, xp: Any = np) -> Any:
+        return xp.where(xp.broadcast_to(self.closed, closed.shape), closed, unbounded)
+
+    def z_at_angle(self, angle: Any, xp: Any = np, special: Any = scipy.special) -> Any:
+        return self._choose(special.ndtri(0.5 + (0.5 - _MARGIN) * xp.sin(angle)), angle, xp)
+
+    def angle(self, z: Floats) -> Floats:
+        return self._choose(np.arcsin(np.clip((scipy.special.ndtr(z) - 0.5) / (0.5 - _MARGIN), -1, 1)), z)
+
+    def place(self, z: Floats) -> Floats:
+        return self._choose(scipy.special.ndtr(z), 0.5 + z / (2 * FARTHEST))
+
+    def z_at_place(self, place: Floats) -> Floats:
+        return self._choose(scipy.special.ndtri(np.clip(place, _MARGIN, 1 - _MARGIN)), (place - 0.5) * 2 * FARTHEST)
+
+    def place_per_z(self, z: Floats) -> Floats:
+        return self._choose(np.exp(-z * z / 2) / np.sqrt(2 * np.pi), 1 / (2 * FARTHEST))
+
+    def off_the_bounds(self, z: Floats) -> Floats:
+        """A start for the optimiser, which could not leave a bound itself: the sine is level there."""
+        return self._choose(np.clip(z, -2.75, 2.75), z)
+
+    def by_place(self, z: Floats, gradient: Floats, hessian: Floats) -> tuple[Floats, Floats]:
+        """Derivatives by the places, from those by z, at one point."""
+        rate = self.place_per_z(z)
+        return gradient / rate, (hessian + np.diag(self.closed * z * gradient)) / np.outer(rate, rate)
+
+    def hessian_by_angle(self, z: Floats, gradient: Floats, hessian: Floats) -> Floats:
+        """From the derivatives by the places."""
+        angle = self.angle(z)
+        rate = self._choose(np.cos(angle) / 2, 1 / (2 * FARTHEST))
+        return hessian * np.outer(rate, rate) - np.diag(self.closed * gradient * np.sin(angle) / 2)

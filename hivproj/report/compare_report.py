@@ -1,0 +1,96 @@
+"""The report of a comparison."""
+
+import math
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from hivproj.analysis.comparing import Comparison
+from hivproj.report import fit_figures
+from hivproj.report.contents import Contents
+from hivproj.report.page import Page, Section
+from hivproj.report.style import COLOURS, band, legend, panels, per_cent, styled
+from hivproj.report.trend_figures import select
+
+# Kass and Raftery's (1995) scale, by the least Bayes factor of each grade.
+_GRADES = ((150, "very strong"), (20, "strong"), (3, "positive"))
+_MEASURES = {
+    "log_evidence": "log evidence",
+    "log_bayes_factor": "log Bayes factor",
+    "elpd_loo": "elpd",
+    "elpd_difference": "elpd difference",
+    "max_log_likelihood": "log-likelihood",
+    "aic": "AIC",
+}
+
+
+def summary(comparison: Comparison) -> pd.DataFrame:
+    """The table as text, with each error beside its figure."""
+    table = comparison.table
+    text = table[["run", "method", "parameters"]].copy()
+    for key, title in _MEASURES.items():
+        if key in table:
+            errors = table.get(f"{key}_se", pd.Series(0.0, table.index))
+            text[title] = [
+                "" if math.isnan(value) else f"{value:.2f}" + (f" (± {error:.2f})" if error else "")
+                for value, error in zip(table[key], errors, strict=True)
+            ]
+    text["squared residuals"] = table.squared_residuals.map("{:.4g}".format)
+    return text
+
+
+def conclusion(comparison: Comparison) -> str:
+    if "log_bayes_factor" not in comparison.table:
+        return ""
+    best, second = comparison.table.nlargest(2, "log_bayes_factor").itertuples()
+    lead, error = -second.log_bayes_factor, second.log_bayes_factor_se
+    grade = next((grade for least, grade in _GRADES if lead >= math.log(least) and lead > 2 * error), None)
+    measured = f"a log Bayes factor of {lead:.2f} (± {error:.2f})"
+    if grade is None:
+        return f"The evidence does not separate {best.run} from {second.run}: {measured}."
+    return f"There is {grade} evidence for {best.run} over the next, {second.run}: {measured}."
+
+
+@styled()
+def _overlaid(comparison: Comparison, indicator: str) -> Figure | None:
+    series = {name: select(run.estimates, indicator, "15-49") for name, run in comparison.runs.items()}
+    populations = list(dict.fromkeys(name for rows in series.values() for name in rows.population))
+    if not populations:
+        return None
+    figure, grid = panels(populations)
+    for axes, population in zip(grid, populations, strict=False):
+        for index, (name, rows) in enumerate(series.items()):
+            own = rows[(rows.population == population) & (rows.sex == "both")]
+            band(axes, own.year.to_numpy(), own, COLOURS[index % len(COLOURS)], f" {name}")
+        per_cent(axes)
+    return legend(figure)
+
+
+def contents(comparison: Comparison) -> Contents:
+    runs = comparison.runs
+    guide = (
+        "Higher is better for the evidence, the elpd and the log-likelihood; lower for AIC and the squared residuals. "
+        "Differences are from the best run. The evidence's error is from Monte Carlo, and it depends on the priors. "
+        "The elpd is how well each observation is predicted from the others (PSIS-LOO); its error is from the data."
+    )
+    sections = [
+        Section("Ranking", [conclusion(comparison) or None, summary(comparison), guide, comparison.notes or None])
+    ]
+    tables = {"comparison": comparison.table, "parameters": comparison.parameters}
+    if len(comparison.tests):
+        tables["tests"] = comparison.tests
+        text = "A small p value says that the data reject the restriction."
+        sections.append(Section("Likelihood-ratio tests", [text, comparison.tests.rename(columns=_spaced)]))
+    overlaid = fit_figures.parameters_overlaid({name: run.parameters for name, run in runs.items()})
+    sections.append(Section("Parameters", ["Medians and 95% intervals.", overlaid]))
+    for indicator in ("prevalence", "incidence"):
+        if figure := _overlaid(comparison, indicator):
+            sections.append(Section(indicator.capitalize(), ["Ages 15-49, both sexes, with 95% intervals.", figure]))
+    rows = len(next(iter(runs.values())).study._inputs.observations)
+    verdict = "" if comparison.converged else "NOT CONVERGED: some runs did not converge, and are not ranked."
+    page = Page("Comparison", f"{len(runs)} runs on {rows:,} observations.", sections, verdict, comparison.converged)
+    return Contents(page, tables, {"comparison": {"converged": comparison.converged, "notes": comparison.notes}})
+
+
+def _spaced(column: str) -> str:
+    return column.replace("_", " ")
