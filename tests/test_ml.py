@@ -126,7 +126,7 @@ def test_a_parameter_without_data_is_missing_from_its_replicate():
     weights[:15, :3] = 0
     result = hivproj.bootstrap(resampled(data, weights), replicates=60)
     assert result.diagnostics["replicates_with_data"] == {"b[0]": 60, "b[1]": 60, "b[2]": 45}
-    present = [least_squares(design, y, w)[0][2] for w in weights[15:]]
+    present = [optimize.lsq_linear(design * root[:, None], y * root, (-5, 5)).x[2] for root in weights[15:] ** 0.5]
     assert result.parameters["mean"]["b[2]"] == pytest.approx(np.mean(present), abs=1e-3)
     filled = [least_squares(design[:, 2:], y - design[:, :2] @ draw[:2], ones)[0][0] for draw in result.draws[:15]]
     np.testing.assert_allclose(result.draws[:15, 2], filled, atol=1e-3)
