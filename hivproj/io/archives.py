@@ -47,14 +47,15 @@ class Archive:
 
 def check_xml(content: bytes, place: object, most_elements: int = limits.XML_ELEMENTS) -> None:
     """Refuse XML that is malformed, too deep or too long, or that could declare entities. No tree is built."""
-    depth = elements = 0
+    elements = content.count(b"<") - content.count(b"</")
+    limits.within(elements, most_elements, "XML elements", place, "Keep only what is needed.")
+    depth = 0
 
     def enter(name: str, attributes: object) -> None:
-        nonlocal depth, elements
-        depth, elements = depth + 1, elements + 1
-        if depth > limits.XML_DEPTH or elements > most_elements:
+        nonlocal depth
+        depth += 1
+        if depth > limits.XML_DEPTH:
             limits.within(depth, limits.XML_DEPTH, "levels of XML nesting", place, "Save the file again.")
-            limits.within(elements, most_elements, "XML elements", place, "Keep only what is needed.")
 
     def leave(name: str) -> None:
         nonlocal depth

@@ -7,29 +7,43 @@ from xml.etree.ElementTree import Element
 from defusedxml.ElementTree import fromstring
 
 from hivproj.errors import InputError
+from hivproj.io import limits
 from hivproj.io.archives import check_xml
 
 
-class Bean:
-    """An object, an array or a plain value. What was left out, as zero and false are, is an empty bean."""
+class _Document:
+    def __init__(self, root: Element, place: object) -> None:
+        self.place = place
+        self._by_id = {element.attrib["id"]: element for element in root.iterfind(".//*[@id]")}
+        self._visited = 0
 
-    def __init__(self, element: Element | None, by_id: dict[str, Element], place: object) -> None:
-        if element is not None and "idref" in element.attrib:
-            if element.attrib["idref"] not in by_id:
-                raise InputError(f"{place}: its XML refers to an object that it does not hold. Save the file again.")
-            element = by_id[element.attrib["idref"]]
-        self.present = element is not None and element.tag != "null"
-        self._element = Element("null") if element is None else element
-        self._by_id, self._place = by_id, place
+    def follow(self, element: Element) -> Element:
+        """The element, or the one that it links to. Links could make a small file stand for a vast one."""
+        if "idref" in element.attrib:
+            if element.attrib["idref"] not in self._by_id:
+                raise InputError(f"{self.place}: its XML links to an object that it lacks. Save the file again.")
+            element = self._by_id[element.attrib["idref"]]
+            self._visited += len(element)
+            limits.within(self._visited, limits.XML_ELEMENTS, "linked XML elements", self.place, "Save it again.")
+        return element
+
+
+class Bean:
+    """An object, an array or a plain value. What was left out, as zero and false are, is not `present`."""
+
+    def __init__(self, element: Element | None, document: _Document) -> None:
+        self._element = Element("null") if element is None else document.follow(element)
+        self._document = document
+        self.present = self._element.tag != "null"
 
     @classmethod
     def parse(cls, content: bytes, place: object) -> "Bean":
         check_xml(content, place)
         root = fromstring(content, forbid_dtd=True)
-        return cls(root, {element.attrib["id"]: element for element in root.iterfind(".//*[@id]")}, place)
+        return cls(root, _Document(root, place))
 
     def _bean(self, element: Element | None) -> "Bean":
-        return Bean(element, self._by_id, self._place)
+        return Bean(element, self._document)
 
     def _value_of(self, statement: Element) -> "Bean":
         """A statement either gives a value, as its last argument, or changes the value that is there already."""
@@ -73,4 +87,6 @@ class Bean:
         try:
             return float(text) if math.isfinite(float(text)) else -1.0
         except ValueError:
-            raise InputError(f"{self._place}: its XML has {text!r:.40} for a number. Save the file again.") from None
+            raise InputError(
+                f"{self._document.place}: its XML has {text!r:.40} for a number. Save the file again."
+            ) from None

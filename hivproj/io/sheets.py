@@ -87,8 +87,9 @@ def read_sheet(content: bytes, place: object, name: str | None, is_table: Callab
         raise InputError(f"{place}: this archive is not an xlsx workbook. Save the table as xlsx or CSV.")
     for member in archive.names:
         if member.lower().endswith((".xml", ".rels")):
-            streamed = "worksheets/" in member
-            check_xml(archive.read(member), place, limits.CELLS if streamed else limits.XML_ELEMENTS)
+            xml, streamed = archive.read(member), "worksheets/" in member
+            limits.table_within(xml.count(b"</row>"), 0, 0, place)
+            check_xml(xml, place, limits.CELLS if streamed else limits.XML_ELEMENTS)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about features of the workbook that have no bearing on its values

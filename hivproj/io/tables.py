@@ -103,9 +103,10 @@ def _is_total(row: list[str], first_row: list[str]) -> bool:
 def _body(rows: dict[int, list[str]], header: list[str], path: Path) -> dict[int, list[str]]:
     """The rows without comments, repeats of the header, footnotes and a last row of totals."""
     rows = {n: row for n, row in rows.items() if row != header and not (row[0][:1] == "#" and _is_note(row, header))}
+    starts = {row[0] for row in rows.values() if row[0] and 2 * _filled(row) > _filled(header)}
     while rows:
         last = next(reversed(rows))
-        if _is_note(rows[last], header):
+        if _is_note(rows[last], header) and rows[last][0] not in starts:  # or else it is a row that is cut short
             note(f"{path}, row {last}: left out as a footnote.")
         elif _is_total(rows[last], next(iter(rows.values()))):
             warn(f"{path}, row {last}: left out as a row of totals.")

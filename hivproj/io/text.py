@@ -86,9 +86,12 @@ def read_text(path: Path, most: int = limits.FILE_BYTES) -> str:
 
 
 def clean(cell: str) -> str:
-    """A cell with single spaces, composed accents, nothing unseen, and no apostrophe that only guards a formula."""
+    """A cell with single spaces, composed accents, plain quotes and dashes, and nothing unseen.
+
+    An apostrophe that only keeps a spreadsheet from running the text is taken off.
+    """
     if not (cell.isascii() and cell.isprintable()):
-        cell = unicodedata.normalize("NFC", _UNSEEN.sub("", cell))
+        cell = unicodedata.normalize("NFC", _UNSEEN.sub("", cell).translate(_PUNCTUATION))
     cell = " ".join(cell.split())
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS) else cell
 

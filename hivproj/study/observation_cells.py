@@ -1,6 +1,7 @@
 """From the text cells of an observation table to canonical labels and numbers."""
 
 import re
+from collections import Counter
 from statistics import NormalDist
 
 import numpy as np
@@ -20,10 +21,13 @@ _TWO_LIMITS = re.compile(r"[(\[]? ?([\d.,]*\d) ?(%?) ?(?:-|to|a|;|, ) ?([\d.,]+)
 IN_PERCENT = "If the column is in per cent, put (%) in its heading or, in a study, set percent = true for this table."
 
 
-def _one_spelling(column: "pd.Series[str]") -> "pd.Series[str]":
-    """Names that differ only in case, accents or the style of quotes take the spelling that comes first."""
-    first: dict[str, str] = {}
-    return labels.each_distinct(column, lambda cell: first.setdefault(folded(cell), cell))
+def one_spelling(column: "pd.Series[str]", file: str) -> "pd.Series[str]":
+    """Names that differ only in case, accents or a closing full stop take the commonest spelling."""
+    commonest: dict[str, str] = {}
+    names = {n: commonest.setdefault(folded(n).rstrip(".") or n, n) for n, _ in Counter(column).most_common()}
+    if changed := [f"{name!r} as {chosen!r}" for name, chosen in names.items() if name != chosen]:
+        warn(f"{file}, column {column.name}: read {', '.join(changed[:5])}{', ...' * (len(changed) > 5)}.")
+    return labels.each_distinct(column, names.get)
 
 
 def _limits(interval: str) -> tuple[str, str]:
@@ -61,7 +65,7 @@ class Reading:
             pairs = labels.each_distinct(texts.interval, _limits)
             texts["lower"], texts["upper"] = pairs.str[0], pairs.str[1]
             self.headings["lower"] = self.headings["upper"] = self.headings.get("interval", "interval")
-        if "age15to49" in cells and (cells.age15to49 == "TRUE").all() and not {"sex", "age"} & set(texts):
+        if "age15to49" in cells and set(map(folded, cells.age15to49)) == {"true"} and not {"sex", "age"} & set(texts):
             texts["sex"], texts["age"] = "both", "15-49"  # how eppasm/prev_15to49_nat.csv says so
         if not {"kind", "site", "person_years", "follow_up"} & set(texts):
             warn(f"{self.file}: there is no column kind, so every row is taken as a survey of prevalence.")
@@ -75,8 +79,8 @@ class Reading:
         rows["kind"] = labels.each_distinct(rows.kind, lambda cell: KINDS.get(keyword(cell), cell))
         rows["sex"] = labels.read_sexes(rows.sex).mask((rows.kind == "anc") & (rows.sex == ""), "female")
         # R writes NA in an empty cell, but NA is also Namibia.
-        rows["population"] = _one_spelling(rows.population.mask((rows.population == "NA") & (rows.sex == ""), ""))
-        rows["site"] = _one_spelling(rows.site.replace("NA", ""))
+        rows["population"] = rows.population.mask((rows.population == "NA") & (rows.kind == "vertical"), "")
+        rows["site"] = one_spelling(rows.site.replace("NA", ""), self.file)
 
     def _read_ages(self) -> None:
         rows = self.rows
@@ -118,6 +122,10 @@ class Reading:
             if column not in SHARES:
                 self._fault(numbers.per_cent, column, f"{cell} is a percentage. Move it to the column prevalence.")
             rows[column] = numbers.values
+        shares = rows.prevalence[rows.kind.isin(["prevalence", "anc"]) & rows.positive.isna()].dropna()
+        unstated = self._power("prevalence") is None and not parsed["prevalence"].per_cent.any()
+        if unstated and len(shares) and shares.median() > 0.5 and shares.max() <= 1:
+            warn(f"{self.file}: most prevalences are above one half. {IN_PERCENT}")
 
     def _fault(self, faulty: np.ndarray, column: str, message: str) -> None:
         self.faults.append((pd.Series(faulty, self.rows.index), column, message))

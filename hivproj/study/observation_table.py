@@ -10,6 +10,7 @@ from pydantic import ConfigDict, Field, RootModel, field_validator, model_valida
 
 from hivproj.errors import InputError, suggest
 from hivproj.io.notices import note, warn
+from hivproj.io.numbers import split_unit
 from hivproj.io.text import keyword, vocabulary, words
 from hivproj.study.table_source import TableSource
 
@@ -76,7 +77,8 @@ class ObservationTable(TableSource):
     def meaning(self, heading: str) -> str | None:
         column = super().meaning(heading) or super().meaning(_LEVEL.sub("", heading))
         # "% positive" is a prevalence, though "positive" is a count.
-        return "prevalence" if column == "positive" and re.search("%|per ?cent|pct", heading.lower()) else column
+        per_cent = heading == "%" or (column == "positive" and split_unit(heading)[1] == -2)
+        return "prevalence" if per_cent else column
 
     def level(self, heading: str) -> float:
         stated = _LEVEL.search(heading)

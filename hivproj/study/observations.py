@@ -12,7 +12,7 @@ from hivproj.io.countries import country_code
 from hivproj.io.labels import age_range, each_distinct
 from hivproj.io.notices import note
 from hivproj.io.text import folded
-from hivproj.study.observation_cells import IN_PERCENT, Reading
+from hivproj.study.observation_cells import IN_PERCENT, Reading, one_spelling
 from hivproj.study.observation_table import COLUMNS, KINDS, NUMBERS, ObservationTable, TablesInFolder
 from hivproj.study.overlaps import warn_of_double_counting
 from hivproj.study.schema import FIRST_YEAR, LAST_YEAR
@@ -64,6 +64,8 @@ def checked_rows(cells: pd.DataFrame, table: ObservationTable, settings: Setting
     if settings:
         rows = _with_study_names(rows, settings)
         faults += study_faults(rows, settings)
+    else:
+        rows["population"] = one_spelling(rows.population, reading.file)
     check(rows, faults, reading.headings)
     return rows[[*COLUMNS, "file", "row"]].reset_index(drop=True)
 

@@ -89,9 +89,8 @@ class DemographicTable(TableSource):
         long = pd.concat(parts, ignore_index=True)
         long.attrs = cells.attrs
         if list(across) != [measure] or len(cells.columns) > 4:
-            note(
-                f"{cells.attrs['file']}: the values are those of {', '.join(list(across)[:3])}{', ...' * (len(across) > 3)}."
-            )
+            shown = ", ".join(list(across)[:3]) + ", ..." * (len(across) > 3)
+            note(f"{cells.attrs['file']}: the values are those of {shown}.")
         return measure or "value", long
 
     def schedules(self, folder: Path, measures: Sequence[str], sexes: Sequence[str]) -> Schedules:
