@@ -76,7 +76,8 @@ def _person_years(schedule: Schedule, measure: str) -> Floats:
     ages, values = schedule.ages, schedule.values
     if measure == "value":
         raise InputError(
-            f"{schedule.place}: the table does not say what its values are. Give them a column mx, lx, Lx or qx."
+            f"{schedule.place}: the table does not say what its values are. Name their column mx, lx, Lx or qx, or "
+            'set measure = "mx" (or another) for this table.'
         )
     _require(~(values < 0), schedule, f"{measure} is negative. Correct it.")
     if measure == "mx":

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -52,6 +52,7 @@ class DemographicTable(TableSource):
         value="values, count, number, rate, valeur, nombre, taux, valor",
     ) | {"lx": "lx"}
 
+    measure: Literal["mx", "Lx", "lx", "qx"] | None = None  # of a life table whose headings do not say
     multiply_by: float = Field(default=1, gt=0)
 
     def meaning(self, heading: str) -> str | None:
@@ -69,6 +70,10 @@ class DemographicTable(TableSource):
         cells = self.filtered(self.read(self.path(folder)))
         headings = self.headings(cells)
         texts = self.mapped(cells, headings).assign(row=cells.index)
+        if self.measure:
+            if self.measure not in measures:
+                raise InputError(f"{cells.attrs['file']}: only the table of mortality takes measure. Remove the key.")
+            measures = [self.measure]
         measure = next((column for column in (*measures, "value") if column in headings), None)
         years = [h for h in cells if re.fullmatch(r"\d{4}([.,]\d+)?", h) or labels.middle_year(h)]
         across: dict[str, dict[str, str]]  # for each column of values, what its heading says of its cells
@@ -91,7 +96,7 @@ class DemographicTable(TableSource):
         if list(across) != [measure] or len(cells.columns) > 4:
             shown = ", ".join(list(across)[:3]) + ", ..." * (len(across) > 3)
             note(f"{cells.attrs['file']}: the values are those of {shown}.")
-        return measure or "value", long
+        return self.measure or measure or "value", long
 
     def schedules(self, folder: Path, measures: Sequence[str], sexes: Sequence[str]) -> Schedules:
         """One schedule for each year and each of `sexes`. A table of one sex may leave the sex out."""
@@ -147,7 +152,7 @@ class DemographicTable(TableSource):
                     "value",
                     trouble.replace(", or leave the cell empty", ""),
                 )
-            needed = (rows["last"] < math.inf) | (measure != "qx")
+            needed = (rows["first"] < rows["first"].max()) | (measure != "qx")  # all in the last group die
             yield rows.value.isna() & (troubles == "") & needed, "value", "gives no number. Write one, or 0 for none."
             yield rows.value.abs() > 1e11, "value", "is far too large. Check its unit."
 

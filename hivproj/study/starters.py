@@ -67,10 +67,10 @@ def _projection_study(file: Spectrum) -> str:
     onset, size = max(_USUAL_ONSET, years[0]), "scale = 0.4  # a placeholder: set it, or prevalence = { 2000 = 0.05 }"
     about_onset = "a placeholder: the year in which the epidemic began"
     if prevalence is not None and prevalence.max() > 0:
-        # The model's incidence peaks 10 to 15 years after the onset, and has no treatment to prolong a rise.
-        onset = max(years[np.argmax(prevalence > prevalence.max() / 1000)] - 1, years[0])
+        # The model's prevalence is at half its peak after nine years, and has no treatment to prolong a rise after 20.
+        onset = max(years[np.argmax(prevalence >= prevalence.max() / 2)] - 9, years[0])
         at = min(np.argmax(prevalence), np.searchsorted(years, onset + 20))
-        about_onset = "the last year in which Spectrum's prevalence is under a thousandth of its peak"
+        about_onset = "so that prevalence reaches half its peak when Spectrum's does"
         size = (
             f"prevalence = {{ {years[at]:g} = {prevalence[at]:.4g} }}  # Spectrum's, at ages 15-49; it sets the scale"
         )
