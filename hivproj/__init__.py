@@ -29,6 +29,7 @@ _HOMES = {
     "open_run": "hivproj.analysis.run",
     "project": "hivproj.analysis.projection",
     "save": "hivproj.report.folders",
+    "scenario": "hivproj.analysis.scenarios",
     "sensitivity": "hivproj.analysis.sensitivities",
     "sir": "hivproj.inference.sir",
 }

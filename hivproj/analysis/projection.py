@@ -13,6 +13,7 @@ from hivproj.demography.ages import Floats
 from hivproj.errors import InputError, require_positive
 from hivproj.inference.priors import Prior
 from hivproj.inference.result import summarise
+from hivproj.study.ccmpp.parameters import EXTENSIONS
 from hivproj.study.ccmpp.settings import CcmppSettings
 from hivproj.study.ccmpp.standards import standards
 from hivproj.study.ccmpp.targets import solve_onset, solve_scale, with_populations
@@ -22,6 +23,7 @@ from hivproj.study.parameters import family
 from hivproj.study.study import Study
 
 _YEARS = 50
+_FIT_ONLY = ("concentration", "onset")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,9 +49,13 @@ def _for_projection(inputs: StudyInputs, intervals: bool) -> StudyInputs:
     settings = inputs.settings
     update: dict[str, object] = {"observations": None}
     if isinstance(settings, CcmppSettings):
-        update["standards"] = "priors" if intervals else settings.standards or "fixed"
+        update["standards"] = "priors" if intervals or settings.standards == "priors" else "fixed"
         update["likelihood"] = "binomial"
-        update["parameters"] = {key: value for key, value in settings.parameters.items() if key != "concentration"}
+        update["estimate_onset"] = False
+        known = settings.known_parameters()
+        medians = {name: float(prior.quantile(0.5)) for name, prior in EXTENSIONS.items() if name in known}
+        given = {key: value for key, value in settings.parameters.items() if family(key) not in _FIT_ONLY}
+        update["parameters"] = (medians if update["standards"] == "fixed" else {}) | given
     return dataclasses.replace(inputs, settings=settings.model_copy(update=update), observations=no_observations())
 
 
@@ -62,7 +68,7 @@ def _priors_to_draw(inputs: StudyInputs, solved: list[str]) -> dict[str, Prior]:
     priors = {name: prior for name, prior in chosen.priors.items() if name not in solved}
     given = {key.replace(", ", ",") for key in settings.parameters}
     for name in priors:
-        is_standard = isinstance(settings, CcmppSettings) and family(name) in map(family, standards())
+        is_standard = isinstance(settings, CcmppSettings) and family(name) in map(family, [*standards(), *EXTENSIONS])
         if not is_standard and not {name.replace(", ", ","), family(name)} & given:
             remedy = "Give it under [parameters]."
             if family(name) == "scale":

@@ -25,6 +25,7 @@ class FigureFormat(enum.StrEnum):
 
 
 StudyArgument = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, its folder, or an example's name.")]
+RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results already in --out.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same result.")]
 Xlsx = Annotated[bool, typer.Option("--xlsx", help="Also write the tables as one workbook.")]
@@ -38,6 +39,11 @@ Indicators = Annotated[
 def listed(values: list[str] | None) -> list[str] | None:
     """An option that may be repeated, or hold several names between commas."""
     return [name.strip() for value in values for name in value.split(",")] if values else None
+
+
+def beside(run: Path, what: str) -> Path:
+    named = run if run.name not in ("", "..") else run.resolve()
+    return named.parent / f"{named.name}-{what}"
 
 
 def choose_folder(out: Path | None, default: Path, overwrite: bool) -> Path:

@@ -10,7 +10,7 @@ from hivproj.cli import console
 
 
 def forecast(
-    run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")],
+    run: console.RunArgument,
     until: Annotated[int | None, typer.Option(metavar="YEAR", help="The last year. [default: ten years on]")] = None,
     against: Annotated[Path | None, typer.Option(metavar="TABLE", help="Observations to predict and score.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder. [default: RUN-forecast]")] = None,
@@ -20,8 +20,7 @@ def forecast(
     indicators: console.Indicators = None,
 ) -> None:
     """Carry a run forward, and score it against later observations."""
-    named = run if run.name not in ("", "..") else run.resolve()
-    folder = console.choose_folder(out, named.parent / f"{named.name}-forecast", overwrite)
+    folder = console.choose_folder(out, console.beside(run, "forecast"), overwrite)
     with console.progress() as show:
         show("projecting every draw")
         result = hivproj.forecast(run, until, against=against, indicators=console.listed(indicators))

@@ -23,6 +23,7 @@ _REPORTS = {
     "Forecast": "forecast_report",
     "Comparison": "compare_report",
     "LeaveOut": "leave_out_report",
+    "Scenario": "scenario_report",
     "Projection": "projection_report",
 }
 

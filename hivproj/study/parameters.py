@@ -143,16 +143,17 @@ class Parameters:
 
     def locate(self, arrays: Mapping[str, Any]) -> tuple[Floats, dict[str, NDArray[np.int32]]]:
         """The fields of a `ParameterMap`, for nested lists of names and constants."""
-        pool: list[str | float] = [*self.priors, *self.fixed]
+        pool: dict[str, int] = {name: index for index, name in enumerate([*self.priors, *self.fixed])}
+        constants: list[float] = []
 
         def place(item: Any) -> Any:
             if isinstance(item, list):
                 return [place(inner) for inner in item]
-            item = self.root(item) if isinstance(item, str) else item
-            if item not in pool:
-                pool.append(item)
-            return pool.index(item)
+            if isinstance(item, str):
+                return pool[self.root(item)]
+            # Each constant has its own place, so that the shapes do not depend on the values.
+            constants.append(item)
+            return len(pool) + len(constants) - 1
 
         places = {name: np.array(place(items), dtype=np.int32) for name, items in arrays.items()}
-        fixed = self.fixed
-        return np.array([fixed[x] if isinstance(x, str) else x for x in pool[len(self.priors) :]], float), places
+        return np.array([*self.fixed.values(), *constants], float), places

@@ -1,5 +1,6 @@
 """The proportion that the model expects for each observation, and the likelihood of the counts."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -54,7 +55,7 @@ def _share(part: Array, whole: Array, block: Block) -> Array:
     return ratio((weight * part).sum(axis=0), (weight * whole).sum(axis=0))
 
 
-def _expected(block: Block, events: Period, rates: Epidemic, inputs: Inputs) -> Array:
+def _expected(block: Block, events: Period, rates: Epidemic, inputs: Inputs, values: Mapping[str, Array]) -> Array:
     """[row, draws]."""
     k, age, sex, population = block.period, block.age, block.sex, block.population
     base = inputs.demography.base
@@ -89,6 +90,9 @@ def _expected(block: Block, events: Period, rates: Epidemic, inputs: Inputs) -> 
     if block.kind == "anc":
         at_start, at_end = (_at(women, k, fertile_age, population) for women in events.infected_mothers)
         mothers = jnp.where((block.time == k)[..., None], at_start, at_end)
+        if "anc_bias" in values:  # a log odds ratio: clinics are not where all pregnant women are
+            bias = values["anc_bias"][None] + values["anc_bias_sd"][None] * values["anc_departure"]
+            mothers *= _at(jnp.exp(bias), population)
         return _share(mothers, uninfected + mothers, block)
 
     # Transmission that depends on duration is averaged over the births to infected women.
@@ -104,7 +108,7 @@ def _evaluate(theta: Array, data: Data) -> tuple[Array, Array | None]:
     expected = [
         jnp.broadcast_to(values["vertical_transmission"].mean(axis=0)[None], (block.weight.shape[1], theta.shape[1]))
         if block.kind == "transmission"
-        else _expected(block, events, rates, data.inputs)
+        else _expected(block, events, rates, data.inputs, values)
         for block in data.blocks
     ]
     return jnp.concatenate(expected), values.get("concentration")

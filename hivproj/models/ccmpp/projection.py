@@ -32,18 +32,22 @@ class Demography(NamedTuple):
 
 
 class Epidemic(NamedTuple):
-    """What HIV does. The hazard of infection over a period is `level * pattern`."""
+    """What HIV does. The hazard of infection over a period is `(level + spread * infectious share) * pattern`."""
 
     level: Tensor  # [period, sex, population, draws]
     pattern: Tensor  # [period, age, sex, population, draws]
     survival: Tensor  # [period, duration, age, sex, population, draws], beyond background mortality
     fertility: Tensor  # [period, duration, fertile age, population, draws], relative to the uninfected
     vertical_transmission: Tensor  # [period, duration, population, draws]
+    spread: Tensor | None = None  # like `level`
+    infectiousness: Tensor | None = None  # like `pattern`: of people with HIV, relative to the untreated
 
     def scaled(self, factor: Array) -> "Epidemic":
         """With incidence multiplied by a factor [period, sex, population, draws]."""
         last = np.minimum(np.arange(len(factor)), len(self.level) - 1)
-        return self._replace(level=self.level[last] * factor)
+        return self._replace(
+            level=self.level[last] * factor, spread=None if self.spread is None else self.spread * factor
+        )
 
 
 class Period(NamedTuple):
@@ -84,10 +88,21 @@ def _mothers(states: Sequence[Array], epidemic: Epidemic, youngest: int = 0) -> 
     return [uninfected, *(women * epidemic.fertility[d] for d, women in enumerate(infected))]
 
 
+def _level(start: States, epidemic: Epidemic) -> Array:
+    """[sex, population, draws]: the level of incidence, which may follow those infectious at ages 15-49."""
+    if epidemic.spread is None:
+        return epidemic.level
+    infectious = infected = total(start[1:])
+    if epidemic.infectiousness is not None:
+        infectious = infected * epidemic.infectiousness
+    share = ratio(*(add_up(people[FERTILE]).sum(axis=0) for people in (infectious, start[0] + infected)))
+    return epidemic.level + epidemic.spread * share[None]
+
+
 def step(start: States, demography: Demography, epidemic: Epidemic) -> Period:
     """One period of five years. The rates have no period axis."""
     survival, hiv_survival = demography.survival, epidemic.survival
-    hazard = epidemic.level[None] * epidemic.pattern
+    hazard = _level(start, epidemic)[None] * epidemic.pattern
 
     # Everyone ages, and some die of other causes.
     older = [_grow_older(state) for state in start]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -67,6 +68,15 @@ def levels(trend: Trend, values: Mapping[str, Array]) -> Array:
     else:
         curve = _FIXED[trend.name][:, None, None]
     return curve[:4] if trend.plateau == "last" else curve
+
+
+def endemic_share(delay: Array, periods: int) -> Array:
+    """[period, 1, population, draws]: how much of each period lies more than 20 years after the onset.
+
+    The corner is rounded over about a year, so that an estimated onset has a smooth likelihood.
+    """
+    past = WIDTH * np.arange(periods + 1)[:, None, None] - delay[None] - _EDGES[4]
+    return jnp.diff(jax.nn.softplus(past), axis=0)[:, None] / WIDTH
 
 
 def delayed(trend: Trend, curve: Array, delay: Array, periods: int) -> Array:

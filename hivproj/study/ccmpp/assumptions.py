@@ -18,39 +18,68 @@ _MORTALITY = {
     "onset": "Mortality from other causes stays as it was at the start, since later rates include AIDS.",
     "period": "Mortality from other causes is the demography's own in each period. If that includes AIDS, those "
     "deaths are counted twice.",
+    "improving": "Mortality from other causes falls from its level at the onset, as it did where HIV was rare.",
 }
 
 
 def _incidence(settings: CcmppSettings) -> list[str]:
     curves = ", with a curve for each sex" if settings.by_sex else ""
     year = 15 if settings.plateau == "last" or settings.trend == "free" else 20
-    return [
-        f"In every population, incidence follows {_TRENDS[settings.trend]}{curves}. From year {year} it stays level. "
-        "Populations differ only in their onset, scale and demography, and share one pattern by sex and age."
-    ]
+    later = f"From year {year} it stays level."
+    if settings.plateau == "prevalence":
+        later = "From year 20 it is proportional to the share of adults who are infectious."
+    sentences = [f"The trend of incidence that all populations share is {_TRENDS[settings.trend]}{curves}. {later}"]
+    options = {
+        "Each population departs from it by a random walk that outlasts the data.": settings.trend_departures,
+        "Each population's pattern by sex and age departs smoothly from the shared one, and drifts after the data end."
+        if settings.age_departures
+        else "All populations share one pattern by sex and age.": True,
+        "Onsets are estimated; those below are the centres of their priors.": settings.estimate_onset,
+        "Antenatal clinics may differ from all pregnant women, by an estimated odds ratio.": settings.anc_bias,
+    }
+    return sentences + [sentence for sentence, applies in options.items() if applies]
 
 
-def _survival(settings: CcmppSettings) -> list[str]:
+def _survival(settings: CcmppSettings, until: int) -> list[str]:
     schedules = (
         "the study's own schedules"
         if settings.hiv_survival
         else "fixed schedules, with medians from 12 years for teenagers to 8 from age 45, and 3 for infants"
     )
-    return [f"There is no antiretroviral treatment. Survival with HIV follows {schedules}."]
+    if not isinstance(settings.treatment, dict):
+        return [f"There is no antiretroviral treatment. Survival with HIV follows {schedules}."]
+    effects = "survival, fertility and vertical transmission"
+    effects += ", and infectiousness" if settings.plateau == "prevalence" else ", but not incidence"
+    sentences = [
+        f"Survival without treatment follows {schedules}. Treatment acts on {effects}. The results are conditional "
+        "on the coverage given, which is taken as known."
+    ]
+    ending = defaultdict(list)
+    for name, series in settings.treatment.items():
+        ending[min(min(max(one.years) for one in series), settings.inputs_until or until)].append(name)
+    held = (
+        f"{', '.join(names)}: coverage stays as in {year:g} from then on."
+        for year, names in ending.items()
+        if year < until
+    )
+    return [*sentences, *held]
 
 
 def describe_change(change: Change) -> str:
     years = f"From {change.start:g}" + (f" to {change.end:g}" if change.end else "")
     people = {"population": change.population, "sex": change.sex, "age": change.age}
     among = ", ".join(f"{key} {value}" for key, value in people.items() if value not in (None, "both", "all"))
-    return f"{years}, {change.rate.replace('_', ' ')} is multiplied by {change.factor:g}{among and f' ({among})'}."
+    what = (
+        f"has a coverage of {change.coverage:.0%}" if change.factor is None else f"is multiplied by {change.factor:g}"
+    )
+    return f"{years}, {change.rate.replace('_', ' ')} {what}{among and f' ({among})'}."
 
 
 def assumptions(settings: CcmppSettings, rates: Mapping[str, VitalRates], until: int) -> list[str]:
     migration = "Migrants have the prevalence of residents of their sex and age."
     sentences = [
         *_incidence(settings),
-        *_survival(settings),
+        *_survival(settings, until),
         *map(describe_change, settings.changes),
         f"{_MORTALITY[settings.mortality]} {migration if settings.migration else 'There is no migration.'}",
         "The projection moves in steps of five years. Counts between steps are interpolated linearly, and "
@@ -61,6 +90,8 @@ def assumptions(settings: CcmppSettings, rates: Mapping[str, VitalRates], until:
     if settings.standards:
         how = "fixed at" if settings.standards == "fixed" else "given priors from"
         sentences.append(f"Unless the study sets them, parameters are {how} Heuveline's (2003) East African standards.")
+    if settings.inputs_until:
+        sentences.append(f"Demographic rates stay as they were in {settings.inputs_until:g} from then on.")
     if settings.observations:
         sentences.append(
             "Observations vary by sampling error alone."

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from hivproj.demography.ages import GROUPS, WIDTH, Floats, age_shares, sex_shares
 from hivproj.errors import suggest
-from hivproj.study.schema import Section, Year
+from hivproj.study.schema import Proportion, Section, Year
 
 
 def _age_range(label: str) -> str:
@@ -26,10 +26,13 @@ Sex = Literal["female", "male", "both"]
 
 
 class Change(Section):
-    """From `start` until `end`, a rate is multiplied by `factor`."""
+    """From `start` until `end`, a rate is multiplied by `factor`, or treatment has the `coverage` given."""
 
-    rate: Literal["incidence", "vertical_transmission", "fertility_ratio", "hiv_mortality", "fertility", "mortality"]
-    factor: float = Field(ge=0, le=1000)
+    rate: Literal[
+        "incidence", "vertical_transmission", "fertility_ratio", "hiv_mortality", "fertility", "mortality", "treatment"
+    ]
+    factor: float | None = Field(None, ge=0, le=1000)
+    coverage: Proportion | None = None
     start: Year
     end: Year | None = None
     population: str | None = None
@@ -38,6 +41,10 @@ class Change(Section):
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
+        if (self.factor is None) == (self.coverage is None) or (self.factor is None and self.rate != "treatment"):
+            raise ValueError(
+                'give a factor, such as 0.5 to halve the rate; for rate = "treatment", a factor or a coverage.'
+            )
         if self.end is not None and self.end <= self.start:
             raise ValueError("the change ends before it starts. Give an end after the start, or none.")
         if self.rate in ("vertical_transmission", "fertility_ratio", "fertility") and self.sex == "male":
@@ -65,6 +72,15 @@ def factors(changes: Sequence[Change], rate: str, population: str, first_year: f
     """[period, age, sex]: the product of all changes to a rate, each averaged over the cell."""
     product = np.ones((periods, GROUPS, 2))
     for change in changes:
-        if change.rate == rate:
+        if change.rate == rate and change.factor is not None:
             product *= 1 + (change.factor - 1) * change.reach(population, first_year, periods)
     return product
+
+
+def changed_coverage(coverage: Floats, changes: Sequence[Change], population: str, first_year: float) -> Floats:
+    """[period, age, sex]: treatment coverage after each change in turn."""
+    for change in changes:
+        if change.rate == "treatment":
+            new = change.coverage if change.factor is None else np.minimum(coverage * change.factor, 1)
+            coverage = coverage + change.reach(population, first_year, len(coverage)) * (new - coverage)
+    return coverage

@@ -11,6 +11,7 @@ import pandas as pd
 from hivproj import compute
 from hivproj.demography.ages import GROUPS, Floats, locate
 from hivproj.errors import InputError
+from hivproj.inference.priors import Normal
 from hivproj.models.ccmpp import indicators, observation
 from hivproj.models.ccmpp.epidemic import Inputs
 from hivproj.models.ccmpp.trends import Trend
@@ -21,11 +22,19 @@ from hivproj.study.ccmpp.parameters import BY_POPULATION, layout
 from hivproj.study.ccmpp.rates import PopulationRates
 from hivproj.study.ccmpp.rows import RowCells, adult_prevalence_rows, counts
 from hivproj.study.ccmpp.settings import CcmppSettings
+from hivproj.study.ccmpp.steps import Steps, undrawn
 from hivproj.study.inputs import StudyInputs
 from hivproj.study.model import Model, Series
 from hivproj.study.observations import whole_sizes
+from hivproj.study.parameters import Parameters
 
 WITHOUT_HIV = "_without_hiv"
+
+
+def _shared(rates: Floats, axis: int) -> Floats:
+    """With an axis of length 1 if nothing varies along it, which saves the model work."""
+    first = np.take(rates, [0], axis)
+    return first if (rates == first).all() else rates
 
 
 class Ccmpp(Model):
@@ -41,7 +50,8 @@ class Ccmpp(Model):
         super().__init__(inputs)
         assert isinstance(inputs.settings, CcmppSettings)
         self.settings = inputs.settings
-        self.parameter_map = ParameterMap(*self.parameters.locate(layout(self.settings).arrays))
+        self.layout, self.steps = layout(self.settings), Steps(self.settings, inputs.observations)
+        self.parameters = Parameters(self.parameters.choices | dict.fromkeys(self.steps.estimated(), Normal(0, 1)))
 
     @cached_property
     def base_years(self) -> dict[str, float]:
@@ -53,40 +63,74 @@ class Ccmpp(Model):
                 )
         return {name: population.base_year for name, population in self.settings.populations.items()}
 
-    def for_population(self, theta: Floats, population: str, periods: int) -> tuple[Floats, Inputs]:
-        """The parameters [d, draws] and the inputs with which the pure functions project one population."""
-        return np.ascontiguousarray(theta.T), self.projection_inputs(periods, only=population)
-
-    def projection_inputs(self, periods: int, ages: int = GROUPS, only: str | None = None) -> Inputs:
-        """For all populations, or `only` one."""
+    def projection_inputs(
+        self, periods: int, ages: int = GROUPS, only: str | None = None, drawn: Sequence[str] | None = None
+    ) -> Inputs:
+        """For all populations, or `only` one. In a forecast, the steps `drawn` follow the estimated parameters."""
         names = self.populations if only is None else [only]
         each = [PopulationRates(self.settings, name, self.inputs.rates[name], periods, ages).arrays() for name in names]
-        demography, survival, factors = jax.tree.map(lambda *arrays: np.stack(arrays, axis=-1)[..., None], *each)
-        if (survival == survival[..., :1, :]).all():
-            survival = survival[..., :1, :]
-        fixed, places = self.parameter_map
+        demography, survival, factors, coverage = jax.tree.map(lambda *x: np.stack(x, axis=-1)[..., None], *each)
         columns = [self.populations.index(name) for name in names]
-        places = {key: index[..., columns] if key in BY_POPULATION else index for key, index in places.items()}
-        trend = Trend(self.settings.trend, self.settings.plateau)
-        return Inputs(ParameterMap(fixed, places), demography, survival, factors, trend, periods)
+        arrays = {
+            key: [own[i] for i in columns] if key in BY_POPULATION else own for key, own in self.layout.arrays.items()
+        }
+        arrays |= self.steps.arrays(names, periods, forecast=drawn is not None)
+        parameters = Parameters(self.parameters.choices | dict.fromkeys(drawn or (), Normal(0, 1)))
+        return Inputs(
+            ParameterMap(*parameters.locate(arrays)),
+            demography,
+            _shared(survival, -2),
+            factors,
+            None if coverage is None else _shared(_shared(coverage, 1), 2),
+            Trend(self.settings.trend, self.settings.plateau),
+            periods,
+        )
 
-    def data(self, rows: pd.DataFrame, weights: Floats | None = None) -> observation.Data:
-        count, weights = len(rows), np.ones(len(rows)) if weights is None else weights
+    def _into_future(self, theta: Floats, periods: int, only: str | None = None) -> tuple[Floats, list[str]]:
+        """`theta` with more columns, for the steps that the data do not reach; and their names."""
+        arrays = self.steps.arrays(self.populations if only is None else [only], periods, forecast=True)
+        drawn = undrawn(arrays, self.parameters.choices, len(theta))
+        # Padded to one width, so that populations with more or fewer observed periods share their compiled code.
+        spare = sum(np.size(array) for array in arrays.values()) - len(drawn)
+        drawn |= {f"spare[{index}]": np.zeros(len(theta)) for index in range(spare)}
+        return np.column_stack([theta, *drawn.values()]), list(drawn)
+
+    def for_population(self, theta: Floats, population: str, periods: int) -> tuple[Floats, Inputs]:
+        """The parameters [d, draws] and the inputs with which the pure functions project one population."""
+        theta, drawn = self._into_future(theta, periods, population)
+        return np.ascontiguousarray(theta.T), self.projection_inputs(periods, only=population, drawn=drawn)
+
+    def forecast_rows(self, theta: Floats, rows: pd.DataFrame, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        extended, drawn = self._into_future(theta, self._cells(self._with_bounds(rows)[0]).periods)
+        expected = compute.over_draws(observation.by_row, extended, self.data(rows, drawn=drawn))[0]
+        return expected, self.replicate(theta, rows, expected, rng)
+
+    def _cells(self, rows: pd.DataFrame) -> RowCells:
+        return RowCells(rows, self.base_years, self.settings.transmission_varies)
+
+    def _with_bounds(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, list[tuple[float, float]]]:
+        """The rows, followed by one for each bound on prevalence; and those bounds."""
         bounds = {
             (name, year): limits
             for name, population in self.settings.populations.items()
             for year, limits in population.prevalence_bounds.items()
         }
-        if bounds:  # each is one more row, which counts for nothing in the likelihood
+        if bounds:
             rows = pd.concat([rows, adult_prevalence_rows(list(bounds))], ignore_index=True)
-            weights = np.concatenate([weights, np.zeros(len(bounds))])
-        cells = RowCells(rows, self.base_years, self.settings.transmission_varies)
-        inputs = self.projection_inputs(cells.periods, cells.ages)
+        return rows, list(bounds.values())
+
+    def data(
+        self, rows: pd.DataFrame, weights: Floats | None = None, drawn: Sequence[str] | None = None
+    ) -> observation.Data:
+        count, (rows, bounds) = len(rows), self._with_bounds(rows)
+        weights = np.concatenate([np.ones(count) if weights is None else weights, np.zeros(len(bounds))])
+        cells = self._cells(rows)
+        inputs = self.projection_inputs(cells.periods, cells.ages, drawn=drawn)
         blocks, order = cells.blocks(inputs.demography.fertility)
         data = observation.Data(inputs, blocks, counts(rows.iloc[order], weights[order]), np.argsort(order)[:count])
         if not bounds:
             return data
-        limits = np.array([*[(-np.inf, np.inf)] * count, *bounds.values()])[order]
+        limits = np.array([*[(-np.inf, np.inf)] * count, *bounds])[order]
         return data._replace(bounds=(limits[:, :1], limits[:, 1:]))
 
     def replicate(self, theta: Floats, rows: pd.DataFrame, expected: Floats, rng: np.random.Generator) -> Floats:

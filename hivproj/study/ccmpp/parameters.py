@@ -4,16 +4,32 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from hivproj.demography.ages import GROUPS, LABELS, SEXES
-from hivproj.inference.priors import Beta, LogUniform, Prior, Uniform
+from hivproj.inference.priors import Beta, LogNormal, LogUniform, Normal, Prior, Uniform
 from hivproj.study.ccmpp.standards import Standard, standards
 from hivproj.study.parameters import Choice, Layout
 
 if TYPE_CHECKING:
     from hivproj.study.ccmpp.settings import CcmppSettings
 
-BY_POPULATION = ("scale", "delay")  # the arrays whose last axis is the populations
+BY_POPULATION = ("scale", "onset", "base_year")  # the arrays whose last axis is the populations
 DURATIONS = ("0-4", "5-9", "10-14", "15+")
 FREE_TREND_TOTAL = 0.7944  # that of the gamma trend's first four periods, so that the scales stay comparable
+_LOOSE = 0.6  # the standard deviation of a logarithm: within a factor of three of the standard
+_ONSET_YEARS = 3
+
+# The parameters that the options add; docs/extensions.md gives the reason for each prior.
+EXTENSIONS: dict[str, Prior] = {
+    "transmission": LogNormal(0.5, 0.5),
+    "trend_departure_sd": LogNormal(0.25, 0.4),
+    "age_departure_sd": LogNormal(0.25, 0.4),
+    "anc_bias": Normal(0, 0.3),
+    "anc_bias_sd": LogNormal(0.2, 0.4),
+    "treatment_priority": LogNormal(1.8, 0.25),
+    "treated_mortality": LogNormal(0.02, 0.4),
+    "treated_fertility": LogNormal(0.85, 0.15),
+    "treated_vertical_transmission": LogNormal(0.15, 0.4),
+    "treated_infectiousness": LogNormal(0.25, 0.4),
+}
 _AT_RISK = range(3, 12)  # 15-19 to 55-59
 _REFERENCE_AGE = 5  # 25-29
 
@@ -21,6 +37,8 @@ _REFERENCE_AGE = 5  # 25-29
 def _default(settings: "CcmppSettings", vague: Prior, standard: Standard, most: float = math.inf) -> Choice:
     if settings.standards is None:
         return vague
+    if settings.standards == "loose" and math.isinf(most):
+        return LogNormal(standard.estimate, _LOOSE)
     return standard.estimate if settings.standards == "fixed" else standard.prior(most)
 
 
@@ -70,18 +88,44 @@ def _add_trend(layout: Layout, settings: "CcmppSettings") -> None:
         layout.arrays["trend_total"] = [FREE_TREND_TOTAL, *male]
 
 
+def _add_extensions(layout: Layout, settings: "CcmppSettings") -> None:
+    treated, driven = settings.treatment is not None, settings.plateau == "prevalence"
+    needed = {
+        "transmission": driven,
+        "trend_departure_sd": settings.trend_departures,
+        "age_departure_sd": settings.age_departures,
+        "anc_bias": settings.anc_bias,
+        "anc_bias_sd": settings.anc_bias,
+        "treated_infectiousness": treated and driven,
+    }
+    for name, prior in EXTENSIONS.items():
+        if needed.get(name, treated):
+            layout.arrays[name] = layout.add(name, prior, low=-math.inf if name == "anc_bias" else 0)
+
+
+def _add_populations(layout: Layout, settings: "CcmppSettings") -> None:
+    populations = settings.populations
+    scale = LogNormal(0.5, 1.2) if settings.standards == "loose" else Uniform(0, 3)
+    layout.arrays["scale"] = [
+        layout.add(f"scale[{name}]", scale if own.scale is None else own.scale) for name, own in populations.items()
+    ]
+    if settings.plateau == "prevalence" or any(own.start is not None for own in populations.values()):
+        layout.arrays["base_year"] = [(own.onset or 0.0) - own.delay for own in populations.values()]
+        layout.arrays["onset"] = [
+            layout.add(f"onset[{name}]", Normal(own.onset, _ONSET_YEARS), low=1800, high=2300)
+            if settings.estimate_onset and own.onset is not None
+            else own.onset or 0.0
+            for name, own in populations.items()
+        ]
+
+
 def layout(settings: "CcmppSettings") -> Layout:
     result = Layout()
     _add_births(result, settings)
     _add_age_pattern(result, settings)
     _add_trend(result, settings)
-    populations = settings.populations
-    result.arrays["scale"] = [
-        result.add(f"scale[{name}]", Uniform(0, 3) if own.scale is None else own.scale)
-        for name, own in populations.items()
-    ]
-    if any(own.start is not None for own in populations.values()):
-        result.arrays["delay"] = [own.delay for own in populations.values()]
+    _add_populations(result, settings)
+    _add_extensions(result, settings)
     if settings.likelihood == "beta-binomial":
         result.arrays["concentration"] = result.add("concentration", LogUniform(2, 100_000), low=1e-3, high=1e9)
     return result

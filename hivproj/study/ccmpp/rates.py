@@ -8,8 +8,12 @@ from hivproj.demography.ages import FEMALE, FERTILE, GROUPS, WIDTH, Floats, age_
 from hivproj.demography.vital_rates import VitalRates
 from hivproj.models.ccmpp.projection import Demography
 from hivproj.models.ccmpp.survival import STANDARD, hiv_survival
-from hivproj.study.ccmpp.changes import factors
+from hivproj.study.ccmpp.changes import changed_coverage, factors
+from hivproj.study.ccmpp.coverage import coverage_by_period
 from hivproj.study.ccmpp.settings import CcmppSettings
+
+# The yearly fall in death rates by age where HIV was rare: the UN's Southern Asia from 1975-80 to 2000-05, smoothed.
+IMPROVEMENT = np.interp(np.arange(GROUPS), [0, 2, 4, 8, 16], [0.033, 0.033, 0.022, 0.019, 0.007])
 
 
 def _share_by_duration(survival: Floats) -> Floats:
@@ -35,8 +39,19 @@ class PopulationRates:
     def _start(self) -> float:
         return self.settings.populations[self.name].base_year
 
+    @property
+    def _until(self) -> float:
+        return self.settings.inputs_until or np.inf
+
     def _averaged(self, values: Floats) -> Floats:
-        return self.vital.averaged(values, self._start, self.periods)
+        """Over each period; after `inputs_until`, the values of that year hold."""
+        last = self.vital.period_containing(self._until)
+        return self.vital.averaged(values[np.minimum(np.arange(len(values)), last)], self._start, self.periods)
+
+    @property
+    def _lead(self) -> float:
+        """The years by which the projection starts before the onset."""
+        return max(self.settings.populations[self.name].delay, 0)
 
     def _changed(self, rate: str) -> bool:
         return any(change.rate == rate for change in self.settings.changes)
@@ -56,7 +71,10 @@ class PopulationRates:
         if self.settings.mortality == "period":
             survival = self._averaged(self.vital.survival)[:, : self.ages]
         else:  # later death rates include AIDS, which the model adds by itself
-            survival = self.vital.survival[[self.vital.period_containing(self._start)], : self.ages]
+            survival = self.vital.survival[[self.vital.period_containing(self._start + self._lead)], : self.ages]
+        if self.settings.mortality == "improving":
+            years = WIDTH * np.arange(self.periods) - self._lead
+            survival = survival ** np.exp(-np.outer(years, IMPROVEMENT[: self.ages]))[..., None]
         return survival ** self._factor("mortality") if self._changed("mortality") else survival
 
     def _migrants(self) -> Floats:
@@ -67,8 +85,15 @@ class PopulationRates:
         by_age[:, 1:] += moved
         return by_age[:, : self.ages]
 
-    def arrays(self) -> tuple[Demography, Floats, dict[str, Floats]]:
-        """The `demography`, `hiv_survival` and `factors` of `Inputs`, without their last two axes."""
+    def _coverage(self) -> Floats | None:
+        treatment, changes = self.settings.treatment, self.settings.changes
+        if not isinstance(treatment, dict):
+            return None
+        coverage = coverage_by_period(treatment[self.name], self._start, self.periods, self._until)
+        return changed_coverage(coverage, changes, self.name, self._start)[:, : self.ages]
+
+    def arrays(self) -> tuple[Demography, Floats, dict[str, Floats], Floats | None]:
+        """The `demography`, `hiv_survival`, `factors` and `coverage` of `Inputs`, without their last two axes."""
         own = self.settings.hiv_survival
         survival = hiv_survival({**{age: y for age, y in STANDARD.items() if age < min(own, default=99)}, **own})
         girls = 1 / (1 + self._averaged(self.vital.sex_ratio))
@@ -89,4 +114,4 @@ class PopulationRates:
             changed["fertility"] = self._factor("fertility_ratio")[:, None, FERTILE, FEMALE]
         if self._changed("vertical_transmission"):
             changed["vertical_transmission"] = self._factor("vertical_transmission")[:, :1, FEMALE]
-        return demography, survival, changed
+        return demography, survival, changed, self._coverage()

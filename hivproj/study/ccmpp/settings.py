@@ -1,22 +1,46 @@
 """The study file of the cohort-component model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
 from hivproj.demography.ages import FERTILE, WIDTH, age_shares, sex_shares
+from hivproj.errors import InputError
 from hivproj.study.ccmpp import parameters
 from hivproj.study.ccmpp.changes import AgeRange, Change, Sex, check_populations
+from hivproj.study.ccmpp.coverage import Coverage, read_coverage
 from hivproj.study.demography import Demography
 from hivproj.study.parameters import Parameter
 from hivproj.study.schema import Proportion, Year
 from hivproj.study.settings import Fault, Population, Settings
 
 GroupStart = Annotated[int, Field(ge=0, le=80, multiple_of=WIDTH)]
+
+
+# What `recommended = true` sets, unless the study says otherwise.
+RECOMMENDED = {
+    "method": "nuts",
+    "standards": "loose",
+    "estimate_onset": True,
+    "plateau": "prevalence",
+    "trend_departures": True,
+    "age_departures": True,
+    "anc_bias": True,
+    "mortality": "improving",
+}
+
+
+def _started_early(population: Any) -> Any:
+    """An estimated onset may come before the one given, so the projection starts a period sooner."""
+    if isinstance(population, Mapping) and population.get("start") is None:
+        onset = population.get("onset")
+        return {**population, "start": onset - WIDTH} if isinstance(onset, int | float) else population
+    return population
 
 
 class CcmppPopulation(Population):
@@ -64,13 +88,30 @@ class CcmppSettings(Settings):
     likelihood: Literal["beta-binomial", "binomial"] = "beta-binomial"
     trend: Literal["gamma", "exponential", "constant", "estimated-gamma", "free"] = "gamma"
     by_sex: bool = False
-    plateau: Literal["year-21", "last"] = "year-21"
-    standards: Literal["fixed", "priors"] | None = None
+    plateau: Literal["year-21", "last", "prevalence"] = "year-21"
+    standards: Literal["fixed", "priors", "loose"] | None = None
     fuller_model: bool = False
-    mortality: Literal["onset", "period"] = "onset"
+    mortality: Literal["onset", "period", "improving"] = "onset"
     migration: bool = False
     hiv_survival: dict[GroupStart, tuple[float, float, float, float]] = Field({})
     changes: list[Change] = Field([])
+    treatment: dict[str, list[Coverage]] | str | None = None  # a table's name, until it has been read
+    estimate_onset: bool = False
+    trend_departures: bool = False
+    age_departures: bool = False
+    anc_bias: bool = False
+    inputs_until: Year | None = None
+    recommended: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_defaults(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        given = {**RECOMMENDED, **given} if given.get("recommended") is True else dict(given)
+        if given.get("estimate_onset") is True and isinstance(given.get("populations"), Mapping):
+            given["populations"] = {name: _started_early(own) for name, own in given["populations"].items()}
+        return given
 
     @field_validator("hiv_survival")
     @classmethod
@@ -88,12 +129,25 @@ class CcmppSettings(Settings):
         if self.by_sex and self.trend not in ("estimated-gamma", "free"):
             raise ValueError('by_sex needs a trend that is estimated. Set trend = "estimated-gamma" or "free".')
         check_populations(self.changes, list(self.populations))
+        if isinstance(self.treatment, dict) and self.treatment.keys() != self.populations.keys():
+            raise ValueError(f"treatment must have a coverage for each population: {', '.join(self.populations)}.")
+        if self.treatment is None and any(change.rate == "treatment" for change in self.changes):
+            raise ValueError('a change of treatment needs a study that has some. Add treatment = "coverage.csv".')
         return self
+
+    def with_files_read(self, folder: Path) -> Self:
+        if not isinstance(self.treatment, str):
+            return self
+        try:
+            return self.model_copy(update={"treatment": read_coverage(folder / self.treatment, list(self.populations))})
+        except InputError as error:
+            raise InputError(f"key treatment: {error}") from None
 
     @property
     def transmission_varies(self) -> bool:
         """Whether vertical transmission is more than one number."""
-        return self.fuller_model or any(change.rate == "vertical_transmission" for change in self.changes)
+        changed = any(change.rate == "vertical_transmission" for change in self.changes)
+        return self.fuller_model or changed or self.treatment is not None
 
     def known_parameters(self) -> dict[str, Parameter]:
         return parameters.layout(self).known

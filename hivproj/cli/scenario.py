@@ -1,0 +1,35 @@
+"""hivproj scenario"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import hivproj
+from hivproj.cli import console
+
+
+def scenario(
+    run: console.RunArgument,
+    changes: Annotated[Path, typer.Argument(metavar="CHANGES", help="A TOML file of [[changes]].")],
+    until: Annotated[int | None, typer.Option(metavar="YEAR", help="The last year. [default: 20 years on]")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder. [default: RUN-scenario]")] = None,
+    overwrite: console.Overwrite = False,
+    xlsx: console.Xlsx = False,
+    figures: console.Figures = None,
+) -> None:
+    """Count the infections and deaths that a change would avert."""
+    folder = console.choose_folder(out, console.beside(run, "scenario"), overwrite)
+    with console.progress() as show:
+        show("projecting every draw, with and without the changes")
+        result = hivproj.scenario(run, changes, until)
+        show("writing the tables and the report")
+        hivproj.save(result, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or ())
+
+    from hivproj.report.run_report import verdict
+    from hivproj.report.scenario_report import summary
+
+    console.print_table(summary(result))
+    if not result.run.converged:
+        print(verdict(result.run))
+    console.finish(folder, result.run.converged)
