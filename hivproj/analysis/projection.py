@@ -52,8 +52,8 @@ def _for_projection(inputs: StudyInputs, intervals: bool) -> StudyInputs:
         update["standards"] = "priors" if intervals or settings.standards == "priors" else "fixed"
         update["likelihood"] = "binomial"
         update["estimate_onset"] = False
-        known = settings.known_parameters()
-        medians = {name: float(prior.quantile(0.5)) for name, prior in EXTENSIONS.items() if name in known}
+        priors = settings.chosen_parameters().priors
+        medians = {name: float(prior.quantile(0.5)) for name, prior in priors.items() if name in EXTENSIONS}
         given = {key: value for key, value in settings.parameters.items() if family(key) not in _FIT_ONLY}
         update["parameters"] = (medians if update["standards"] == "fixed" else {}) | given
     return dataclasses.replace(inputs, settings=settings.model_copy(update=update), observations=no_observations())

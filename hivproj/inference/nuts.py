@@ -13,7 +13,7 @@ from hivproj.inference.hamiltonian import BLOCK, Chains, Trace, joined
 from hivproj.inference.modes import find_modes
 from hivproj.inference.problem import Problem
 from hivproj.inference.result import DRAWS, Posterior, Progress, silent, summarise
-from hivproj.inference.target import Evaluator, log_prior
+from hivproj.inference.target import Evaluator, RoughEvaluator, log_prior
 
 R_HAT_LIMIT = 1.01
 SMALLEST_EFFECTIVE_SIZE = 400
@@ -21,6 +21,7 @@ DIVERGENCE_LIMIT = 0.001  # as a share of the iterations
 _WINDOWS = (1, 1, 2, 4)  # blocks of warm-up, each followed by a new whitening
 _TURN = 10  # blocks between reports of progress
 _RETRIES = 2
+_MANY = 80  # parameters, above which exact Hessians and several climbs cost more than the chains do
 
 
 @compute.one_blas_thread
@@ -49,7 +50,7 @@ def nuts(
     if chains < 2:
         raise InputError(f"chains is {chains}. R-hat needs 2 or more.")
     problem.require_smooth("nuts")
-    evaluate, rng = Evaluator(problem), np.random.default_rng(seed)
+    evaluate, rng = (RoughEvaluator if len(problem.priors) > _MANY else Evaluator)(problem), np.random.default_rng(seed)
     evaluate.prepare_derivatives()
     Chains.prepare(evaluate)
     progress("climbing to the modes")
@@ -88,8 +89,11 @@ def nuts(
 
 def _started(evaluate: Evaluator, count: int, rng: np.random.Generator) -> Chains:
     """Chains at every mode that has some mass, so that R-hat shows if they cannot pass between them."""
-    prior = importance.from_prior(evaluate, 4096 + 100 * evaluate.dimension, rng)
-    modes = list({id(mode): mode for mode in find_modes(evaluate, prior.z, prior.log_weights, count)}.values())
+    many = evaluate.dimension > _MANY
+    prior = importance.from_prior(evaluate, 4096 + (0 if many else 100 * evaluate.dimension), rng)
+    modes = list(
+        {id(mode): mode for mode in find_modes(evaluate, prior.z, prior.log_weights, 1 if many else count)}.values()
+    )
     peaks = np.array([mode.z for mode in modes])
     masses = evaluate(peaks) + log_prior(peaks) - np.linalg.slogdet([mode.precision for mode in modes])[1] / 2
     modes = [modes[i] for i in np.argsort(-masses) if masses[i] > masses.max() - 6]

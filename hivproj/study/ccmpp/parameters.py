@@ -18,12 +18,12 @@ _LOOSE = 0.6  # the standard deviation of a logarithm: within a factor of three 
 _ONSET_YEARS = 3
 
 # The parameters that the options add; docs/extensions.md gives the reason for each prior.
-EXTENSIONS: dict[str, Prior] = {
+EXTENSIONS: dict[str, Prior | float] = {
     "transmission": LogNormal(0.5, 0.5),
-    "trend_departure_sd": LogNormal(0.25, 0.4),
-    "age_departure_sd": LogNormal(0.25, 0.4),
+    "trend_departure_sd": 0.25,
+    "age_departure_sd": 0.25,
     "anc_bias": Normal(0, 0.3),
-    "anc_bias_sd": LogNormal(0.2, 0.4),
+    "anc_bias_sd": 0.2,
     "treatment_priority": LogNormal(1.8, 0.25),
     "treated_mortality": LogNormal(0.02, 0.4),
     "treated_fertility": LogNormal(0.85, 0.15),
@@ -98,9 +98,9 @@ def _add_extensions(layout: Layout, settings: "CcmppSettings") -> None:
         "anc_bias_sd": settings.anc_bias,
         "treated_infectiousness": treated and driven,
     }
-    for name, prior in EXTENSIONS.items():
+    for name, default in EXTENSIONS.items():
         if needed.get(name, treated):
-            layout.arrays[name] = layout.add(name, prior, low=-math.inf if name == "anc_bias" else 0)
+            layout.arrays[name] = layout.add(name, default, low=-math.inf if name == "anc_bias" else 0)
 
 
 def _add_populations(layout: Layout, settings: "CcmppSettings") -> None:
