@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hivproj.demography.ages import FEMALE, FERTILE, GROUPS, WIDTH, Floats, age_shares, sex_shares
+from hivproj.demography.ages import FEMALE, FERTILE, GROUPS, STARTS, WIDTH, Floats, age_shares, sex_shares
 from hivproj.demography.vital_rates import VitalRates
 from hivproj.models.ccmpp.projection import Demography
 from hivproj.models.ccmpp.survival import STANDARD, hiv_survival
@@ -95,7 +95,8 @@ class PopulationRates:
     def arrays(self) -> tuple[Demography, Floats, dict[str, Floats], Floats | None]:
         """The `demography`, `hiv_survival`, `factors` and `coverage` of `Inputs`, without their last two axes."""
         own = self.settings.hiv_survival
-        survival = hiv_survival({**{age: y for age, y in STANDARD.items() if age < min(own, default=99)}, **own})
+        first_adult = min((age for age in own if age >= STARTS[FERTILE.start]), default=np.inf)
+        survival = hiv_survival({**{age: years for age, years in STANDARD.items() if age < first_adult}, **own})
         girls = 1 / (1 + self._averaged(self.vital.sex_ratio))
         demography = Demography(
             base=self._base(survival)[:, : self.ages],
