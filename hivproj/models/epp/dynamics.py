@@ -11,6 +11,7 @@ from jax import Array, lax
 
 from hivproj.models.curves.interpolation import between_steps
 from hivproj.models.epp.survival import STEPS, recurrence
+from hivproj.models.one_kernel import one_kernel
 from hivproj.numerics import Tensor, inside_unit_interval, log, risk
 
 SEED = 0.001  # the share of those at risk who are infected at the start
@@ -70,7 +71,9 @@ def _run(years: int, full: bool, inputs: Array, demography: Demography, needed: 
     return lax.fori_loop(0, needed, year, start)[-1].reshape(years * STEPS, -1, len(f0))
 
 
-_project = jax.custom_jvp(_run, nondiff_argnums=(0, 1))
+@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _project(years: int, full: bool, inputs: Array, demography: Demography, needed: Array) -> Array:
+    return one_kernel(partial(_run, years, full), inputs, demography, needed)
 
 
 @_project.defjvp
@@ -78,8 +81,10 @@ def _project_jvp(years: int, full: bool, primals: Any, tangents: Any) -> tuple[A
     """A loop of unknown length cannot be run backwards. With three inputs, their slopes are as cheap forwards."""
     inputs, demography, needed = primals
 
+    def run(inputs: Array) -> Array:
+        return one_kernel(partial(_run, years, full), inputs, demography, needed)
+
     def along(direction: Array) -> tuple[Array, Array]:
-        run = partial(_run, years, full, demography=demography, needed=needed)
         return jax.jvp(run, (inputs,), (jnp.broadcast_to(direction[:, None], inputs.shape),))
 
     curves, slopes = jax.vmap(along, out_axes=(None, 0))(jnp.eye(3))
