@@ -16,6 +16,7 @@ def times_with_bounds(years: Iterable[float], populations: Iterable[Population])
 def bounds_at(times: Floats, populations: Sequence[Population]) -> Bounds:
     free = (-np.inf, np.inf)
     limits = np.array([[population.prevalence_bounds.get(time, free) for time in times] for population in populations])
+    limits = limits.reshape(len(populations), len(times), 2)
     return Bounds(limits[..., :1], limits[..., 1:])
 
 

@@ -7,6 +7,8 @@ from typing import Any
 MODELS = {
     "ccmpp": ("ccmpp.settings.CcmppSettings", "ccmpp.model.Ccmpp"),
     "epp": ("epp.settings.EppSettings", "epp.model.Epp"),
+    "bare-bones": ("minimalist.settings.BareBonesSettings", "minimalist.bare_bones.BareBones"),
+    "minimalist": ("minimalist.settings.MinimalistSettings", "minimalist.model.Minimalist"),
 }
 
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
 from hivproj.errors import InputError
-from hivproj.inference.priors import Normal, Prior
+from hivproj.inference.priors import Normal
 from hivproj.study.counts import add_concentration
 from hivproj.study.observations import read_observations
 from hivproj.study.parameters import Layout, Parameter, Parameters
@@ -29,8 +29,6 @@ class Region(Population):
 class CurveSettings(Settings):
     populations: dict[str, Region]
     likelihood: Literal["clinic-effects", "beta-binomial", "binomial"] = "clinic-effects"
-
-    start: ClassVar[str]  # the parameter that is the epidemic's first year
 
     @model_validator(mode="after")
     def _with_total(self) -> Self:
@@ -72,9 +70,11 @@ class CurveSettings(Settings):
 
     def earliest_start(self, probability: float = 0.0) -> float:
         """The lowest value, or low quantile, that any region's first year can take."""
-        parameters = self.chosen_parameters()
-        choices = [parameters.choices[parameters.root(self.name_of(self.start, name))] for name in self.regions]
-        return min(float(c.quantile(probability) if isinstance(c, Prior) else c) for c in choices)
+        raise NotImplementedError
+
+    def early_rows(self, rows: pd.DataFrame) -> Iterator[Fault]:
+        """Those before any epidemic is possible."""
+        raise NotImplementedError
 
     def with_files_read(self, folder: Path) -> Self:
         """The antenatal bias is estimated wherever clinics and surveys can be set against each other."""
@@ -97,7 +97,7 @@ class CurveSettings(Settings):
         return self.model_copy(update={"parameters": biases | self.parameters})
 
     def row_faults(self, rows: pd.DataFrame) -> Iterator[Fault]:
-        model, start = f"the {self.model} model", self.earliest_start()
+        model = f"the {self.model} model"
         known = rows.kind.isin(["anc", "prevalence"])
         yield ~known, "kind", f"{model} takes only anc and prevalence rows. Remove this one."
         yield known & (rows.age != ADULTS), "age", f"{model} has no ages. Pool the rows into {ADULTS}."
@@ -107,8 +107,4 @@ class CurveSettings(Settings):
             "population",
             "{population} is the total. Name the clinic's region.",
         )
-        yield (
-            rows.year < start - 1e-6,
-            "year",
-            f"{{year:g}} is before the earliest {self.start}, {start:g}. Correct the year, or allow an earlier start.",
-        )
+        yield from self.early_rows(rows)

@@ -1,13 +1,16 @@
 """The study file of the EPP model."""
 
 import math
+from collections.abc import Iterator
 
+import pandas as pd
 from pydantic import Field
 
-from hivproj.inference.priors import Logistic, Uniform
+from hivproj.inference.priors import Logistic, Prior, Uniform
 from hivproj.study.curves.settings import CurveSettings, Region
 from hivproj.study.parameters import Parameter
 from hivproj.study.schema import FIRST_YEAR, LAST_YEAR, Proportion
+from hivproj.study.settings import Fault
 
 
 class EppRegion(Region):
@@ -23,8 +26,6 @@ class EppSettings(CurveSettings):
     populations: dict[str, EppRegion]  # type: ignore[assignment]
     whole_years: bool = False
 
-    start = "t0"
-
     def regional_parameters(self) -> dict[str, Parameter]:
         margin = 0.5 * self.whole_years  # rounding then makes each year from 1970 to 1990 equally likely
         return {
@@ -33,3 +34,13 @@ class EppSettings(CurveSettings):
             "t0": Parameter(Uniform(1970 - margin, 1990 + margin), FIRST_YEAR, LAST_YEAR),
             "phi": Parameter(Logistic(0, 10), -math.inf, math.inf),
         }
+
+    def earliest_start(self, probability: float = 0.0) -> float:
+        parameters = self.chosen_parameters()
+        choices = [parameters.choices[parameters.root(self.name_of("t0", name))] for name in self.regions]
+        return min(float(c.quantile(probability) if isinstance(c, Prior) else c) for c in choices)
+
+    def early_rows(self, rows: pd.DataFrame) -> Iterator[Fault]:
+        start = self.earliest_start()
+        message = f"{{year:g}} is before the earliest t0, {start:g}. Correct the year, or allow an earlier t0."
+        yield rows.year < start - 1e-6, "year", message

@@ -1,0 +1,1 @@
+"""Reconstructions of the minimalist and bare-bones models, in which incidence depends on prevalence."""

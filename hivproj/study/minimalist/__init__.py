@@ -1,0 +1,1 @@
+"""Studies of the minimalist and bare-bones models."""

@@ -1,0 +1,108 @@
+"""Bind a study's inputs to the minimalist model."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from hivproj import compute
+from hivproj.demography.ages import Floats, age_shares, sex_shares
+from hivproj.demography.stable import SIZE
+from hivproj.models.ccmpp.indicators import AGES, MOTHERS_AGES, SEXES
+from hivproj.models.minimalist import observation
+from hivproj.models.minimalist.accounts import accounts
+from hivproj.models.parameter_map import ParameterMap
+from hivproj.study.bounds import bounds_at, bounds_in_words, times_with_bounds
+from hivproj.study.ccmpp.rows import counts
+from hivproj.study.inputs import StudyInputs
+from hivproj.study.minimalist.bare_bones import FORCE, RECONSTRUCTION
+from hivproj.study.minimalist.rows import readings
+from hivproj.study.minimalist.schedules import Derivation
+from hivproj.study.minimalist.settings import MinimalistSettings
+from hivproj.study.model import Model, Series
+
+_COUNTS = ("population", "people_with_hiv", "new_infections", "hiv_deaths", "deaths")
+_GROUPED = np.einsum("xs,ya->xysa", [sex_shares(sex) for sex in SEXES], [age_shares(age) for age in AGES])
+_MOTHERS = [AGES.index(age) for age in MOTHERS_AGES]
+
+
+class Minimalist(Model):
+    indicator_names = ("prevalence", "anc_prevalence", "incidence", *_COUNTS, "births")
+    headline = ("prevalence", "anc_prevalence", "incidence", "population")
+    log_likelihood = staticmethod(observation.log_likelihood)
+    by_row = staticmethod(observation.by_row)
+
+    def __init__(self, inputs: StudyInputs) -> None:
+        super().__init__(inputs)
+        assert isinstance(inputs.settings, MinimalistSettings)
+        self.settings = inputs.settings
+        (self.population,) = self.settings.populations.values()
+        self.parameter_map = ParameterMap(*self.parameters.locate(self.settings.layout().arrays))
+        self.derivation = Derivation(self.settings)
+        self.schedules = self.derivation.schedules()
+
+    def _years(self, last: float) -> Floats:
+        return np.arange(self.population.onset, max(math.ceil(last), self.population.onset) + 1.0)
+
+    def data(self, rows: pd.DataFrame, weights: Floats | None = None) -> observation.Data:
+        bounded = times_with_bounds([], [self.population])
+        adults = pd.DataFrame({"year": bounded, "kind": "prevalence", "sex": "both", "age": "15-49"})
+        read = pd.concat([rows, adults]) if len(adults) else rows
+        years = self._years(read.year.max())
+        return observation.Data(
+            self.parameter_map,
+            self.schedules,
+            years,
+            readings(read, years, self.schedules),
+            counts(rows, np.ones(len(rows)) if weights is None else weights),
+            bounds_at(bounded, [self.population]),
+        )
+
+    def first_year(self, population: str) -> int:
+        return self.population.onset
+
+    def indicators(
+        self, theta: Floats, population: str, years: Sequence[int], names: Sequence[str]
+    ) -> Iterator[Series]:
+        flows = compute.over_draws(accounts, theta, self.parameter_map, self.schedules, self._years(max(years)))
+        for year in years:
+            now = {name: np.moveaxis(array[:, year - self.population.onset], 0, -1) for name, array in flows.items()}
+            for name in names:
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    series = Series(year, name, *_indicator(name, now))
+                yield series
+
+    def assumptions(self, until: int) -> list[str]:
+        lines = [
+            RECONSTRUCTION,
+            f"{FORCE} Prevalence is that of the sexually active of the other sex.",
+            f"The population is stable at its onset, {self.population.onset}, with {SIZE:,} people and no migration.",
+            "Background mortality, fertility, sexual activity and the age pattern of infection never change.",
+            "The infected are as fertile as others, and their children are not infected.",
+            "There is no antiretroviral treatment.",
+        ]
+        if self.settings.start_from is not None:
+            lines.append(
+                "The priors are centred on a bare-bones fit. If that used these observations, the evidence is too "
+                "high to be compared with that of other models."
+            )
+        return [*lines, *bounds_in_words(self.settings.populations)]
+
+
+def _indicator(name: str, now: dict[str, Floats]) -> tuple[Sequence[str], Sequence[str], Floats]:
+    """Sexes, ages and draws, from one year's accounts [sex, group, draw]."""
+
+    def total(key: str) -> Floats:
+        return np.tensordot(_GROUPED, now[key], 2)
+
+    if name == "births":
+        return ("both",), ("all",), now[name][None, None]
+    if name == "anc_prevalence":
+        return ("female",), MOTHERS_AGES, (total("infected_mothers") / total("mothers"))[:1, _MOTHERS]
+    if name == "prevalence":
+        return SEXES, AGES, total("people_with_hiv") / total("population")
+    if name == "incidence":
+        new = total("new_infections")
+        return SEXES, AGES, new / (total("population") - total("people_with_hiv") - new / 2)
+    return SEXES, AGES, total(name)
