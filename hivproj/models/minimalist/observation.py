@@ -1,6 +1,6 @@
 """The likelihood of the minimalist model. Every observed proportion is a ratio of two sums over its projection."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jax import Array
 

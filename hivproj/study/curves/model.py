@@ -72,9 +72,10 @@ class CurveModel(Model):
         return expected[:, : len(rows)], terms[:, list(RowPlaces(rows, self.settings).units().values())]
 
     def bootstrap_weights(self, rows: pd.DataFrame, count: int, rng: np.random.Generator) -> Floats:
-        """Clinics are drawn within their region, and surveys within their population."""
-        unit = np.where(rows.kind == "anc", rows.site, np.arange(len(rows)).astype(str))
-        return resample(rows.assign(unit=unit), ["population", "kind"], ["unit"], count, rng)
+        """Clinics are drawn within their region, and independent rows within their population and kind."""
+        whole = (rows.kind == "anc") & (self.clinic_effects | (rows.site != ""))
+        rows = rows.assign(number=np.where(whole, -1, np.arange(len(rows))))
+        return resample(rows, ["population", "kind"], ["site", "number"], count, rng)
 
     def _at_clinics(self, theta: Floats, rows: pd.DataFrame, expected: Floats, rng: np.random.Generator) -> Floats:
         """[draw, row]: the probit of `expected`, plus each clinic's effect given the study's own observations."""

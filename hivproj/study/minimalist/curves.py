@@ -61,10 +61,10 @@ def not_ceased(start: float, slope: float) -> Curve:
 
 
 def ever_active(rows: Sequence[Activity], never: float, continuing: dict[str, Curve]) -> dict[str, Curve]:
-    """Scaled gamma distributions. Women's has the height 1 - `never`; men's has the same shape, scaled both ways."""
+    """Scaled gamma distributions. Women's has the height 1 - `never`; men's has the same shape, moved and scaled."""
 
-    def ever(shape: float, scale: float, height: float) -> Curve:
-        return lambda ages: height * gammainc(shape, np.maximum(ages - EARLIEST_START, 0) / scale)
+    def ever(shape: float, scale: float, height: float, origin: float = EARLIEST_START) -> Curve:
+        return lambda ages: height * gammainc(shape, np.maximum(ages - origin, 0) / scale)
 
     def fit(sex: str, free: Callable[..., Curve], start: Any, most: Any) -> Floats:
         own = [row for row in rows if row.sex == sex]
@@ -72,7 +72,7 @@ def ever_active(rows: Sequence[Activity], never: float, continuing: dict[str, Cu
         return _fitted(lambda *p: lambda ages: free(*p)(ages) * continuing[sex](ages), start, own, values, most)
 
     shape, scale = fit("female", lambda shape, scale: ever(shape, scale, 1 - never), [4, 1.5], 100)
-    men = fit("male", lambda scale, height: ever(shape, scale, height), [scale, 0.95], [200, 0.9999])
+    men = fit("male", lambda *free: ever(shape, *free), [scale, 0.95, EARLIEST_START], [200, 0.9999, 25])
     return dict(zip(SEXES, [ever(shape, scale, 1 - never), ever(shape, *men)], strict=True))
 
 

@@ -14,13 +14,13 @@ from hivproj.models.minimalist import observation
 from hivproj.models.minimalist.accounts import accounts
 from hivproj.models.parameter_map import ParameterMap
 from hivproj.study.bounds import bounds_at, bounds_in_words, times_with_bounds
-from hivproj.study.ccmpp.rows import counts
+from hivproj.study.ccmpp.rows import adult_prevalence_rows, counts
 from hivproj.study.inputs import StudyInputs
 from hivproj.study.minimalist.bare_bones import FORCE, RECONSTRUCTION
 from hivproj.study.minimalist.rows import readings
 from hivproj.study.minimalist.schedules import Derivation
 from hivproj.study.minimalist.settings import MinimalistSettings
-from hivproj.study.model import Model, Series
+from hivproj.study.model import Model, Series, resample
 
 _COUNTS = ("population", "people_with_hiv", "new_infections", "hiv_deaths", "deaths")
 _GROUPED = np.einsum("xs,ya->xysa", [sex_shares(sex) for sex in SEXES], [age_shares(age) for age in AGES])
@@ -47,7 +47,7 @@ class Minimalist(Model):
 
     def data(self, rows: pd.DataFrame, weights: Floats | None = None) -> observation.Data:
         bounded = times_with_bounds([], [self.population])
-        adults = pd.DataFrame({"year": bounded, "kind": "prevalence", "sex": "both", "age": "15-49"})
+        adults = adult_prevalence_rows([(self.populations[0], year) for year in bounded])
         read = pd.concat([rows, adults]) if len(adults) else rows
         years = self._years(read.year.max())
         return observation.Data(
@@ -58,6 +58,10 @@ class Minimalist(Model):
             counts(rows, np.ones(len(rows)) if weights is None else weights),
             bounds_at(bounded, [self.population]),
         )
+
+    def bootstrap_weights(self, rows: pd.DataFrame, count: int, rng: np.random.Generator) -> Floats:
+        """With one population, a data set is what one source found in one year."""
+        return resample(rows, ["kind"], ["source", "year"], count, rng)
 
     def first_year(self, population: str) -> int:
         return self.population.onset
