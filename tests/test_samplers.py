@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 import xarray
 from scipy import signal, stats
-from toys import normal_posterior, regression_data, regression_problem
+from toys import normal_posterior, regression_data, regression_problem, schools_problem
 
 import hivproj
 from hivproj import InputError, Problem
-from hivproj.inference import chains, final_stage
+from hivproj.inference import chains
 from hivproj.inference.loo import leave_one_out
 from hivproj.priors import Normal
 
@@ -70,12 +70,13 @@ def test_sir_is_right_on_a_wide_posterior_and_says_when_it_collapses():
     assert not result.converged and "collapsed" in result.message and np.isfinite(result.parameters).all(axis=None)
 
 
-def test_the_annealed_final_stage_recovers_a_posterior_and_its_evidence(monkeypatch):
-    monkeypatch.setattr(final_stage, "_LEAST_EFFICIENCY", 2.0)
-    data = regression_data(scale=3)
-    result = hivproj.imis(regression_problem(PRIOR, data))
-    assert result.diagnostics["final_stage"] == "annealed"
-    assert_matches(result, data)
+def test_the_annealed_final_stage_recovers_a_funnel_and_its_evidence():
+    problem, (mean, sd, evidence) = schools_problem(50, error=0.15)
+    result = hivproj.imis(problem, effective_draws=7500)
+    assert result.converged and result.diagnostics["final_stage"] == "annealed"
+    assert abs((result.parameters["mean"][:3] - mean) / sd).max() < 0.1
+    assert abs(result.parameters["sd"][:3] / sd - 1).max() < 0.1
+    assert abs(result.log_evidence - evidence) < 4 * result.log_evidence_se
 
 
 def test_effective_size_of_an_autoregression_and_of_a_stuck_chain():

@@ -25,7 +25,7 @@ _DOUBTFUL_K = 0.65  # draws with heavier tails train the proposal once more
 _MOST_NUMBERS = 15_000_000  # draws times parameters, which bounds the memory
 
 _PILOT_DRAWS = 1024
-_PILOT_ROUNDS = 4
+_PILOT_ROUNDS = 6
 _ANNEALED_EFFICIENCY = 0.5
 _MOST_TEMPERATURES = 100
 
@@ -56,22 +56,30 @@ def _train(
     return proposal, efficiency
 
 
+def _flattened(sample: Weighted) -> Weighted:
+    """Annealed draws lie near the posterior even where their weights collapse, so train on a root of the weights."""
+    alive = np.isfinite(sample.log_weights).mean()
+    while sample.efficiency < _ANNEALED_EFFICIENCY * alive:
+        sample = Weighted(sample.z, 0.7 * sample.log_weights)
+    return sample
+
+
 def _tune(
     evaluate: Evaluator, proposal: Proposal, rng: np.random.Generator, progress: Progress
 ) -> tuple[Proposal, Schedule]:
     """Pilot runs that improve the proposal, and find the step size and the number of temperatures."""
-    schedule = Schedule(10, 0.3, adaptation=1.0)
+    schedule = Schedule(20, 0.3, adaptation=1.0)
     pool: list[Training] = []
     for pilot in range(_PILOT_ROUNDS):
         progress(f"tuning the Hamiltonian moves: {schedule.temperatures} temperatures")
         sample, step = anneal(evaluate, proposal, schedule, _PILOT_DRAWS, rng)
         if sample.efficiency == 0:
             break
-        pool.append(Training.of(sample, np.zeros(_PILOT_DRAWS), rng))
+        pool = [*pool[-2:], Training.of(_flattened(sample), np.zeros(_PILOT_DRAWS), rng)]
         proposal = proposal.refitted(Training.pooled(pool), evaluate.problem)
         # The variance of a log weight, about -log(efficiency), falls in proportion to the temperatures.
         alive = np.isfinite(sample.log_weights).mean()
-        factor = np.clip(np.log(sample.efficiency / alive) / np.log(_ANNEALED_EFFICIENCY), 1, 2)
+        factor = np.clip(np.log(sample.efficiency / alive) / np.log(_ANNEALED_EFFICIENCY), 0.6, 2)
         schedule = Schedule(min(int(schedule.temperatures * factor), _MOST_TEMPERATURES), step, adaptation=0.5)
         if pilot > 0 and factor < 2:
             break

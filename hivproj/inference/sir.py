@@ -18,7 +18,7 @@ def sir(
 ) -> Posterior:
     """Weight draws from the prior by their likelihood, and resample them (Rubin 1988).
 
-    This is Bayesian melding as Alkema, Raftery and Clark (2007) did it. It suits a handful of parameters at most.
+    This is Bayesian melding as Alkema, Raftery and Clark (2007) did it. It suits very few parameters.
 
     Args:
         draws: the size of the equally weighted resample.
