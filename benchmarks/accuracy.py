@@ -1,4 +1,4 @@
-"""Posteriors against the long reference runs, for five seeds: python benchmarks/accuracy.py [METHOD]"""
+"""Posteriors against the long reference runs, seed by seed: python benchmarks/accuracy.py [METHOD] [SEEDS]"""
 
 import sys
 from typing import Any
