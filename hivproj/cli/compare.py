@@ -24,9 +24,10 @@ def compare(
         show("writing the report")
         hivproj.save(result, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or ())
 
-    from hivproj.report.compare_report import conclusion, summary
+    from hivproj.report.compare_report import conclusion, summaries
 
-    console.print_table(summary(result), most=len(runs))
+    for part in summaries(result):
+        console.print_table(part, most=len(runs))
     for test in result.tests.itertuples():
         print(
             f"{test.restricted} against {test.full}: likelihood-ratio statistic {test.statistic:.2f}, "

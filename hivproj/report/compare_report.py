@@ -14,29 +14,28 @@ from hivproj.report.trend_figures import select
 
 # Kass and Raftery's (1995) scale, by the least Bayes factor of each grade.
 _GRADES = ((150, "very strong"), (20, "strong"), (3, "positive"))
-_MEASURES = {
-    "log_evidence": "log evidence",
-    "log_bayes_factor": "log Bayes factor",
-    "elpd_loo": "elpd",
-    "elpd_difference": "elpd difference",
-    "max_log_likelihood": "log-likelihood",
-    "aic": "AIC",
-}
+_MEASURES = (
+    {"log_evidence": "log evidence", "log_bayes_factor": "log Bayes factor"},
+    {"elpd_loo": "elpd", "elpd_difference": "elpd difference"},
+    {"max_log_likelihood": "log-likelihood", "aic": "AIC"},
+)
 
 
-def summary(comparison: Comparison) -> pd.DataFrame:
-    """The table as text, with each error beside its figure."""
+def summaries(comparison: Comparison) -> list[pd.DataFrame]:
+    """The table as text, in a part for each kind of measure, with each error beside its figure."""
     table = comparison.table
-    text = table[["run", "method", "parameters"]].copy()
-    for key, title in _MEASURES.items():
-        if key in table:
-            errors = table.get(f"{key}_se", pd.Series(0.0, table.index))
-            text[title] = [
-                "" if math.isnan(value) else f"{value:.2f}" + (f" (± {error:.2f})" if error else "")
-                for value, error in zip(table[key], errors, strict=True)
-            ]
-    text["squared residuals"] = table.squared_residuals.map("{:.4g}".format)
-    return text
+    residuals = {"squared residuals": table.squared_residuals.map("{:.4g}".format)}
+    parts = [table[["run", "method", "parameters"]].assign(**residuals)]
+    for measures in _MEASURES:
+        if keys := [key for key in measures if key in table]:
+            own = table.dropna(subset=keys)
+            parts.append(own[["run"]].assign(**{measures[key]: _with_errors(own, key) for key in keys}))
+    return parts
+
+
+def _with_errors(table: pd.DataFrame, key: str) -> list[str]:
+    errors = table.get(f"{key}_se", [0] * len(table))
+    return [f"{x:.2f}" + (f" (± {error:.2f})" if error else "") for x, error in zip(table[key], errors, strict=True)]
 
 
 def conclusion(comparison: Comparison) -> str:
@@ -74,7 +73,7 @@ def contents(comparison: Comparison) -> Contents:
         "The elpd is how well each observation is predicted from the others (PSIS-LOO); its error is from the data."
     )
     sections = [
-        Section("Ranking", [conclusion(comparison) or None, summary(comparison), guide, comparison.notes or None])
+        Section("Ranking", [conclusion(comparison) or None, *summaries(comparison), guide, comparison.notes or None])
     ]
     tables = {"comparison": comparison.table, "parameters": comparison.parameters}
     if len(comparison.tests):

@@ -122,16 +122,15 @@ def parameters_overlaid(tables: Mapping[str, pd.DataFrame]) -> Figure:
 def shifts(parameters: pd.DataFrame) -> Figure:
     """A dot for each refit of `LeaveOut.parameters`, and the name of the population behind any large shift."""
     figure, groups = interval_panels(list(parameters.parameter.unique()))
-    reach = 1.5 * max(parameters["shift"].abs().max(), 1)
     for axes, members in groups:
         axes.axvspan(-1, 1, color=GREY, alpha=0.4, linewidth=0, label="one standard deviation")
         own = parameters[parameters.parameter.isin(members)]
-        rows = pd.Series(own.parameter.map(members.index), dtype=int)
+        rows, reach = own.parameter.map(members.index).astype(int), 1.6 * max(own["shift"].abs().max(), 1)
         axes.plot(own["shift"], rows, "o", color=COLOURS[0], markersize=3.5, alpha=0.6, label="one left out")
         for index in own["shift"].abs().groupby(rows).idxmax():
             if abs(shift := own["shift"][index]) > 1:
-                side = "left" if shift > 0 else "right"
-                axes.text(shift, rows[index], f"  {own.left_out[index][:14]}  ", size=7, ha=side, va="center")
+                side, gap = ("left", 0.04 * reach) if shift > 0 else ("right", -0.04 * reach)
+                axes.text(shift + gap, rows[index], own.left_out[index][:14], size=7, ha=side, va="center")
         axes.set_xlim(-reach, reach)
     return legend(figure)
 
