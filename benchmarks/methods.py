@@ -130,9 +130,8 @@ def main(folder: str | None = None) -> None:
         store, records = Path(name), []
         store.mkdir(exist_ok=True)
         expected = {size: kept(store / f"{size}.json", partial(long_run, size)) for size in SIZES}
-        for size, label, seed in (
-            (size, label, seed) for size in SIZES for label in METHODS for seed in range(SEEDS[size])
-        ):
+        cases = [(size, label, seed) for size, seeds in SEEDS.items() for label in METHODS for seed in range(seeds)]
+        for size, label, seed in cases:
             record = kept(store / f"{size}-{label}-{seed}.json", partial(measured, size, label, seed, expected[size]))
             records.append({"parameters": size, "method": label, **record})
     results = pd.DataFrame(records)
