@@ -39,7 +39,7 @@ def main(folder: Path) -> None:
         observations(rows).to_csv(folder / f"{rows}.csv", sep=";", decimal=",", index=False)
     reads = {str(rows): partial(read_observations, folder / f"{rows}.csv") for rows in (SMALL, LARGE)}
     reads[str(SMALL)]()
-    small, large = side_by_side(reads, rounds=5).values()
+    small, large = side_by_side(reads, rounds=3).values()
     show(f"seconds to read and check {SMALL:,} rows of French CSV", small)
     show(f"seconds to read and check {LARGE:,} rows", large)
     show("ratio", large / small, at_most=12)

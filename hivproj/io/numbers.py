@@ -18,7 +18,7 @@ EITHER_MARK = (
     'study, set decimal = "." or decimal = "," for this table.'
 )
 
-_PLAIN = re.compile(r"-?(\d+|(0|\d{4,})\.\d+|\d+\.(\d\d?|\d{4,}))", re.ASCII)
+_PLAIN = re.compile(r"-?(\d+|(0|\d{4,})[.,]\d+|\d+[.,](\d\d?|\d{4,}))", re.ASCII)  # with no thousands
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _FORMS = {
     mark: re.compile(
@@ -77,9 +77,9 @@ def decimal_mark(columns: Iterable["pd.Series[str]"], separator: str = "") -> st
     shown: set[str] = set()
     for column in columns:
         for cell in column.unique():
-            if re.fullmatch(r"\d{4}\.5", cell):
-                continue  # the middle of a span of years is written so in any locale
-            if "," in cell or ("." in cell and "." not in shown) or cell.count(".") > 1:
+            could_show_more = any(cell.count(mark) > (mark in shown) for mark in ".,")
+            # The middle of a span of years has a point in any locale.
+            if could_show_more and not re.fullmatch(r"\d{4}\.5", cell):
                 text = _bare(cell)[0]
                 possible = [mark for mark in ".," if not math.isnan(_under(text, mark))]
                 shown.update(possible if len(possible) == 1 else ())
@@ -88,7 +88,7 @@ def decimal_mark(columns: Iterable["pd.Series[str]"], separator: str = "") -> st
 
 def _number(cell: str, decimal: str | None, power: int) -> tuple[float, bool, str]:
     if len(cell) < 100 and _PLAIN.fullmatch(cell):
-        return float(f"{cell}e{power}"), False, ""
+        return float(f"{cell.replace(',', '.')}e{power}"), False, ""
     text, per_cent = _bare(cell)
     if text in MISSING:
         return math.nan, False, ""

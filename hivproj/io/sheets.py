@@ -84,7 +84,10 @@ def read_sheet(content: bytes, place: object, name: str | None, is_table: Callab
     """The sheet of that name or else the only one whose top `is_table`, in rows of equal length."""
     archive = Archive(content, place)
     if "[Content_Types].xml" not in archive.names:
-        raise InputError(f"{place}: this archive is not an xlsx workbook. Save the table as xlsx or CSV.")
+        raise InputError(
+            f"{place}: this archive is not an xlsx workbook. Save a table as xlsx or CSV. For a Spectrum file, run: "
+            "hivproj init DIR --from FILE.PJNZ"
+        )
     for member in archive.names:
         if member.lower().endswith((".xml", ".rels")):
             xml, streamed = archive.read(member), "worksheets/" in member
