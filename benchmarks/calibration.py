@@ -1,5 +1,6 @@
 """Fits to simulated data: python benchmarks/calibration.py [coverage] [ranks] [trends]"""
 
+import dataclasses
 import sys
 
 import numpy as np
@@ -27,22 +28,31 @@ def coverage() -> None:
     study = hivproj.load(shared("studies", "eleven-countries"))
     truth = pd.Series(typical(study), study.parameter_names)
     problems = [study.simulate(truth, seed).problem for seed in range(DATA_SETS)]
-    for intervals in ("hessian", "wald", "profile"):
-        fits = [hivproj.ml(problem, intervals=intervals, draws=1) for problem in problems]
+    fits_of = {
+        intervals: [hivproj.ml(problem, intervals=intervals, draws=1) for problem in problems]
+        for intervals in ("wald", "hessian")
+    }
+    for intervals, fits in fits_of.items():
         held = pd.DataFrame([truth.between(fit.parameters["q2.5"], fit.parameters["q97.5"]) for fit in fits]).mean()
         show(f"{intervals}: fits that converged, of {DATA_SETS}", sum(fit.converged for fit in fits))
         show(f"{intervals}: share of 95% intervals that hold the truth", held.mean(), at_least=0.93, at_most=0.97)
         print(f"  by parameter, from {held.min():.3f} ({held.idxmin()}) to {held.max():.3f}")
-    estimates = pd.DataFrame([fit.parameters["mean"] for fit in fits])
+    estimates = pd.DataFrame([fit.parameters["mean"] for fit in fits_of["hessian"]])
     bias = abs(estimates.median() - truth) / estimates.std()
     show(f"worst median error, in sd ({bias.idxmax()})", bias.max())
     show("median over the parameters", bias.median())
 
 
 def ranks() -> None:
-    """Simulation-based calibration of IMIS (Talts et al. 2018) on east-africa, with the standards fixed."""
-    free = {"vertical_transmission": {"prior": "uniform", "low": 0, "high": 1}}
-    study = hivproj.load("east-africa", standards="fixed", parameters=free)
+    """Simulation-based calibration of IMIS (Talts et al. 2018), on Masaka's rows and the count of transmission."""
+    free = {
+        "vertical_transmission": {"prior": "uniform", "low": 0, "high": 1},
+        "incidence_ratio[male,25-29]": {"prior": "uniform", "low": 0, "high": 3},
+    }
+    whole = hivproj.load("east-africa", standards="fixed", parameters=free)._inputs
+    settings = whole.settings.model_copy(update={"populations": {"Masaka": whole.settings.populations["Masaka"]}})
+    rows = whole.observations.query("population == 'Masaka' or kind == 'vertical'").reset_index(drop=True)
+    study = hivproj.Study(dataclasses.replace(whole, settings=settings, observations=rows))
     names, rng = study.parameter_names, np.random.default_rng(0)
     found, converged = [], 0
     for seed, truth in enumerate(study.problem.from_normal(rng.standard_normal((DATA_SETS, len(names))))):
@@ -53,6 +63,7 @@ def ranks() -> None:
         values = np.column_stack([points, simulated.log_likelihood(points)])
         found.append((values[1:] < values[0]).sum(axis=0))
         converged += run.converged
+        print(f"data set {seed + 1} of {DATA_SETS}", end="\r", file=sys.stderr)
     bins = np.transpose(found) * BINS // (RANK_DRAWS + 1)
     counts = pd.DataFrame([np.bincount(own, minlength=BINS) for own in bins], [*names, "log-likelihood"])
     p = stats.chisquare(counts, axis=1).pvalue

@@ -110,6 +110,7 @@ def draw(results: pd.DataFrame) -> Figure:
             axes.plot(own.parameters, own[column], "o", color=colour, markersize=3)
         axes.set(title=column, xlabel="parameters", xscale="log", yscale="log")
         axes.set_xticks(SIZES, map(str, SIZES))
+        axes.yaxis.set_major_formatter("{x:,g}")
         axes.minorticks_off()
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper left", ncols=4)
     return figure
