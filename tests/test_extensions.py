@@ -1,5 +1,7 @@
 """Treatment, estimated onsets, departures, antenatal bias, improving mortality and scenarios."""
 
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -94,21 +96,22 @@ def test_mortality_improves_without_aids(path):
 def test_an_estimated_onset_and_an_antenatal_bias(path):
     fixed = hivproj.load(path).predict([0.4, 0.5])
     study = hivproj.load(path, estimate_onset=True, anc_bias=True)
-    assert study.parameter_names[2:] == ["onset[Town]", "anc_bias", "anc_bias_sd", "anc_departure[Town]"]
-    found = study.predict([[0.4, 0.5, 1980, 0, 0.2, 0], [0.4, 0.5, 1980, 0.3, 0.2, 1]])
+    assert study.parameter_names[2:] == ["onset[Town]", "anc_bias", "anc_departure[Town]"]
+    found = study.predict([[0.4, 0.5, 1980, 0, 0], [0.4, 0.5, 1980, 0.3, 1]])
     np.testing.assert_allclose(found[0], fixed, rtol=2e-3)  # the stable population is five years older
     np.testing.assert_allclose(logit(found[1]) - logit(found[0]), [0, 0, 0, 0, 0, 0.5, 0], atol=1e-12)
     later = write_study(path.parent / "later", SMALL_STUDY.replace("1980", "1985"), TABLE)
     np.testing.assert_allclose(
-        study.predict([0.4, 0.5, 1985, 0, 0.2, 0]), hivproj.load(later).predict([0.4, 0.5]), rtol=2e-3
+        study.predict([0.4, 0.5, 1985, 0, 0]), hivproj.load(later).predict([0.4, 0.5]), rtol=2e-3
     )
 
 
 def test_departures_keep_growing_after_the_data_end(path):
-    study = hivproj.load(path, trend_departures=True, age_departures=True)
+    spreads = tomllib.loads(SMALL_STUDY)["parameters"] | {"trend_departure_sd": 0.3, "age_departure_sd": 0}
+    study = hivproj.load(path, trend_departures=True, age_departures=True, parameters=spreads)
     steps = [name for name in study.parameter_names if name.startswith("trend_departure[")]
     assert steps == [f"trend_departure[Town,{year}]" for year in (1990, 1995, 2000)]
-    known = {"vertical_transmission": 0.4, "scale[Town]": 0.5, "trend_departure_sd": 0.3, "age_departure_sd": 1e-9}
+    known = {"vertical_transmission": 0.4, "scale[Town]": 0.5}
     theta = np.tile([known.get(name, 0) for name in study.parameter_names], (3000, 1))
     np.testing.assert_allclose(study.predict(theta[0]), hivproj.load(path).predict([0.4, 0.5]))
     series = study._model.indicators(theta, "Town", [2002, 2007, 2012, 2022], ["incidence"])
@@ -155,3 +158,27 @@ def test_the_scenario_command(small_run, tmp_path):
     averted = pd.read_csv(tmp_path / "run-scenario" / "averted.csv").query("year == 2009 and age == '0-14'")
     assert (averted["q2.5"] > 0).all()
     assert "<svg" in (tmp_path / "run-scenario" / "report.html").read_text(encoding="utf-8")
+
+
+def test_changes_and_series_are_combined_before_they_are_averaged(path):
+    series = [
+        {"years": {2000: 0.4}, "age": "0-17"},
+        {"years": {2000: 0.4}, "age": "18+"},
+        {"years": {2007: 0.9}, "age": "25+", "sex": "female"},
+    ]
+    changes = [{"rate": "treatment", "coverage": 0.7, "start": year, "end": year + 1} for year in range(2010, 2015)]
+    changes += [
+        {"rate": "incidence", "factor": 0, "start": first, "end": last} for first, last in [(2000, 2002), (2002, 2005)]
+    ]
+    inputs = hivproj.load(path, treatment={"Town": series}, changes=changes)._model.projection_inputs(7)
+    np.testing.assert_allclose(inputs.coverage[4:, [3, 5], 0, 0, 0], [[0.4, 0.4], [0.4, 0.7], [0.7, 0.7]])
+    np.testing.assert_allclose(inputs.factors["pattern"][3:6, 5, 0, 0, 0], [1, 0, 1])
+
+
+def test_a_target_is_met_in_every_draw_of_the_departures(path):
+    population = read_study(path).settings.populations["Town"].model_dump() | {"prevalence": {2001: 0.2}}
+    study = hivproj.load(path, recommended=True, populations={"Town": population})
+    result = hivproj.project(study, 2010, intervals=True, draws=50, indicators=["prevalence"])
+    rows = result.estimates.query("sex == 'both' and age == '15-49'").set_index("year")
+    np.testing.assert_allclose(rows.loc[2001, ["q2.5", "q97.5"]].astype(float), 0.2, atol=1e-9)
+    assert rows["q97.5"][2010] - rows["q2.5"][2010] > 0.03

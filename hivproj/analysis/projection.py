@@ -115,6 +115,8 @@ def project(
         what = "scale is" if populations[name].onset else "onset and scale are"
         notes.append(f"{name}: the {what} solved for a prevalence at ages 15-49 of {met}.")
 
+    if any(own.prevalence_bounds for own in populations.values()):
+        notes.append("The study's prevalence_bounds belong to a fit, and are not applied here.")
     projected = Study(with_populations(inputs, solved))
     model = projected._model
     theta = np.array([values[name] for name in projected.parameter_names]).reshape(-1, draws).T

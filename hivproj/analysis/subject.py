@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hivproj import compute
+from hivproj.analysis.forecasting import Forecast
 from hivproj.demography.ages import Floats, locate
 from hivproj.errors import InputError, suggest
 from hivproj.models.ccmpp.epidemic import Inputs
@@ -32,7 +33,7 @@ class Subject(NamedTuple):
 
     @classmethod
     def of(cls, result: Any, population: str | None, year: float) -> "Subject":
-        source = getattr(result, "run", result)
+        source = result.run if isinstance(result, Forecast) else result
         model = getattr(getattr(source, "study", None), "_model", None)
         if not isinstance(model, Ccmpp):
             raise InputError("This needs a run, forecast or projection of the model ccmpp. Give one of those.")

@@ -70,10 +70,9 @@ class Study:
             raise InputError(f"theta has the shape {theta.shape}. Give [{d}]; see parameter_names.")
         known = self._inputs.settings.known_parameters()
         for name, value in zip(self.parameter_names, theta, strict=True):
-            if not (np.isfinite(value) and known[name].low <= value <= known[name].high):
-                raise InputError(
-                    f"{name} is {value:g}. Give a number from {known[name].low:g} to {known[name].high:g}."
-                )
+            _, low, high = known.get(name, (None, -np.inf, np.inf))  # a departure's steps are not the study's to set
+            if not (np.isfinite(value) and low <= value <= high):
+                raise InputError(f"{name} is {value:g}. Give a number from {low:g} to {high:g}.")
         check_seed(seed)
         shares = self._drawn_afresh(theta[None], np.random.default_rng(seed))[0]
         return self._with(_observing(self._inputs.observations, shares))

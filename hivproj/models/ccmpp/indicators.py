@@ -16,6 +16,7 @@ from jax import Array
 from hivproj.demography.ages import FEMALE, FERTILE, GROUPS, LABELS, WIDTH, age_shares, locate, sex_shares
 from hivproj.models.ccmpp.epidemic import Inputs, epidemic
 from hivproj.models.ccmpp.projection import Demography, Epidemic, project
+from hivproj.numerics import ratio
 
 SEXES = ("female", "male", "both")
 AGES = (*LABELS, "0-14", "15-24", "15-49", "15+", "all")
@@ -139,20 +140,26 @@ class Year:
     def deaths(self) -> Any:
         return self.hiv_deaths + self.events(self.history.other_deaths)
 
+    def share(self, part: Any, whole: Any) -> Any:
+        """NaN where there is no whole, without spoiling the derivatives of other cells."""
+        if self.xp is np:
+            return part / whole
+        return jnp.where(whole > 0, ratio(part, whole), jnp.nan)
+
     def rate(self, events: Any) -> Any:
-        return events / ((self.population + self.next_population) / 2)
+        return self.share(events, (self.population + self.next_population) / 2)
 
     def incidence(self) -> Any:
         """Those of an age are half in the cohort that ends the period there, and half in the next."""
         hazard = self.history.hazard[self.period]
         by_age = (hazard + self.xp.concatenate([hazard[1:], hazard[-1:]])) / (2 * WIDTH)
-        return _grouped(by_age * self.uninfected) / self.susceptible
+        return self.share(_grouped(by_age * self.uninfected), self.susceptible)
 
     def anc_prevalence(self) -> Any:
         fertility = self.history.fertility[self.period]
         mothers = self._between(*(women[self.period] for women in self.history.infected_mothers))
         uninfected, infected = (_BY_MOTHERS_AGE @ (fertility * w) for w in (self.uninfected[FERTILE, FEMALE], mothers))
-        return (infected / (uninfected + infected))[None]
+        return self.share(infected, uninfected + infected)[None]
 
     def total_fertility(self) -> Any:
         """Of the period: its births at each age over the years that women live at that age."""
@@ -191,7 +198,7 @@ class Indicator(NamedTuple):
 
 
 INDICATORS = {
-    "prevalence": Indicator(lambda year: year.people_with_hiv / year.population),
+    "prevalence": Indicator(lambda year: year.share(year.people_with_hiv, year.population)),
     "anc_prevalence": Indicator(Year.anc_prevalence, sexes=("female",), ages=MOTHERS_AGES),
     "incidence": Indicator(Year.incidence),
     "population": Indicator(lambda year: year.population, True),

@@ -41,10 +41,11 @@ def _incidence(settings: CcmppSettings) -> list[str]:
 
 
 def _survival(settings: CcmppSettings, until: int) -> list[str]:
+    adults, infants = (any(bool(age) == grown for age in settings.hiv_survival) for grown in (True, False))
     schedules = (
-        "the study's own schedules"
-        if settings.hiv_survival
-        else "fixed schedules, with medians from 12 years for teenagers to 8 from age 45, and 3 for infants"
+        f"{'the study' if adults else 'Heuveline'}'s schedules for adults"
+        f"{'' if adults else ' (medians from 12 years for teenagers to 8 from age 45)'}, and for infants "
+        f"{'one that the study sets' if infants else 'one with a median of 3 years'}"
     )
     if not isinstance(settings.treatment, dict):
         return [f"There is no antiretroviral treatment. Survival with HIV follows {schedules}."]
@@ -91,7 +92,9 @@ def assumptions(settings: CcmppSettings, rates: Mapping[str, VitalRates], until:
         how = "fixed at" if settings.standards == "fixed" else "given priors from"
         sentences.append(f"Unless the study sets them, parameters are {how} Heuveline's (2003) East African standards.")
     if settings.inputs_until:
-        sentences.append(f"Demographic rates stay as they were in {settings.inputs_until:g} from then on.")
+        sentences.append(
+            f"No demographic input later than {settings.inputs_until:g} is used: that year's hold after it."
+        )
     if settings.observations:
         sentences.append(
             "Observations vary by sampling error alone."

@@ -1,14 +1,14 @@
 """Rates that change at some time, for some people."""
 
-import math
 from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from hivproj.demography.ages import GROUPS, WIDTH, Floats, age_shares, sex_shares
+from hivproj.demography.ages import Floats, age_shares
 from hivproj.errors import suggest
+from hivproj.study.ccmpp.fine_grid import FineGrid
 from hivproj.study.schema import Proportion, Section, Year
 
 
@@ -53,12 +53,9 @@ class Change(Section):
             raise ValueError("vertical_transmission does not vary by age. Remove age.")
         return self
 
-    def reach(self, population: str, first_year: float, periods: int) -> Floats:
-        """[period, age, sex]: the share of each cell that the change covers."""
-        starts = first_year + WIDTH * np.arange(periods)
-        years = np.minimum(starts + WIDTH, self.end or math.inf) - np.maximum(starts, self.start)
-        covered = np.clip(years / WIDTH, 0, 1) * (self.population in (None, population))
-        return np.einsum("k,a,s->kas", covered, age_shares(self.age), sex_shares(self.sex))
+    def reach(self, population: str, grid: FineGrid) -> np.ndarray:
+        """Where on the grid the change applies."""
+        return grid.covered(self.sex, self.age, self.start, self.end) & (self.population in (None, population))
 
 
 def check_populations(changes: Sequence[Change], known: Sequence[str]) -> None:
@@ -68,19 +65,10 @@ def check_populations(changes: Sequence[Change], known: Sequence[str]) -> None:
             raise ValueError(f"change {number} is for the unknown population {change.population!r}. {remedy}")
 
 
-def factors(changes: Sequence[Change], rate: str, population: str, first_year: float, periods: int) -> Floats:
-    """[period, age, sex]: the product of all changes to a rate, each averaged over the cell."""
-    product = np.ones((periods, GROUPS, 2))
+def changed(values: Floats, changes: Sequence[Change], rate: str, population: str, grid: FineGrid) -> Floats:
+    """Values on the fine grid after each change to that rate in turn."""
     for change in changes:
-        if change.rate == rate and change.factor is not None:
-            product *= 1 + (change.factor - 1) * change.reach(population, first_year, periods)
-    return product
-
-
-def changed_coverage(coverage: Floats, changes: Sequence[Change], population: str, first_year: float) -> Floats:
-    """[period, age, sex]: treatment coverage after each change in turn."""
-    for change in changes:
-        if change.rate == "treatment":
-            new = change.coverage if change.factor is None else np.minimum(coverage * change.factor, 1)
-            coverage = coverage + change.reach(population, first_year, len(coverage)) * (new - coverage)
-    return coverage
+        if change.rate == rate:
+            new = change.coverage or 0.0 if change.factor is None else values * change.factor
+            values = np.where(change.reach(population, grid), new, values)
+    return values

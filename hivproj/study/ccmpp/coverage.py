@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from hivproj.demography.ages import GROUPS, WIDTH, Floats, age_shares, sex_shares
+from hivproj.demography.ages import Floats
 from hivproj.errors import InputError, raise_all
 from hivproj.io import labels
 from hivproj.io.countries import country_code
@@ -17,6 +17,7 @@ from hivproj.io.numbers import read_numbers, split_unit
 from hivproj.io.tables import read_table
 from hivproj.io.text import folded, keyword, vocabulary
 from hivproj.study.ccmpp.changes import AgeRange, Sex
+from hivproj.study.ccmpp.fine_grid import FineGrid, people
 from hivproj.study.schema import FIRST_YEAR, LAST_YEAR, Proportion, Section
 
 _HEADINGS = vocabulary(
@@ -45,22 +46,15 @@ class Coverage(Section):
             raise ValueError(f"the coverage has no value for {gap}. Give every year from the first to the last.")
         return self
 
-    @property
-    def cells(self) -> Floats:
-        return np.outer(age_shares(self.age), sex_shares(self.sex))
 
-    def by_period(self, start: float, periods: int, until: float) -> Floats:
-        """[period]: the mean over each period, with the value of the year `until` held after it."""
-        moments = start + (np.arange(periods * 10 * WIDTH) + 0.5) / 10
-        years, values = zip(*sorted(self.years.items()), strict=True)
-        return np.interp(np.floor(np.minimum(moments, until)), years, values, left=0).reshape(periods, -1).mean(axis=1)
-
-
-def coverage_by_period(series: Sequence[Coverage], start: float, periods: int, until: float) -> Floats:
-    """[period, age, sex]. A series for a narrower group prevails over one for a wider."""
-    result = np.zeros((periods, GROUPS, 2))
-    for one in sorted(series, key=lambda one: -one.cells.sum()):
-        result += one.cells * (one.by_period(start, periods, until)[:, None, None] - result)
+def coverage_on(grid: FineGrid, series: Sequence[Coverage], until: float) -> Floats:
+    """From its first year, a series for a narrower group prevails. The values of the year `until` hold after it."""
+    result = grid.filled(0)
+    for one in sorted(series, key=lambda one: -people(one.sex, one.age).sum()):
+        years, values = zip(*sorted(one.years.items()), strict=True)
+        own = np.interp(np.floor(np.minimum(grid.moments, until)), years, values)
+        if years[0] <= until:
+            result = np.where(grid.covered(one.sex, one.age, years[0]), own[:, None, None], result)
     return result
 
 

@@ -86,7 +86,7 @@ class Ccmpp(Model):
             periods,
         )
 
-    def _into_future(self, theta: Floats, periods: int, only: str | None = None) -> tuple[Floats, list[str]]:
+    def into_future(self, theta: Floats, periods: int, only: str | None = None) -> tuple[Floats, list[str]]:
         """`theta` with more columns, for the steps that the data do not reach; and their names."""
         arrays = self.steps.arrays(self.populations if only is None else [only], periods, forecast=True)
         drawn = undrawn(arrays, self.parameters.choices, len(theta))
@@ -97,15 +97,14 @@ class Ccmpp(Model):
 
     def for_population(self, theta: Floats, population: str, periods: int) -> tuple[Floats, Inputs]:
         """The parameters [d, draws] and the inputs with which the pure functions project one population."""
-        theta, drawn = self._into_future(theta, periods, population)
+        theta, drawn = self.into_future(theta, periods, population)
         return np.ascontiguousarray(theta.T), self.projection_inputs(periods, only=population, drawn=drawn)
 
-    def forecast_rows(self, theta: Floats, rows: pd.DataFrame, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        extended, drawn = self._into_future(theta, self._cells(self._with_bounds(rows)[0]).periods)
-        expected = compute.over_draws(observation.by_row, extended, self.data(rows, drawn=drawn))[0]
-        return expected, self.replicate(theta, rows, expected, rng)
+    def evaluate(self, theta: Floats, rows: pd.DataFrame) -> tuple[Floats, Floats]:
+        theta, drawn = self.into_future(theta, self.cells(self._with_bounds(rows)[0]).periods)
+        return compute.over_draws(observation.by_row, theta, self.data(rows, drawn=drawn))
 
-    def _cells(self, rows: pd.DataFrame) -> RowCells:
+    def cells(self, rows: pd.DataFrame) -> RowCells:
         return RowCells(rows, self.base_years, self.settings.transmission_varies)
 
     def _with_bounds(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, list[tuple[float, float]]]:
@@ -124,7 +123,7 @@ class Ccmpp(Model):
     ) -> observation.Data:
         count, (rows, bounds) = len(rows), self._with_bounds(rows)
         weights = np.concatenate([np.ones(count) if weights is None else weights, np.zeros(len(bounds))])
-        cells = self._cells(rows)
+        cells = self.cells(rows)
         inputs = self.projection_inputs(cells.periods, cells.ages, drawn=drawn)
         blocks, order = cells.blocks(inputs.demography.fertility)
         data = observation.Data(inputs, blocks, counts(rows.iloc[order], weights[order]), np.argsort(order)[:count])

@@ -20,15 +20,15 @@ _ONSET_YEARS = 3
 # The parameters that the options add; docs/extensions.md gives the reason for each prior.
 EXTENSIONS: dict[str, Prior | float] = {
     "transmission": LogNormal(0.5, 0.5),
-    "trend_departure_sd": 0.25,
-    "age_departure_sd": 0.25,
+    "trend_departure_sd": 0.35,
+    "age_departure_sd": 0.12,
     "anc_bias": Normal(0, 0.3),
     "anc_bias_sd": 0.2,
     "treatment_priority": LogNormal(1.8, 0.25),
-    "treated_mortality": LogNormal(0.02, 0.4),
+    "treated_mortality": LogNormal(0.015, 0.5),
     "treated_fertility": LogNormal(0.85, 0.15),
     "treated_vertical_transmission": LogNormal(0.15, 0.4),
-    "treated_infectiousness": LogNormal(0.25, 0.4),
+    "treated_infectiousness": LogNormal(0.3, 0.4),
 }
 _AT_RISK = range(3, 12)  # 15-19 to 55-59
 _REFERENCE_AGE = 5  # 25-29

@@ -8,8 +8,9 @@ from hivproj.demography.ages import FEMALE, FERTILE, GROUPS, STARTS, WIDTH, Floa
 from hivproj.demography.vital_rates import VitalRates
 from hivproj.models.ccmpp.projection import Demography
 from hivproj.models.ccmpp.survival import STANDARD, hiv_survival
-from hivproj.study.ccmpp.changes import changed_coverage, factors
-from hivproj.study.ccmpp.coverage import coverage_by_period
+from hivproj.study.ccmpp.changes import changed
+from hivproj.study.ccmpp.coverage import coverage_on
+from hivproj.study.ccmpp.fine_grid import FineGrid
 from hivproj.study.ccmpp.settings import CcmppSettings
 
 # The yearly fall in death rates by age where HIV was rare: the UN's Southern Asia from 1975-80 to 2000-05, smoothed.
@@ -57,7 +58,11 @@ class PopulationRates:
         return any(change.rate == rate for change in self.settings.changes)
 
     def _factor(self, rate: str) -> Floats:
-        return factors(self.settings.changes, rate, self.name, self._start, self.periods)[:, : self.ages]
+        """[period, age, sex]."""
+        if not self._changed(rate):
+            return np.ones((self.periods, self.ages, 2))
+        grid = FineGrid(self._start, self.periods)
+        return grid.averaged(changed(grid.filled(1), self.settings.changes, rate, self.name, grid))[:, : self.ages]
 
     def _base(self, survival: Floats) -> Floats:
         prevalence = np.zeros((GROUPS, 2))
@@ -89,8 +94,9 @@ class PopulationRates:
         treatment, changes = self.settings.treatment, self.settings.changes
         if not isinstance(treatment, dict):
             return None
-        coverage = coverage_by_period(treatment[self.name], self._start, self.periods, self._until)
-        return changed_coverage(coverage, changes, self.name, self._start)[:, : self.ages]
+        grid = FineGrid(self._start, self.periods)
+        coverage = changed(coverage_on(grid, treatment[self.name], self._until), changes, "treatment", self.name, grid)
+        return grid.averaged(np.minimum(coverage, 1))[:, : self.ages]
 
     def arrays(self) -> tuple[Demography, Floats, dict[str, Floats], Floats | None]:
         """The `demography`, `hiv_survival`, `factors` and `coverage` of `Inputs`, without their last two axes."""
@@ -108,11 +114,11 @@ class PopulationRates:
         survival = survival[None, :, : self.ages, None]
         if self._changed("hiv_mortality"):
             survival = survival ** self._factor("hiv_mortality")[:, None]
-        changed = {}
+        factors = {}
         if self._changed("incidence"):
-            changed["pattern"] = self._factor("incidence")
+            factors["pattern"] = self._factor("incidence")
         if self._changed("fertility_ratio"):
-            changed["fertility"] = self._factor("fertility_ratio")[:, None, FERTILE, FEMALE]
+            factors["fertility"] = self._factor("fertility_ratio")[:, None, FERTILE, FEMALE]
         if self._changed("vertical_transmission"):
-            changed["vertical_transmission"] = self._factor("vertical_transmission")[:, :1, FEMALE]
-        return demography, survival, changed, self._coverage()
+            factors["vertical_transmission"] = self._factor("vertical_transmission")[:, :1, FEMALE]
+        return demography, survival, factors, self._coverage()

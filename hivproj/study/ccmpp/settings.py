@@ -23,15 +23,16 @@ GroupStart = Annotated[int, Field(ge=0, le=80, multiple_of=WIDTH)]
 
 
 # What `recommended = true` sets, unless the study says otherwise.
-RECOMMENDED = {
+RECOMMENDED: dict[str, Any] = {
     "method": "nuts",
     "standards": "loose",
-    "estimate_onset": True,
     "plateau": "prevalence",
     "trend_departures": True,
     "age_departures": True,
     "anc_bias": True,
     "mortality": "improving",
+    # Ferrand et al. (2009): 64% of infected infants have a median survival of 0.64 years, and 36% one of 16.
+    "hiv_survival": {0: (2.35, 1.55, 1.18, 0.79)},
 }
 
 
@@ -108,7 +109,11 @@ class CcmppSettings(Settings):
     def _with_defaults(cls, given: Any) -> Any:
         if not isinstance(given, Mapping):
             return given
-        given = {**RECOMMENDED, **given} if given.get("recommended") is True else dict(given)
+        given = dict(given)
+        if given.get("recommended") is True:
+            if (own := given.get("hiv_survival")) and isinstance(own, Mapping) and "0" not in map(str, own):
+                given["hiv_survival"] = {**RECOMMENDED["hiv_survival"], **own}
+            given = RECOMMENDED | given
         if given.get("estimate_onset") is True and isinstance(given.get("populations"), Mapping):
             given["populations"] = {name: _started_early(own) for name, own in given["populations"].items()}
         return given
@@ -117,6 +122,8 @@ class CcmppSettings(Settings):
     @classmethod
     def _falling(cls, schedules: dict[int, tuple[float, ...]]) -> dict[int, tuple[float, ...]]:
         for age, years in schedules.items():
+            if age in (5, 10):
+                raise ValueError(f"nobody is infected at age {age}. Use 0 for infants, or an age from 15.")
             if any(later > earlier for earlier, later in pairwise([WIDTH, *years, 0])):
                 raise ValueError(
                     f"the schedule from age {age} must give the years lived in each of four spans of five years: "
@@ -128,6 +135,8 @@ class CcmppSettings(Settings):
     def _consistent(self) -> Self:
         if self.by_sex and self.trend not in ("estimated-gamma", "free"):
             raise ValueError('by_sex needs a trend that is estimated. Set trend = "estimated-gamma" or "free".')
+        if self.by_sex and self.plateau == "prevalence":
+            raise ValueError('plateau = "prevalence" has no curve for each sex. Remove it, or by_sex.')
         check_populations(self.changes, list(self.populations))
         if isinstance(self.treatment, dict) and self.treatment.keys() != self.populations.keys():
             raise ValueError(f"treatment must have a coverage for each population: {', '.join(self.populations)}.")

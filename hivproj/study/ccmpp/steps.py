@@ -30,8 +30,10 @@ class Steps:
     observations: pd.DataFrame
 
     def _observed_periods(self, name: str) -> int:
-        rows = self.observations[(self.observations.population == name) & (self.observations.kind != "vertical")]
-        return int(locate(rows.year.max(), self.settings.populations[name].base_year)[0]) + 1 if len(rows) else 0
+        """How far the population's observations reach, or its bounds, which a fit must be able to honour."""
+        rows, population = self.observations, self.settings.populations[name]
+        years = [*rows.year[(rows.population == name) & (rows.kind != "vertical")], *population.prevalence_bounds]
+        return int(locate(max(years), population.base_year)[0]) + 1 if years and len(rows) else 0
 
     def _of(self, name: str, periods: int, forecast: bool) -> dict[str, Any]:
         population, observed = self.settings.populations[name], self._observed_periods(name)

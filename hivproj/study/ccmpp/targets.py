@@ -33,17 +33,20 @@ class _Curve:
         self.scale = f"scale[{name}]"
         # Two more rows keep the shapes, and so the compiled code, the same for every onset.
         start = self.model.base_years[name]
-        self.data = self.model.data(adult_prevalence_rows([(name, year) for year in (*years, start, start + horizon)]))
+        rows = adult_prevalence_rows([(name, year) for year in (*years, start, start + horizon)])
+        self.periods = self.model.cells(rows).periods
+        self.data = self.model.data(rows, drawn=self.model.into_future(np.zeros((1, 0)), self.periods)[1])
 
-    def __call__(self, values: dict[str, Floats], scale: Floats) -> Floats:
-        """[draw, year]."""
+    def __call__(self, values: dict[str, Floats], scale: Floats, departing: bool = True) -> Floats:
+        """[draw, year]; with the random departures that these draws will have in the projection, or with none."""
         columns = [scale if name == self.scale else values[name] for name in self.model.parameters.priors]
-        theta = np.column_stack(np.broadcast_arrays(*columns))
+        theta, _ = self.model.into_future(np.column_stack(np.broadcast_arrays(*columns)), self.periods)
+        theta[:, len(columns) :] *= departing
         return compute.over_draws(Ccmpp.by_row, theta, self.data, chunks=1)[0][:, :-2]
 
     def reach(self, central: dict[str, Floats]) -> tuple[float, float, float]:
         """The least and the greatest prevalence in the last year, and the scale that gives the greatest."""
-        last = self(central, _SCALES)[:, -1]
+        last = self(central, _SCALES, departing=False)[:, -1]
         return last[0], last.max(), _SCALES[last.argmax()]
 
     def solve(self, values: dict[str, Floats], draws: int, target: float, most: float) -> Floats:
