@@ -71,6 +71,8 @@ class Proposal(NamedTuple):
         w, z = points.weights / points.weights.sum(), points.z.T
         if len(self.outline.shares) > 1:  # a marginal with several peaks is better left to the mixture
             mixture = self.outline.fitted(z, w)
+            if guards and len(z) <= _FEW_DIMENSIONS:
+                return Proposal(self.warp, _patched(mixture, z, points.log_target, 2 * guards), mixture)
             return Proposal(self.warp, mixture, mixture)
 
         centre, root = self.outline.centres[0], self.outline.roots[0]

@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -76,15 +76,24 @@ def find_study(source: str | os.PathLike[str]) -> Path:
 def read_study(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> StudyInputs:
     """Read and check a study. `changes` take the place of the file's top-level keys."""
     path = find_study(source)
-    settings = parse_settings({**read_toml(path), **(changes or {})}, str(path))
+    given = {**read_toml(path), **(changes or {})}
+    if "split_by" in given:
+        raise InputError(f"{path}: split_by makes this many studies. Fit them with: hivproj batch {path}")
+    return inputs_of(path, given, lambda settings: read_observations(path.parent / settings.observations, settings))
+
+
+def inputs_of(path: Path, given: Mapping[str, Any], rows_of: Callable[[Any], pd.DataFrame]) -> StudyInputs:
+    """From the content of a study file, and a reader of the observations that its settings name."""
+    settings = parse_settings(given, str(path))
     try:
         settings = settings.with_files_read(path.parent)
         settings.chosen_parameters()
         rates = settings.vital_rates(path.parent)
     except InputError as error:
         raise InputError(f"{path}, {error}") from None
-    observations = no_observations()
-    if settings.observations:
-        observations = read_observations(path.parent / settings.observations, settings)
-    name = path.resolve().parent.name if path.stem == "study" else path.stem
-    return StudyInputs(name, str(path), settings, observations, rates)
+    observations = rows_of(settings) if settings.observations else no_observations()
+    return StudyInputs(study_name(path), str(path), settings.with_observations(observations), observations, rates)
+
+
+def study_name(path: Path) -> str:
+    return path.resolve().parent.name if path.stem == "study" else path.stem

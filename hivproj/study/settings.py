@@ -67,6 +67,10 @@ class Settings(Section):
         """These settings with the content of the model's own side files in place of their names."""
         return self
 
+    def with_observations(self, rows: pd.DataFrame) -> Self:
+        """These settings with the defaults that depend on what was observed."""
+        return self
+
     def chosen_parameters(self) -> Parameters:
         return Parameters.chosen(self.known_parameters(), self.parameters)
 

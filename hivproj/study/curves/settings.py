@@ -1,17 +1,14 @@
 """The study file of a model without ages."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from hivproj.errors import InputError
 from hivproj.inference.priors import Normal
 from hivproj.study.counts import add_concentration
-from hivproj.study.observations import read_observations
 from hivproj.study.parameters import Layout, Parameter, Parameters
 from hivproj.study.settings import Fault, Population, Settings
 
@@ -76,14 +73,10 @@ class CurveSettings(Settings):
         """Those before any epidemic is possible."""
         raise NotImplementedError
 
-    def with_files_read(self, folder: Path) -> Self:
+    def with_observations(self, rows: pd.DataFrame) -> Self:
         """The antenatal bias is estimated wherever clinics and surveys can be set against each other."""
-        if self.observations is None or "anc_bias" in self.parameters:
+        if "anc_bias" in self.parameters:
             return self
-        try:
-            rows = read_observations(folder / self.observations, self)
-        except InputError:
-            return self  # the study reports it, when it reads the table for itself
         surveyed, clinics = (set(rows.population[rows.kind == kind]) for kind in ("prevalence", "anc"))
         biases: dict[str, Any] = {}
         shared = None
