@@ -95,7 +95,7 @@ class Study:
 
     def predict(self, theta: Any) -> Any:
         """The expected proportion for each row of the observations, [row] or [draws, row]."""
-        return self._evaluate(_expected(type(self._model)), theta)
+        return self._evaluate(_expected(type(self._model)), theta)[..., : len(self._inputs.observations)]  # no padding
 
     @cached_property
     def _data(self) -> Any:
