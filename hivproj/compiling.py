@@ -18,10 +18,14 @@ from typing import Any
 
 import jax
 import jaxlib
+import numpy as np
 import platformdirs
 from jax.experimental import serialize_executable
 
+from hivproj.io.locks import locked
+
 _MOST_BYTES = 1_000_000_000
+_SECONDS_TO_WAIT = 120  # for another process that compiles the same
 _CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
     # The YNNPACK library takes over reductions, and splits the loops around them into many small ones.
@@ -62,7 +66,7 @@ def _environment() -> bytes:
     digest = hashlib.sha256()
     package = Path(__file__).parent
     for path in sorted(package.rglob("*.py")):
-        if path.relative_to(package).parts[0] not in ("cli", "report", "io"):
+        if path.relative_to(package).parts[0] not in ("batch", "cli", "report", "io"):
             digest.update(path.read_bytes())
     processor = platform.processor()
     with contextlib.suppress(OSError):
@@ -81,7 +85,7 @@ def _describe(part: Any) -> str:
         return f"{kind.__module__}.{kind.__name__}{_describe([static, *part.children()])}"
     if isinstance(part, tuple | list):
         return f"({','.join(map(_describe, part))})"
-    if part is None or isinstance(part, str | int | float):
+    if part is None or isinstance(part, str | int | float | np.dtype):
         return repr(part)
     name = f"{getattr(part, '__module__', '')}.{getattr(part, '__qualname__', '<')}"
     if not name.startswith("hivproj.") or "<" in name:
@@ -116,7 +120,7 @@ def _load(path: Path, arguments: tuple[Any, ...]) -> Any:
 
 def _devices(arguments: Any) -> list[Any]:
     placed = (leaf.devices() for leaf in jax.tree.leaves(arguments) if isinstance(leaf, jax.Array))
-    return list(next(placed, jax.local_devices()[:1]))
+    return sorted(next(placed, jax.local_devices()[:1]), key=lambda device: device.id)
 
 
 def _store(path: Path, executable: Any) -> None:
@@ -149,17 +153,26 @@ def _slot(signature: Hashable) -> _Slot:
 def executable(function: Callable[..., Any], static: tuple[Any, ...], arguments: tuple[Any, ...]) -> Any:
     """`function(*static, *arguments)` compiled for arguments like these. Call it inside `float64()`."""
     leaves, structure = jax.tree.flatten(arguments)
-    kinds = tuple((leaf.shape, leaf.dtype.str) if hasattr(leaf, "dtype") else type(leaf).__name__ for leaf in leaves)
-    signature = function, static, structure, kinds, _devices(leaves)[0].id
+    kinds = tuple([(leaf.shape, leaf.dtype) if hasattr(leaf, "dtype") else type(leaf).__name__ for leaf in leaves])
+    signature = function, static, structure, kinds, tuple(device.id for device in _devices(leaves))
     slot = _slot(signature)
-    with slot.lock, float64():
+    with slot.lock:
         if slot.executable is None:
-            path = _file(signature)
-            slot.executable = path and _load(path, arguments)
-            if slot.executable is None:
-                lowered = jax.jit(functools.partial(function, *static)).lower(*arguments)
-                slot.executable = lowered.compile(_options())
-                # Code that JAX's own cache has loaded cannot be stored again.
-                if path and not jax.config.values["jax_compilation_cache_dir"]:
-                    _store(path, slot.executable)
+            slot.executable = _loaded_or_compiled(functools.partial(function, *static), arguments, _file(signature))
     return slot.executable
+
+
+def _loaded_or_compiled(function: Callable[..., Any], arguments: tuple[Any, ...], path: Path | None) -> Any:
+    with float64(), contextlib.ExitStack() as stack:
+        if path and not path.exists():
+            # The workers of a batch want the same code at the same moment: let one compile it for all.
+            with contextlib.suppress(OSError):
+                path.parent.parent.joinpath("locks").mkdir(parents=True, exist_ok=True)
+                stack.enter_context(locked(path.parent.parent / "locks" / path.name[:3], _SECONDS_TO_WAIT))
+        if path and (code := _load(path, arguments)):
+            return code
+        code = jax.jit(function).lower(*arguments).compile(_options())
+        # Code that JAX's own cache has loaded cannot be stored again.
+        if path and not jax.config.values["jax_compilation_cache_dir"]:
+            _store(path, code)
+        return code

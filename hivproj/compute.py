@@ -1,7 +1,6 @@
-"""Run JAX functions in float64 and on every core, without changing the caller's JAX settings."""
+"""Run JAX functions in float64 on every core and device, without changing the caller's JAX settings."""
 
 import functools
-import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, ParamSpec, TypeVar
@@ -9,9 +8,11 @@ from typing import Any, ParamSpec, TypeVar
 import jax
 import numpy as np
 from jax import lax
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from threadpoolctl import threadpool_limits
 
 from hivproj.compiling import executable, float64
+from hivproj.machine import cores
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -20,6 +21,9 @@ T = TypeVar("T")
 CHUNK = 64
 # A call covers this many chunks, so that it outlasts the interpreter's share of the work.
 CHUNKS_PER_CALL = 4
+# An accelerator runs a chunk's draws side by side: these many for a few draws, and for many.
+ACCELERATOR_CHUNKS = 1024, 16384
+_SPLIT, _WHOLE = PartitionSpec("draws"), PartitionSpec()
 
 
 def one_blas_thread(function: Callable[P, T]) -> Callable[P, T]:
@@ -33,13 +37,10 @@ def one_blas_thread(function: Callable[P, T]) -> Callable[P, T]:
     return limited
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def describe_device() -> str:
-    device = jax.local_devices()[0]
-    return f"cpu ({cores()} cores)" if device.platform == "cpu" else f"{device.platform} ({device.device_kind})"
+    device, count = jax.local_devices()[0], jax.local_device_count()
+    kind = f"{cores()} core{'s' * (cores() > 1)}" if device.platform == "cpu" else device.device_kind
+    return f"{device.platform} ({kind}{f', {count} devices' * (count > 1)})"
 
 
 def call(function: Callable[..., Any], *arguments: Any, static: tuple[Any, ...] = ()) -> Any:
@@ -50,6 +51,8 @@ def call(function: Callable[..., Any], *arguments: Any, static: tuple[Any, ...] 
 
 def on_device(tree: T) -> T:
     """Arrays that many calls will share, transferred once."""
+    if all(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(tree)):
+        return tree  # asking JAX would take longer than a small call
     with float64():
         return jax.device_put(tree)
 
@@ -88,8 +91,28 @@ def in_chunks(function: Callable[..., Any], chunk: int, draws: Any, *shared: Any
     return jax.tree.map(join, lax.map(lambda x: function(x, *shared), jax.tree.map(split, draws)))
 
 
-def _bound_in_chunks(function: Callable[..., Any], static: tuple[Any, ...], chunk: int, *args: Any) -> Any:
-    return in_chunks(functools.partial(function, *static), chunk, *args)
+def _program(function: Callable[..., Any], static: tuple[Any, ...], chunk: int, devices: int, *args: Any) -> Any:
+    """One call of `over_draws`. Each device takes whole chunks, so results do not depend on how many there are."""
+    program = functools.partial(in_chunks, functools.partial(function, *static), chunk)
+    if devices == 1:
+        return program(*args)
+    each = (_SPLIT, *[_WHOLE] * (len(args) - 1))
+    return jax.shard_map(program, mesh=_mesh(devices), in_specs=each, out_specs=_SPLIT, check_vma=False)(*args)
+
+
+def _mesh(devices: int) -> Mesh:
+    return Mesh(np.array(jax.local_devices()[:devices]), ("draws",))
+
+
+def _placed(tree: Any, devices: int, parts: PartitionSpec) -> Any:
+    with float64():
+        return tree if devices == 1 else jax.device_put(tree, NamedSharding(_mesh(devices), parts))
+
+
+def _accelerator_memory() -> float | None:
+    """The bytes that one call may use on each accelerator; None on a CPU."""
+    device = jax.local_devices()[0]
+    return None if device.platform == "cpu" else (device.memory_stats() or {}).get("bytes_limit", 4e9) / 4
 
 
 def over_draws(
@@ -97,26 +120,49 @@ def over_draws(
     draws: Any,
     *shared: Any,
     static: tuple[Any, ...] = (),
-    chunk: int = CHUNK,
+    chunk: int | None = None,
     chunks: int = CHUNKS_PER_CALL,
 ) -> Any:
     """Evaluate `function(*static, x[..., draws], *shared)` for NumPy arrays whose first axis is the draws.
 
-    Any number of draws uses the same compiled code, and no more working memory than one call needs.
+    Any number of draws uses the same compiled code, and no more working memory than one call needs. Unless `chunk`
+    is given, it suits the back end and its memory. Draws that need several calls are sharded over all devices.
     """
-    count, size = len(jax.tree.leaves(draws)[0]), chunk * chunks
+    count, memory = len(jax.tree.leaves(draws)[0]), _accelerator_memory()
     shared = on_device(shared)
 
-    def rows(start: int) -> Any:
-        return jax.tree.map(lambda x: x[np.minimum(np.arange(start, start + size), count - 1)], draws)
+    def rows(start: int, size: int, devices: int) -> Any:
+        index = np.minimum(np.arange(start, start + size), count - 1)
+        return _placed(jax.tree.map(lambda x: x[index], draws), devices, _SPLIT)
 
-    code = executable(_bound_in_chunks, (function, static, chunk), (rows(0), *shared))
+    def compiled(chunk: int, size: int, devices: int = 1) -> Any:
+        return executable(_program, (function, static, chunk, devices), (rows(0, size, devices), *shared))
 
-    def piece(start: int) -> Any:
+    if chunk is None and memory is not None:
+        narrow, wide = ACCELERATOR_CHUNKS
+        chunk, chunks = wide if count > 2 * narrow else narrow, 1
+        while chunk > CHUNK and _bytes_needed(compiled(chunk, chunk)) > memory:
+            chunk //= 4
+    chunk = chunk or CHUNK
+    devices = jax.local_device_count() if count > chunk * chunks else 1
+    size, shared = chunk * chunks * devices, _placed(shared, devices, _WHOLE)
+    code = compiled(chunk, size, devices)
+
+    def launch(start: int) -> Any:
         with float64():
-            return jax.tree.map(np.asarray, code(rows(start), *shared))
+            return code(rows(start, size, devices), *shared)
 
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *in_threads(piece, range(0, count, size)))
+    starts = range(0, count, size)
+    if memory is None:
+        parts = in_threads(lambda start: jax.tree.map(np.asarray, launch(start)), starts)
+    else:
+        parts = jax.device_get([launch(start) for start in starts])  # the host waits once, when all are queued
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *parts)
+
+
+def _bytes_needed(code: Any) -> int:
+    use = code.memory_analysis()
+    return use.temp_size_in_bytes + use.argument_size_in_bytes + use.output_size_in_bytes if use else 0
 
 
 def in_callers_precision(function: Callable[[jax.Array], jax.Array], x: jax.Array) -> jax.Array:
