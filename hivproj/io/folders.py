@@ -9,6 +9,24 @@ from pathlib import Path
 
 from hivproj.errors import InputError
 
+PARTIAL = ".hivproj-partial-"  # how the name of a folder starts while it is being filled
+
+
+class WriteError(InputError):
+    """The disk is full, or will not be written to."""
+
+
+@contextlib.contextmanager
+def writing(folder: Path) -> Iterator[None]:
+    """A context in which the system's errors become a `WriteError`."""
+    try:
+        yield
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else error
+        raise WriteError(
+            f"{folder} could not be written: {reason}. Free some space, or choose another folder."
+        ) from None
+
 
 def unused(folder: Path) -> Path:
     """`folder`, or the first of `folder-2`, `folder-3`, ... that does not exist."""
@@ -38,19 +56,21 @@ def whole_folder(folder: Path, overwrite: bool = False) -> Iterator[Path]:
     """
     check_free(folder, overwrite)
     target = folder.resolve()
-    try:
+    with writing(folder):
         target.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".hivproj-partial-", dir=target.parent) as holder:
+        with tempfile.TemporaryDirectory(prefix=PARTIAL, dir=target.parent) as holder:
             new = Path(holder) / "new"
             new.mkdir()
             yield new
             check_free(folder, overwrite)
             _move_in(new, target, Path(holder) / "old")
-    except OSError as error:
-        reason = os.strerror(error.errno) if error.errno else error
-        raise InputError(
-            f"{folder} could not be written: {reason}. Free some space, or choose another folder."
-        ) from None
+
+
+def clear_partial(parent: Path) -> None:
+    """Remove what killed commands left half written. Nothing else may be writing in `parent`."""
+    for holder in parent.glob(f"{PARTIAL}*"):
+        if not ((holder / "old").exists() and (holder / "new").exists()):  # else it has the only copy of a folder
+            shutil.rmtree(holder, ignore_errors=True)
 
 
 def _move_in(new: Path, target: Path, old: Path) -> None:

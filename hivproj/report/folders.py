@@ -28,6 +28,12 @@ _REPORTS = {
 }
 
 
+def check_figures(formats: Sequence[str]) -> None:
+    for suffix in formats:
+        if suffix not in FIGURE_FORMATS:
+            raise InputError(f"Figures cannot be written as {suffix!r}. {suggest(suffix, FIGURE_FORMATS)}")
+
+
 def _write_figures(page: Page, folder: Path, formats: Sequence[str]) -> None:
     """Files are named after the report's own headings, never after a user's text."""
     folder.mkdir()
@@ -60,9 +66,7 @@ def save(
     kind, figures = type(result).__name__, [figures] if isinstance(figures, str) else figures
     if kind not in _REPORTS:
         raise InputError(f"A {kind} cannot be saved. Give a result of hivproj, such as that of fit.")
-    for suffix in figures:
-        if suffix not in FIGURE_FORMATS:
-            raise InputError(f"Figures cannot be written as {suffix!r}. {suggest(suffix, FIGURE_FORMATS)}")
+    check_figures(figures)
     with whole_folder(Path(folder), overwrite) as new:
         made: Contents = importlib.import_module(f"hivproj.report.{_REPORTS[kind]}").contents(result)
         for name, table in made.tables.items():

@@ -1,0 +1,81 @@
+"""Workers of a dask.distributed scheduler."""
+
+import logging
+from concurrent.futures import CancelledError, Future
+
+from hivproj.batch.jobs import Job, Outcome, failure, work
+from hivproj.errors import InputError
+
+_SECONDS_TO_CONNECT = 10
+
+
+class ClusterWorkers:
+    """Dask hands a dead worker's jobs to the others. Workers may come and go while the batch runs."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError('A scheduler needs Dask. Install it with: pip install "hivproj[dask]"') from None
+        self.address = address
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # its errors are told without tracebacks
+        try:
+            self.client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+        except (OSError, ValueError, TypeError, AssertionError) as error:
+            raise InputError(
+                f"No scheduler answers at {address} ({error}). Start one with: dask scheduler; "
+                "then give the address that it prints, such as tcp://127.0.0.1:8786."
+            ) from None
+        self.executor = self.client.get_executor(pure=False)
+
+    def _lost(self) -> InputError:
+        return InputError(f"The scheduler at {self.address} was lost. Start it again, and repeat this call to resume.")
+
+    def capacity(self) -> int:
+        try:
+            if self.client.status == "running":
+                return sum(self.client.nthreads().values())
+        except (OSError, AttributeError, RuntimeError, CancelledError):
+            pass
+        raise self._lost()
+
+    def submit(self, job: Job) -> "Future[Outcome]":
+        try:
+            return self.executor.submit(_unpacked, _Packed(job))
+        except Exception:
+            self.capacity()
+            raise
+
+    def outcome(self, future: "Future[Outcome]") -> Outcome:
+        from distributed import KilledWorker
+
+        try:
+            return future.result()
+        except KilledWorker as error:
+            return failure(
+                f"{error.allowed_failures + 1} workers died while they had this study. "
+                "They may have run out of memory: raise their limit, or fit it alone."
+            )
+        except (CancelledError, OSError):
+            raise self._lost() from None
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"The cluster at {self.address} cannot run a job ({type(error).__name__}: {error}). "
+                "Install the same hivproj, Dask and Python for the scheduler and every worker."
+            ) from None
+
+    def close(self) -> None:
+        self.client.close(timeout=_SECONDS_TO_CONNECT)
+
+
+class _Packed:
+    """Dask would search every list in a bare job for tasks of its own."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+
+def _unpacked(packed: _Packed) -> Outcome:
+    return work(packed.job)

@@ -1,0 +1,82 @@
+"""A batch's table and its index page."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hivproj.batch.jobs import CONVERGED, FAILED, NOT_CONVERGED, WAITING
+
+_QUANTILES = ("q50", "q2.5", "q97.5")
+_INDICATORS = {"prevalence": ("prevalence 15-49", 1), "incidence": ("incidence a year", 2)}  # title, decimals
+_COLUMNS = {
+    "status": object,
+    "method": object,
+    "observations": "Int64",
+    "year": "Int64",
+    **{f"{indicator}_{quantile}": float for indicator in _INDICATORS for quantile in _QUANTILES},
+    **dict.fromkeys(["log_evidence", "ess", "pareto_k", "r_hat", "seconds"], float),
+    "device": object,
+    "message": object,
+}
+_ORDER = (FAILED, NOT_CONVERGED, WAITING, CONVERGED)
+_LINES_OF_A_MESSAGE = 3
+
+
+def summary_table(rows: Mapping[str, Mapping[str, Any]], values: Mapping[str, Mapping[str, str]]) -> pd.DataFrame:
+    """A row for each study, by its folder's name, with what needs attention first."""
+    names = sorted(rows, key=lambda name: (_ORDER.index(rows[name]["status"]), name))
+    results = pd.DataFrame([rows[name] for name in names]).reindex(columns=list(_COLUMNS)).astype(_COLUMNS)
+    split = pd.DataFrame([values[name] for name in names], results.index).fillna("")
+    split = split.rename(columns=lambda column: f"split_{column}" if column in ("study", *_COLUMNS) else column)
+    return pd.concat([pd.DataFrame({"study": names}), split, results], axis=1)
+
+
+def verdict(table: pd.DataFrame) -> str:
+    counts = table.status.value_counts()
+    words = {FAILED: "failed", NOT_CONVERGED: "did not converge", WAITING: "not fitted yet"}
+    trouble = ", ".join(f"{counts[status]:,} {text}" for status, text in words.items() if status in counts)
+    return f"{counts.get(CONVERGED, 0):,} of {len(table):,} studies converged" + (f"; {trouble}." if trouble else ".")
+
+
+def shortened(message: str) -> str:
+    lines = message.splitlines()
+    more = len(lines) - _LINES_OF_A_MESSAGE
+    return " ".join(lines[:_LINES_OF_A_MESSAGE]) + (f" ... and {more:,} more in summary.csv." if more > 0 else "")
+
+
+def _results(rows: pd.DataFrame) -> dict[str, list[str]]:
+    def cells(name: str, style: str) -> list[str]:
+        return ["" if pd.isna(value) else format(value, style) for value in rows[name]]
+
+    columns = {"observations": cells("observations", ","), "year": cells("year", "d")}
+    for indicator, (title, places) in _INDICATORS.items():
+        figures = zip(*(cells(f"{indicator}_{quantile}", f".{places}%") for quantile in _QUANTILES), strict=True)
+        columns[title] = [middle and f"{middle} ({low[:-1]} to {high[:-1]})" for middle, low, high in figures]
+    columns["effective draws"] = cells("ess", ",.0f")
+    return {title: column for title, column in columns.items() if any(column)}
+
+
+def write_index(table: pd.DataFrame, path: Path) -> None:
+    from hivproj.report.page import Link, Page, Section, write_page
+
+    texts = {
+        FAILED: "These studies have no new results. Correct them, and run the batch again: it skips the others.",
+        NOT_CONVERGED: "These studies have run folders, but do not rely on their results.",
+        WAITING: "The batch is still running, or was stopped. If it was, run it again: it skips what is finished.",
+        CONVERGED: "Medians and 95% intervals for both sexes, in the year of each study's last observation. "
+        "A study of several populations with no total has its figures in its own report.",
+    }
+    sections = []
+    for status, rows in table.groupby("status", sort=False):
+        columns: dict[str, Any] = {"study": list(rows.study)}
+        if status in (CONVERGED, NOT_CONVERGED):
+            columns["study"] = pd.Series([Link(name, f"{name}/report.html") for name in rows.study], dtype=object)
+        if status in (FAILED, NOT_CONVERGED):
+            columns["reason"] = [shortened(message) for message in rows.message]
+        if status == CONVERGED:
+            columns |= _results(rows)
+        sections.append(Section(str(status).capitalize(), [texts[str(status)], pd.DataFrame(columns)]))
+    subtitle = "Each name leads to the study's own report. The same figures are in summary.csv."
+    write_page(Page("A batch of studies", subtitle, sections, verdict(table), all(table.status == CONVERGED)), path)
