@@ -19,7 +19,8 @@ TRUTH = {
     "onset[A]": 1977.0,
     "onset[B]": 1982.5,
     "transmission": 0.8,
-    "trend_departure_sd": 0.1,
+    "trend_departure_sd": 0.3,
+    "trend_departure_kept": 0.2,
     "age_departure_sd": 0.3,
     "anc_bias": 0.4,
     "anc_bias_sd": 0.05,
@@ -29,7 +30,7 @@ TRUTH = {
     "treated_vertical_transmission": 0.3,
     "treated_infectiousness": 0.1,
 }
-SPREADS = {"trend_departure_sd": 0.25, "age_departure_sd": 0.15, "anc_bias_sd": 0.15}
+SPREADS = {"trend_departure_sd": 0.15, "trend_departure_kept": 0.5, "age_departure_sd": 0.15, "anc_bias_sd": 0.15}
 
 
 def design() -> pd.DataFrame:

@@ -116,7 +116,9 @@ def test_departures_keep_growing_after_the_data_end(path):
     np.testing.assert_allclose(study.predict(theta[0]), hivproj.load(path).predict([0.4, 0.5]))
     series = study._model.indicators(theta, "Town", [2002, 2007, 2012, 2022], ["incidence"])
     spread = [np.log(one.draws[0, 5]).std() for one in series]
-    np.testing.assert_allclose(spread, 0.3 * np.sqrt([0, 1, 2, 4]), rtol=0.05, atol=1e-6)
+    np.testing.assert_allclose(
+        spread, 0.3 * np.sqrt([(1 - 0.6 ** (2 * steps)) / (1 - 0.6**2) for steps in (0, 1, 2, 4)]), rtol=0.05, atol=1e-6
+    )
 
     # A draw has the same future in a table of estimates and against an observation.
     rows = study._inputs.observations.tail(1).assign(year=2017.0)

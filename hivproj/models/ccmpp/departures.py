@@ -22,9 +22,11 @@ _BASIS = np.stack(
 
 
 def of_trend(values: Mapping[str, Array]) -> Array:
-    """[period, 1, population, draws]: a random walk in log incidence."""
-    walk = jnp.cumsum(values["trend_departure"], axis=0)
-    return jnp.exp(values["trend_departure_sd"][None, None] * walk)[:, None]
+    """[period, 1, population, draws]: log incidence takes a step each period, and keeps part of the earlier ones."""
+    walk = [values["trend_departure"][0]]
+    for step in values["trend_departure"][1:]:
+        walk.append(values["trend_departure_kept"][None] * walk[-1] + step)
+    return jnp.exp(values["trend_departure_sd"][None, None] * jnp.stack(walk))[:, None]
 
 
 def of_age_pattern(values: Mapping[str, Array], ages: int) -> Array:

@@ -30,7 +30,7 @@ def _incidence(settings: CcmppSettings) -> list[str]:
         later = "From year 20 it is proportional to the share of adults who are infectious."
     sentences = [f"The trend of incidence that all populations share is {_TRENDS[settings.trend]}{curves}. {later}"]
     options = {
-        "Each population departs from it by a random walk that outlasts the data.": settings.trend_departures,
+        "Each population departs from it by random steps that go on after the data.": settings.trend_departures,
         "Each population's pattern by sex and age departs smoothly from the shared one, and drifts after the data end."
         if settings.age_departures
         else "All populations share one pattern by sex and age.": True,

@@ -16,7 +16,6 @@ from hivproj.models.ccmpp import indicators, observation
 from hivproj.models.ccmpp.epidemic import Inputs
 from hivproj.models.ccmpp.trends import Trend
 from hivproj.models.parameter_map import ParameterMap
-from hivproj.numerics import SMALLEST_PROPORTION
 from hivproj.study.ccmpp.assumptions import assumptions
 from hivproj.study.ccmpp.parameters import BY_POPULATION, layout
 from hivproj.study.ccmpp.rates import PopulationRates
@@ -25,7 +24,6 @@ from hivproj.study.ccmpp.settings import CcmppSettings
 from hivproj.study.ccmpp.steps import Steps, undrawn
 from hivproj.study.inputs import StudyInputs
 from hivproj.study.model import Model, Series
-from hivproj.study.observations import whole_sizes
 from hivproj.study.parameters import Parameters
 
 WITHOUT_HIV = "_without_hiv"
@@ -131,14 +129,6 @@ class Ccmpp(Model):
             return data
         limits = np.array([*[(-np.inf, np.inf)] * count, *bounds])[order]
         return data._replace(bounds=(limits[:, :1], limits[:, 1:]))
-
-    def replicate(self, theta: Floats, rows: pd.DataFrame, expected: Floats, rng: np.random.Generator) -> Floats:
-        p = np.clip(expected, SMALLEST_PROPORTION, 1 - SMALLEST_PROPORTION)
-        if self.settings.likelihood == "beta-binomial":
-            concentration = self.parameters.values("concentration", theta)[:, None]
-            p = rng.beta(p * concentration, (1 - p) * concentration)
-        size = whole_sizes(rows)
-        return rng.binomial(size, p) / size
 
     def first_year(self, population: str) -> int:
         return math.ceil(self.base_years[population])

@@ -4,8 +4,9 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from hivproj.demography.ages import GROUPS, LABELS, SEXES
-from hivproj.inference.priors import Beta, LogNormal, LogUniform, Normal, Prior, Uniform
+from hivproj.inference.priors import Beta, LogNormal, Normal, Prior, Uniform
 from hivproj.study.ccmpp.standards import Standard, standards
+from hivproj.study.counts import add_concentration
 from hivproj.study.parameters import Choice, Layout
 
 if TYPE_CHECKING:
@@ -20,15 +21,16 @@ _ONSET_YEARS = 3
 # The parameters that the options add; docs/extensions.md gives the reason for each prior.
 EXTENSIONS: dict[str, Prior | float] = {
     "transmission": LogNormal(0.5, 0.5),
-    "trend_departure_sd": 0.35,
+    "trend_departure_sd": 0.5,
+    "trend_departure_kept": 0.6,
     "age_departure_sd": 0.12,
     "anc_bias": Normal(0, 0.3),
     "anc_bias_sd": 0.2,
-    "treatment_priority": LogNormal(1.8, 0.25),
+    "treatment_priority": LogNormal(2.5, 0.35),
     "treated_mortality": LogNormal(0.015, 0.5),
     "treated_fertility": LogNormal(0.85, 0.15),
     "treated_vertical_transmission": LogNormal(0.15, 0.4),
-    "treated_infectiousness": LogNormal(0.3, 0.4),
+    "treated_infectiousness": LogNormal(0.45, 0.4),
 }
 _AT_RISK = range(3, 12)  # 15-19 to 55-59
 _REFERENCE_AGE = 5  # 25-29
@@ -93,6 +95,7 @@ def _add_extensions(layout: Layout, settings: "CcmppSettings") -> None:
     needed = {
         "transmission": driven,
         "trend_departure_sd": settings.trend_departures,
+        "trend_departure_kept": settings.trend_departures,
         "age_departure_sd": settings.age_departures,
         "anc_bias": settings.anc_bias,
         "anc_bias_sd": settings.anc_bias,
@@ -126,6 +129,5 @@ def layout(settings: "CcmppSettings") -> Layout:
     _add_trend(result, settings)
     _add_populations(result, settings)
     _add_extensions(result, settings)
-    if settings.likelihood == "beta-binomial":
-        result.arrays["concentration"] = result.add("concentration", LogUniform(2, 100_000), low=1e-3, high=1e9)
+    add_concentration(result, settings.likelihood)
     return result
