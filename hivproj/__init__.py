@@ -5,9 +5,11 @@ wait for JAX.
 """
 
 import importlib
+import time
 from typing import Any
 
 __version__ = "0.1.0"
+_IMPORTED = time.time()
 
 _HOMES = {
     "InputError": "hivproj.errors",

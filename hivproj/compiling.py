@@ -9,9 +9,11 @@ import functools
 import hashlib
 import os
 import pickle
+import pkgutil
 import platform
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any
@@ -22,12 +24,14 @@ import numpy as np
 import platformdirs
 from jax.experimental import serialize_executable
 
+import hivproj
 from hivproj.io.locks import locked
 
 _MOST_BYTES = 1_000_000_000
 _SECONDS_TO_WAIT = 120  # for another process that compiles the same
 _CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_multi_thread_eigen": False,  # each core has draws of its own
     # The YNNPACK library takes over reductions, and splits the loops around them into many small ones.
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
@@ -67,6 +71,8 @@ def _environment() -> bytes:
     package = Path(__file__).parent
     for path in sorted(package.rglob("*.py")):
         if path.relative_to(package).parts[0] not in ("batch", "cli", "report", "io"):
+            if hivproj._IMPORTED < path.stat().st_mtime < time.time():
+                raise LookupError(f"{path} may not be the code that is running")
             digest.update(path.read_bytes())
     processor = platform.processor()
     with contextlib.suppress(OSError):
@@ -88,7 +94,8 @@ def _describe(part: Any) -> str:
     if part is None or isinstance(part, str | int | float | np.dtype):
         return repr(part)
     name = f"{getattr(part, '__module__', '')}.{getattr(part, '__qualname__', '<')}"
-    if not name.startswith("hivproj.") or "<" in name:
+    # A user's wrapper can have the name of the function that it wraps, so the name must lead back to this object.
+    if not name.startswith("hivproj.") or "<" in name or pkgutil.resolve_name(name) is not part:
         raise LookupError(name)
     return name
 

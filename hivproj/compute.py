@@ -1,6 +1,7 @@
 """Run JAX functions in float64 on every core and device, without changing the caller's JAX settings."""
 
 import functools
+import math
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, ParamSpec, TypeVar
@@ -19,8 +20,8 @@ T = TypeVar("T")
 
 # A model's arrays for this many draws stay in a core's own cache.
 CHUNK = 64
-# A call covers this many chunks, so that it outlasts the interpreter's share of the work.
-CHUNKS_PER_CALL = 4
+# A call covers up to this many chunks. Each call gets new working memory, whose first use costs as much as a few.
+CHUNKS_PER_CALL = 24
 # An accelerator runs a chunk's draws side by side: these many for a few draws, and for many.
 ACCELERATOR_CHUNKS = 1024, 16384
 _SPLIT, _WHOLE = PartitionSpec("draws"), PartitionSpec()
@@ -77,8 +78,11 @@ def in_background(task: Callable[[], T]) -> "Future[T]":
     return future
 
 
-def in_chunks(function: Callable[..., Any], chunk: int, draws: Any, *shared: Any) -> Any:
-    """Trace `function([..., chunk], *shared)` over [draws, ...] arrays, and put the draws first again."""
+def in_chunks(function: Callable[..., Any], chunk: int, draws: Any, *shared: Any, used: Any = None) -> Any:
+    """Trace `function([..., chunk], *shared)` over [draws, ...] arrays, and put the draws first again.
+
+    If only the first few chunks are `used`, the others are skipped and give zeros; that cannot be differentiated.
+    """
     count = len(jax.tree.leaves(draws)[0])
 
     def split(x: jax.Array) -> jax.Array:
@@ -88,12 +92,25 @@ def in_chunks(function: Callable[..., Any], chunk: int, draws: Any, *shared: Any
     def join(y: jax.Array) -> jax.Array:
         return jax.numpy.moveaxis(y, -1, 1).reshape(-1, *y.shape[1:-1])[:count]
 
-    return jax.tree.map(join, lax.map(lambda x: function(x, *shared), jax.tree.map(split, draws)))
+    pieces, each = jax.tree.map(split, draws), jax.jit(lambda x: function(x, *shared))
+    if used is None:
+        return jax.tree.map(join, lax.map(each, pieces))
+
+    def fill(index: jax.Array, results: Any) -> Any:
+        result = each(jax.tree.map(lambda x: x[index], pieces))
+        return jax.tree.map(lambda whole, part: whole.at[index].set(part), results, result)
+
+    shapes = each.eval_shape(jax.tree.map(lambda x: x[0], pieces))
+    empty = jax.tree.map(lambda y: jax.numpy.zeros((-(-count // chunk), *y.shape), y.dtype), shapes)
+    return jax.tree.map(join, lax.fori_loop(0, used, fill, empty))
 
 
 def _program(function: Callable[..., Any], static: tuple[Any, ...], chunk: int, devices: int, *args: Any) -> Any:
     """One call of `over_draws`. Each device takes whole chunks, so results do not depend on how many there are."""
-    program = functools.partial(in_chunks, functools.partial(function, *static), chunk)
+
+    def program(draws: Any, used: jax.Array, *shared: Any) -> Any:
+        return in_chunks(functools.partial(function, *static), chunk, draws, *shared, used=used)
+
     if devices == 1:
         return program(*args)
     each = (_SPLIT, *[_WHOLE] * (len(args) - 1))
@@ -136,7 +153,7 @@ def over_draws(
         return _placed(jax.tree.map(lambda x: x[index], draws), devices, _SPLIT)
 
     def compiled(chunk: int, size: int, devices: int = 1) -> Any:
-        return executable(_program, (function, static, chunk, devices), (rows(0, size, devices), *shared))
+        return executable(_program, (function, static, chunk, devices), (rows(0, size, devices), np.int64(1), *shared))
 
     if chunk is None and memory is not None:
         narrow, wide = ACCELERATOR_CHUNKS
@@ -148,16 +165,22 @@ def over_draws(
     size, shared = chunk * chunks * devices, _placed(shared, devices, _WHOLE)
     code = compiled(chunk, size, devices)
 
-    def launch(start: int) -> Any:
-        with float64():
-            return code(rows(start, size, devices), *shared)
+    stride = size
+    if memory is None and devices == 1:  # equal calls, as many for each core
+        calls = cores() * math.ceil(count / size / cores())
+        stride = chunk * math.ceil(count / calls / chunk)
 
-    starts = range(0, count, size)
+    def launch(start: int) -> Any:
+        used = np.int64(min(math.ceil(min(stride, count - start) / chunk), chunks))
+        with float64():
+            return code(rows(start, size, devices), used, *shared)
+
+    starts = range(0, count, stride)
     if memory is None:
         parts = in_threads(lambda start: jax.tree.map(np.asarray, launch(start)), starts)
     else:
         parts = jax.device_get([launch(start) for start in starts])  # the host waits once, when all are queued
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *parts)
+    return jax.tree.map(lambda *parts: np.concatenate([part[:stride] for part in parts])[:count], *parts)
 
 
 def _bytes_needed(code: Any) -> int:

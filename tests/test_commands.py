@@ -103,11 +103,16 @@ def test_an_existing_run_is_kept(folder):
 
 
 def test_overwriting_keeps_a_users_own_files(tmp_path):
-    (tmp_path / "notes.txt").write_text("mine")
-    (tmp_path / "run.json").write_text("old")
+    def fill(folder, files):
+        (folder / "figures").mkdir()
+        for name, text in files.items():
+            (folder / name).write_text(text)
+
+    mine, ours = {"notes.txt": "mine", "figures/map.pdf": "mine"}, {"run.json": "new", "figures/fit.png": "new"}
+    fill(tmp_path, mine | dict.fromkeys(ours, "old"))
     with whole_folder(tmp_path, overwrite=True) as new:
-        (new / "run.json").write_text("new")
-    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"notes.txt": "mine", "run.json": "new"}
+        fill(new, ours)
+    assert {path.relative_to(tmp_path).as_posix(): path.read_text() for path in tmp_path.rglob("*.*")} == mine | ours
 
 
 def test_a_failure_while_writing_leaves_nothing(tmp_path):

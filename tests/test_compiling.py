@@ -1,3 +1,5 @@
+import functools
+
 import jax
 import numpy as np
 
@@ -19,6 +21,7 @@ def test_compiled_code_is_reused_and_a_damaged_file_is_replaced(tmp_path, monkey
     assert as_a_new_process() == 3
 
 
+@functools.wraps(numerics.risk.fun)
 def double(x):
     return 2 * x
 

@@ -63,40 +63,25 @@ def whole_folder(folder: Path, overwrite: bool = False) -> Iterator[Path]:
             new.mkdir()
             yield new
             check_free(folder, overwrite)
-            _move_in(new, target, Path(holder) / "old")
+            _move_in(new, target)
 
 
 def clear_partial(parent: Path) -> None:
     """Remove what killed commands left half written. Nothing else may be writing in `parent`."""
     for holder in parent.glob(f"{PARTIAL}*"):
-        if not ((holder / "old").exists() and (holder / "new").exists()):  # else it has the only copy of a folder
-            shutil.rmtree(holder, ignore_errors=True)
+        shutil.rmtree(holder, ignore_errors=True)
 
 
-def _move_in(new: Path, target: Path, old: Path) -> None:
-    if not target.exists():
-        new.rename(target)
-    elif Path.cwd().is_relative_to(target) or os.path.ismount(target):
-        # The folder itself must stay where it is.
-        for entry in sorted(new.iterdir(), key=lambda entry: entry.suffix == ".json"):
-            if (target / entry.name).is_dir():
-                shutil.rmtree(target / entry.name)
+def _move_in(new: Path, target: Path) -> None:
+    """A new folder is renamed. One that exists stays in place, and has its files replaced once all are ready."""
+    if not target.is_dir():
+        shutil.move(new, target)
+        return
+    # The summaries mark a folder as finished, so the old ones go first and the new ones come last.
+    for summary in new.glob("*.json"):
+        (target / summary.name).unlink(missing_ok=True)
+    for entry in sorted(new.iterdir(), key=lambda entry: entry.suffix == ".json"):
+        if entry.is_dir():
+            _move_in(entry, target / entry.name)
+        else:
             shutil.move(entry, target / entry.name)
-    else:
-        for entry in target.iterdir():
-            if not (new / entry.name).exists():
-                _keep(entry, new / entry.name)
-        try:
-            target.rename(old)
-            new.rename(target)
-        except BaseException:
-            if not target.exists():
-                old.rename(target)
-            raise
-
-
-def _keep(entry: Path, copy: Path) -> None:
-    if entry.is_dir() and not entry.is_symlink():
-        shutil.copytree(entry, copy, symlinks=True)
-    else:
-        shutil.copy2(entry, copy, follow_symlinks=False)
