@@ -1,11 +1,12 @@
 """The examples and printed tables that ship with the package."""
 
-from importlib import resources
 from pathlib import Path
 
 
 def bundled(*parts: str) -> Path:
-    return Path(str(resources.files("hivproj.data"))).joinpath(*parts)
+    """`data/` is installed inside the package, and lies beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    return (package if (package / "data").is_dir() else package.parent).joinpath("data", *parts)
 
 
 def examples() -> dict[str, Path]:
