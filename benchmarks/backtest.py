@@ -23,8 +23,8 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "no-slow-progressors": {"hiv_survival": {}},
     "no-improving-mortality": {"mortality": "onset"},
 }
-# Enough for scores to two digits, in a third of the default's time.
-BRIEF = {"effective_draws": 400, "draws": 1200}
+# Shorter chains than the default: enough for scores to two digits.
+BRIEF = {"effective_draws": 400, "draws": 1600}
 GROUP = ["population", "sex", "age"]
 
 

@@ -27,7 +27,9 @@ def enlarged(study: hivproj.Study, source: Path, table: Path, populations: int, 
     """The study with copies of its populations, each with all its rows, or with copies of its rows."""
     settings, observations = study._inputs.settings.model_dump()["populations"], study.observations
     copies = [observations.assign(population=observations.population + f" {i}") for i in range(populations)]
-    pd.concat(copies * rows).to_csv(table, index=False)
+    pd.concat(copy.assign(source=f"copy {i}", year=copy.year + i / 100) for copy in copies for i in range(rows)).to_csv(
+        table, index=False
+    )
     named = {f"{name} {i}": own for i in range(populations) for name, own in settings.items()}
     return hivproj.load(source, observations=str(table), populations=named)
 

@@ -27,6 +27,11 @@ ACCELERATOR_CHUNKS = 1024, 16384
 _SPLIT, _WHOLE = PartitionSpec("draws"), PartitionSpec()
 
 
+# glibc gives a large block back to the system when it is freed, and its next use then pays for every page: half the
+# time of a likelihood. It keeps blocks up to the size of the largest freed so far, within 32 MB. So free one.
+np.empty(32_000_000, dtype=np.uint8)
+
+
 def one_blas_thread(function: Callable[P, T]) -> Callable[P, T]:
     """Keep NumPy's idle threads, which spin after each product, off the cores that the likelihood needs."""
 

@@ -1,5 +1,6 @@
 """hivproj fit"""
 
+import importlib
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -57,6 +58,9 @@ def fit(
         inputs = read_study(study)
         folder = console.choose_folder(out, Path("runs", inputs.name), overwrite)
         show("starting JAX; the first fit of a study also compiles its model")
+        from hivproj.compute import in_background
+
+        in_background(lambda: importlib.import_module("matplotlib.backends.backend_svg"))  # for the report
         run = hivproj.fit(hivproj.Study(inputs), method, seed, through=through, progress=show, **options)
         show("writing the estimates and the report")
         hivproj.save(run, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or ())

@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,7 @@ from matplotlib.figure import Figure
 import hivproj
 from hivproj.report.style import styled
 
+_RENDERED: weakref.WeakKeyDictionary[Figure, Markup] = weakref.WeakKeyDictionary()
 _NUMERIC = re.compile(r"[-+]?[\d.,]+(e[-+]\d+)?%?( \(.*\))?|")
 
 
@@ -48,6 +50,12 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:.1f}" if abs(value) >= 100 else f"{value:#.3g}"
 
 
+def render_early(*sections: Section) -> None:
+    """Draw these sections' figures now, while another core works out what the rest of the page needs."""
+    for section in sections:
+        _RENDERED.update({block: _svg(block) for block in section.blocks if isinstance(block, Figure)})
+
+
 def _svg(figure: Figure) -> Markup:
     stream = io.StringIO()
     with styled():
@@ -58,7 +66,7 @@ def _svg(figure: Figure) -> Markup:
 
 def _render(block: Any) -> tuple[str, Any]:
     if isinstance(block, Figure):
-        return "figure", _svg(block)
+        return "figure", _RENDERED.pop(block, None) or _svg(block)
     if isinstance(block, pd.DataFrame):
         rows = [
             [number(x) if isinstance(x, float) else "" if x is None else x for x in row]

@@ -12,7 +12,7 @@ from hivproj.analysis.scores import score
 from hivproj.io.runs import write_posterior
 from hivproj.report import fit_figures, model_sections, score_section, sections
 from hivproj.report.contents import Contents
-from hivproj.report.page import Page, Section, number
+from hivproj.report.page import Page, Section, number, render_early
 from hivproj.report.style import MOST_PANELS
 
 METHOD_NAMES = {
@@ -134,6 +134,7 @@ def _diagnostics(run: Run) -> Section:
 def run_page(run: Run) -> Page:
     years, study, _ = latest_years(run), run.study, run._estimating
     fit, checks, parameters = _fit(run), _checks(run), _parameters(run)
+    render_early(fit, parameters)
     subtitle = (
         f"{len(run.predictions):,} observations and {len(run.parameters)} parameters. "
         f"The {study._inputs.settings.model} model, fitted by {METHOD_NAMES[run.method]} with seed {run.seed}."

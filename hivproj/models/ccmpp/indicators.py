@@ -54,9 +54,11 @@ def history_of(demography: Demography, rates: Epidemic, periods: int) -> History
     )
 
 
-def history(theta: Array, inputs: Inputs) -> History:
-    """The history of the one population in `inputs`, for parameters [d, draws]."""
-    return history_of(inputs.demography, epidemic(inputs.parameters.unpack(theta), inputs), inputs.periods)
+def history(with_events: bool, theta: Array, inputs: Inputs) -> History:
+    """The history of the one population in `inputs`, for parameters [d, draws]. Events take most of the time."""
+    whole = history_of(inputs.demography, epidemic(inputs.parameters.unpack(theta), inputs), inputs.periods)
+    events = ("infections", "hiv_deaths", "other_deaths", "migrants", "births")
+    return whole if with_events else whole._replace(**dict.fromkeys(events))  # type: ignore[arg-type]
 
 
 def history_without_hiv(periods: int, demography: Demography) -> History:

@@ -1,6 +1,5 @@
 """The proportion that the model expects for each observation, and the likelihood of the counts."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ from jax import Array
 
 from hivproj.demography.ages import FERTILE
 from hivproj.models.ccmpp.epidemic import Inputs, epidemic
-from hivproj.models.ccmpp.projection import Epidemic, Period, project, total
+from hivproj.models.ccmpp.projection import Demography, Epidemic, Period, project, total
 from hivproj.models.counts import Counts, log_probability
 from hivproj.models.parameter_map import take
 from hivproj.numerics import Tensor, ratio, risk
@@ -19,7 +18,7 @@ from hivproj.numerics import Tensor, ratio, risk
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Block:
-    """Rows of one kind, each a weighted sum over a few cells. Arrays are [cell, row], padded with weight 0."""
+    """Rows of one kind, each a weighted sum over a few cells. Arrays are [group, cell, row], with padding."""
 
     kind: str = field(metadata={"static": True})
     in_first_period: bool = field(metadata={"static": True})  # whether any row needs the base population
@@ -27,7 +26,7 @@ class Block:
     period: Tensor
     age: Tensor
     sex: Tensor
-    population: Tensor
+    population: Tensor  # within its group
     weight: Tensor  # the age group's share, the interpolation in time and, for `anc`, fertility
     follow_up: Tensor  # in periods
     older_share: Tensor  # of the follow-up that is lived at the rates of the next age group
@@ -35,8 +34,9 @@ class Block:
 
 class Data(NamedTuple):
     inputs: Inputs
+    groups: Tensor  # [group, member]: populations that are projected together, few enough to stay in the cache
     blocks: tuple[Block, ...]
-    counts: Counts  # in the order of the blocks
+    counts: Counts  # by group, and then in the order of the blocks
     file_order: Tensor  # [row]: where each row of the table stands among the blocks
     # [row, 1] each: the least and the most that each expected proportion may be, if there are any bounds
     bounds: tuple[Tensor, Tensor] | None = None
@@ -55,10 +55,10 @@ def _share(part: Array, whole: Array, block: Block) -> Array:
     return ratio((weight * part).sum(axis=0), (weight * whole).sum(axis=0))
 
 
-def _expected(block: Block, events: Period, rates: Epidemic, inputs: Inputs, values: Mapping[str, Array]) -> Array:
+def _expected(block: Block, events: Period, demography: Demography, rates: Epidemic, anc_odds: Array | None) -> Array:
     """[row, draws]."""
     k, age, sex, population = block.period, block.age, block.sex, block.population
-    base = inputs.demography.base
+    base = demography.base
 
     def count(first: Array, later: Array) -> Array:
         at_end = _at(later, jnp.maximum(block.time - 1, 0), age, sex, population)
@@ -77,7 +77,7 @@ def _expected(block: Block, events: Period, rates: Epidemic, inputs: Inputs, val
         return _share(uninfected * risk(follow_up * ((1 - w) * younger + w * older)), uninfected, block)
 
     if block.kind == "survival":
-        background = _at(inputs.demography.survival, k, age + 1, sex, population)
+        background = _at(demography.survival, k, age + 1, sex, population)
         dying = []
         for d, state in enumerate(infected):
             survival = background * _at(rates.survival, k, min(d + 1, 3), age + 1, sex, population)
@@ -90,9 +90,8 @@ def _expected(block: Block, events: Period, rates: Epidemic, inputs: Inputs, val
     if block.kind == "anc":
         at_start, at_end = (_at(women, k, fertile_age, population) for women in events.infected_mothers)
         mothers = jnp.where((block.time == k)[..., None], at_start, at_end)
-        if "anc_bias" in values:  # a log odds ratio: clinics are not where all pregnant women are
-            bias = values["anc_bias"][None] + values["anc_bias_sd"][None] * values["anc_departure"]
-            mothers *= _at(jnp.exp(bias), population)
+        if anc_odds is not None:
+            mothers *= _at(anc_odds, population)
         return _share(mothers, uninfected + mothers, block)
 
     # Transmission that depends on duration is averaged over the births to infected women.
@@ -104,14 +103,32 @@ def _evaluate(theta: Array, data: Data) -> tuple[Array, Array | None]:
     """Expected proportions [row, draws] in the order of the blocks, and the concentration."""
     values = data.inputs.parameters.unpack(theta)
     rates = epidemic(values, data.inputs)
-    events = project(data.inputs.demography, rates, data.inputs.periods)
-    expected = [
-        jnp.broadcast_to(values["vertical_transmission"].mean(axis=0)[None], (block.weight.shape[1], theta.shape[1]))
-        if block.kind == "transmission"
-        else _expected(block, events, rates, data.inputs, values)
-        for block in data.blocks
-    ]
-    return jnp.concatenate(expected), values.get("concentration")
+    anc_odds = None
+    if "anc_bias" in values:  # clinics are not where all pregnant women are
+        anc_odds = jnp.exp(values["anc_bias"][None] + values["anc_bias_sd"][None] * values["anc_departure"])
+    everyone = data.inputs.demography, rates, anc_odds
+
+    def expected(blocks: tuple[Block, ...], demography: Demography, rates: Epidemic, anc_odds: Array | None) -> Array:
+        events = project(demography, rates, data.inputs.periods)
+        transmission = values["vertical_transmission"].mean(axis=0)[None]
+        return jnp.concatenate(
+            [
+                jnp.broadcast_to(transmission, (block.weight.shape[1], theta.shape[1]))
+                if block.kind == "transmission"
+                else _expected(block, events, demography, rates, anc_odds)
+                for block in blocks
+            ]
+        )
+
+    def of_group(group: tuple[Array, tuple[Block, ...]]) -> Array:
+        members, blocks = group
+        return expected(
+            blocks, *jax.tree.map(lambda x: x if x.shape[-2] == 1 else jnp.asarray(x)[..., members, :], everyone)
+        )
+
+    if len(data.groups) == 1:
+        return expected(jax.tree.map(lambda x: x[0], data.blocks), *everyone), values.get("concentration")
+    return jax.lax.map(of_group, (data.groups, data.blocks)).reshape(-1, theta.shape[1]), values.get("concentration")
 
 
 def by_row(theta: Array, data: Data) -> tuple[Array, Array]:

@@ -18,7 +18,6 @@ from hivproj.numerics import Tensor, add_up, ratio, risk
 # One array [age, sex, population, draws] for each state: uninfected, then infected for 0-4, 5-9, 10-14 and
 # 15+ years. Separate arrays run almost twice as fast as one with an axis of states.
 States = tuple[Array, ...]
-_POPULATIONS_AT_ONCE = 12
 
 
 class Demography(NamedTuple):
@@ -158,7 +157,8 @@ def in_period(rates: Array, period: Array | int) -> Array:
     return lax.dynamic_index_in_dim(rates, period, keepdims=False, allow_negative_indices=False)  # it clamps
 
 
-def _project(demography: Demography, epidemic: Epidemic, periods: int) -> Period:
+def project(demography: Demography, epidemic: Epidemic, periods: int) -> Period:
+    """Every period, on a new first axis."""
     changing = (demography._replace(base=None), epidemic)
     draws = max(rates.shape[-1] for rates in jax.tree.leaves((demography, epidemic)))
     base = tuple(jnp.broadcast_to(state, (*state.shape[:-1], draws)) for state in demography.base)
@@ -169,24 +169,3 @@ def _project(demography: Demography, epidemic: Epidemic, periods: int) -> Period
 
     _, events = lax.scan(advance, base, jnp.arange(periods))
     return events
-
-
-def project(demography: Demography, epidemic: Epidemic, periods: int) -> Period:
-    """Every period, on a new first axis."""
-    populations = demography.base.shape[-2]
-    groups = -(-populations // _POPULATIONS_AT_ONCE)
-    if groups == 1 or jax.default_backend() != "cpu":
-        return _project(demography, epidemic, periods)
-
-    # A few populations at a time stay in the processor's cache.
-    size = -(-populations // groups)
-
-    def of_group(members: Array) -> Period:
-        own = jax.tree.map(lambda x: x if x.shape[-2] == 1 else jnp.asarray(x)[..., members, :], (demography, epidemic))
-        return _project(own[0], own[1], periods)
-
-    def joined(x: Array) -> Array:
-        return jnp.moveaxis(x, 0, -3).reshape(*x.shape[1:-2], groups * size, -1)[..., :populations, :]
-
-    members = np.minimum(np.arange(groups * size), populations - 1).reshape(groups, size)
-    return jax.tree.map(joined, lax.map(of_group, members))

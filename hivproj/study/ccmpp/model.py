@@ -124,10 +124,13 @@ class Ccmpp(Model):
         cells = self.cells(rows)
         inputs = self.projection_inputs(cells.periods, cells.ages, drawn=drawn)
         blocks, order = cells.blocks(inputs.demography.fertility)
-        data = observation.Data(inputs, blocks, counts(rows.iloc[order], weights[order]), np.argsort(order)[:count])
+        file_order = np.argsort(order)[(order < 0).sum() :][:count]
+        observed = counts(rows.iloc[order], np.append(weights, 0)[order])
+        data = observation.Data(inputs, cells.groups, blocks, observed, file_order)
         if not bounds:
             return data
-        limits = np.array([*[(-np.inf, np.inf)] * count, *bounds])[order]
+        free = -np.inf, np.inf
+        limits = np.array([*[free] * count, *bounds, free])[order]
         return data._replace(bounds=(limits[:, :1], limits[:, 1:]))
 
     def first_year(self, population: str) -> int:
@@ -141,7 +144,9 @@ class Ccmpp(Model):
         theta, inputs = self.for_population(theta, population, periods)
         histories = {}
         if any(not name.endswith(WITHOUT_HIV) for name in names):
-            histories[False] = compute.call(indicators.history, theta, inputs)
+            histories[False] = compute.call(
+                indicators.history, theta, inputs, static=(not set(names) <= {*self.headline},)
+            )
         if any(name.endswith(WITHOUT_HIV) for name in names):
             histories[True] = compute.call(indicators.history_without_hiv, inputs.demography, static=(periods,))
         for year in years:

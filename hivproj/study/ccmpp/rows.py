@@ -1,5 +1,6 @@
 """Turn observations into the cells and weights that the projection is read at."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -13,6 +14,7 @@ from hivproj.study.observations import COLUMNS, effective_counts
 
 # Rows are padded to the widest in their block, so narrow and wide rows go to different blocks.
 _WIDTHS = (2, 8, 28)
+_POPULATIONS_AT_ONCE = 12
 
 
 def counts(rows: pd.DataFrame, weights: Floats) -> Counts:
@@ -27,6 +29,9 @@ class RowCells:
 
     def __init__(self, rows: pd.DataFrame, base_years: Mapping[str, float], varying_transmission: bool) -> None:
         self.rows = rows
+        groups = math.ceil(len(base_years) / _POPULATIONS_AT_ONCE)
+        places = np.arange(groups * math.ceil(len(base_years) / groups))
+        self.groups = np.minimum(places, len(base_years) - 1).reshape(groups, -1)
         population = pd.Index(list(base_years)).get_indexer(rows.population)
         self.population = np.maximum(population, 0)
         base_year = np.array(list(base_years.values()))[self.population]
@@ -56,7 +61,7 @@ class RowCells:
         return int(np.clip((oldest + 1 + looks_ahead).max(), FERTILE.stop, GROUPS))
 
     def blocks(self, fertility: Floats) -> tuple[tuple[Block, ...], np.ndarray]:
-        """The blocks, and the rows in their order. `fertility` is [period, fertile age, population, 1]."""
+        """The blocks, and the rows in their order or -1 for padding; `fertility` is that of `Demography`."""
         weights = self.weights.copy()
         pregnant = np.flatnonzero(np.isin(self.kind, ["anc", "vertical"]))
         rates = np.zeros((len(pregnant), GROUPS))
@@ -64,19 +69,27 @@ class RowCells:
         weights[pregnant] *= rates[:, None, :, None]
         flat = weights.reshape(len(weights), -1)
         width_class = np.searchsorted(_WIDTHS, (flat > 0).sum(axis=1))
-        groups = pd.DataFrame({"kind": self.kind, "width": width_class}).groupby(["kind", "width"]).indices
-        blocks = tuple(self._block(kind, members, flat[members]) for (kind, _), members in groups.items())
-        return blocks, np.concatenate(list(groups.values()))
+        alike = pd.DataFrame({"kind": self.kind, "width": width_class}).groupby(["kind", "width"]).indices
+        arranged = [(kind, self._by_group(members)) for (kind, _), members in alike.items()]
+        blocks = tuple(self._block(kind, members, flat) for kind, members in arranged)
+        return blocks, np.concatenate([members for _, members in arranged], axis=1).ravel()
+
+    def _by_group(self, members: np.ndarray) -> np.ndarray:
+        """[group, row], padded with -1."""
+        group = self.population[members] // self.groups.shape[1]
+        arranged = np.full((len(self.groups), np.bincount(group).max()), -1)
+        arranged[group, pd.Series(group).groupby(group).cumcount()] = members
+        return arranged
 
     def _block(self, kind: str, members: np.ndarray, flat: Floats) -> Block:
-        width = max((flat > 0).sum(axis=1).max(), 2)
-        cells = np.argsort(flat == 0, axis=1, kind="stable")[:, :width]
-        end, age, sex = np.unravel_index(cells.T, self.weights.shape[1:])
-        rows = self.rows.iloc[members]
-        years = rows.follow_up.fillna(1.0).to_numpy(float)
+        members = np.where(members < 0, members.max(), members)  # padding repeats a row, and has no weight
+        flat = flat[members].transpose(0, 2, 1)
+        cells = np.argsort(flat == 0, axis=1, kind="stable")[:, : max((flat > 0).sum(axis=1).max(), 2)]
+        end, age, sex = np.unravel_index(cells, self.weights.shape[1:])
+        row = members[:, None]
+        years, period = self.rows.follow_up.fillna(1.0).to_numpy(float)[row], self.period[row]
         # Person-years are by age at exposure; people counted at enrolment grow older during follow-up.
-        older_share = 0.5 + np.where(rows.person_years.notna(), 0, np.minimum(years, WIDTH) / (2 * WIDTH))
-        period, population = self.period[members][None], self.population[members][None]
+        ageing = self.rows.person_years.isna().to_numpy()[row] * np.minimum(years, WIDTH) / (2 * WIDTH)
         return Block(
             kind=kind,
             in_first_period=bool((period == 0).any()),
@@ -84,10 +97,10 @@ class RowCells:
             period=period,
             age=age,
             sex=sex,
-            population=population,
-            weight=np.take_along_axis(flat, cells, axis=1).T,
-            follow_up=years[None] / WIDTH,
-            older_share=older_share[None],
+            population=self.population[row] % self.groups.shape[1],
+            weight=np.take_along_axis(flat, cells, axis=1),
+            follow_up=years / WIDTH,
+            older_share=0.5 + ageing,
         )
 
 
