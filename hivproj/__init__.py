@@ -20,6 +20,7 @@ _HOMES = {
     "bootstrap": "hivproj.inference.bootstrap",
     "compare": "hivproj.analysis.comparing",
     "fit": "hivproj.analysis.fitting",
+    "fit_many": "hivproj.batch.leading",
     "forecast": "hivproj.analysis.forecasting",
     "imis": "hivproj.inference.imis",
     "infected_life_table": "hivproj.analysis.life_table",

@@ -16,7 +16,7 @@ class ClusterWorkers:
         try:
             import distributed
         except ImportError:
-            raise InputError('A scheduler needs Dask. Install it with: pip install "hivproj[dask]"') from None
+            raise InputError('A scheduler needs Dask. In a clone of hivproj, run: pip install ".[dask]"') from None
         self.address = address
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # its errors are told without tracebacks
         try:

@@ -17,15 +17,16 @@ def check(
     """
     from hivproj.io.notices import LOG
     from hivproj.io.results import print_csv
-    from hivproj.study.inputs import read_study
+    from hivproj.study.inputs import find_study
     from hivproj.study.observations import as_understood, read_observations
+    from hivproj.study.splitting import observations_of
 
     LOG.setLevel(logging.INFO)
     LOG.addHandler(logging.StreamHandler())
     sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
     path = Path(source)
     is_table = path.suffix.lower() not in ("", ".toml") and not path.is_dir()
-    rows = read_observations(path) if is_table else read_study(source).observations
+    rows = read_observations(path) if is_table else observations_of(find_study(source))
     if len(rows):
         print_csv(as_understood(rows), sys.stdout, digits=15)
     print(f"{source}: {len(rows):,} observations, no faults.", file=sys.stderr)

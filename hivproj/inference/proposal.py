@@ -111,18 +111,25 @@ def _guarded(mixture: Mixture, y: Floats, w: Floats, log_target: Floats, leverag
         points = in_tail[worst] > 0
         centre, scale = moments(y[:, points], w[points], y[:, points] @ w[points] / mass[worst], main)
         scale[worst % d, worst % d] += 0.2  # to reach beyond the farthest point seen so far
-        mixture = mixture.joined(_GUARD_SHARE, centre, scale)
-        guard = Mixture.of(np.ones(1), centre[None], scale[None]).log_density(y)
-        log_density = np.logaddexp(log_density + np.log1p(-_GUARD_SHARE), guard + np.log(_GUARD_SHARE))
+        mixture, log_density = _joined(mixture, y, log_density, _GUARD_SHARE, centre, scale)
     return mixture
 
 
 def _patched(mixture: Mixture, y: Floats, log_target: Floats, patches: int) -> Mixture:
     """Add small components at the points that the mixture covers worst, such as the tips of a curved ridge."""
-    neighbours = min(20 * len(y), y.shape[1] - 1)
+    neighbours, log_density = min(20 * len(y), y.shape[1] - 1), mixture.log_density(y)
     for _ in range(patches):
-        centre = y[:, (log_target - mixture.log_density(y)).argmax()]
+        centre = y[:, (log_target - log_density).argmax()]
         offsets = y - centre[:, None]
         near = offsets[:, np.argpartition((offsets**2).sum(axis=0), neighbours)[:neighbours]]
-        mixture = mixture.joined(_PATCH_SHARE, centre, near @ near.T / neighbours + 1e-9 * np.eye(len(y)))
+        scale = near @ near.T / neighbours + 1e-9 * np.eye(len(y))
+        mixture, log_density = _joined(mixture, y, log_density, _PATCH_SHARE, centre, scale)
     return mixture
+
+
+def _joined(
+    mixture: Mixture, y: Floats, log_density: Floats, share: float, centre: Floats, scale: Floats
+) -> tuple[Mixture, Floats]:
+    """The mixture with one more component, and its density at `y`, for which only that one is evaluated."""
+    added = Mixture.of(np.ones(1), centre[None], scale[None]).log_density(y)
+    return mixture.joined(share, centre, scale), np.logaddexp(log_density + np.log1p(-share), added + np.log(share))

@@ -1,5 +1,6 @@
 """The stored form of a run: posterior.nc, which arviz opens, and run.json."""
 
+import io
 import json
 from collections import defaultdict
 from pathlib import Path
@@ -48,7 +49,8 @@ def write_posterior(
 ) -> None:
     """`pointwise` [draw, unit] is the log-likelihood of each of the `units` that can be left out."""
     draws = run.draws.reshape(max(chains, 1), -1, run.draws.shape[1])
-    with h5netcdf.File(path, "w") as file:
+    content = io.BytesIO()  # HDF5 itself can crash on a full disk
+    with h5netcdf.File(content, "w") as file:
         posterior, likelihood = file.create_group("posterior"), file.create_group("log_likelihood")
         for group in (posterior, likelihood):
             _add(group, "chain", ("chain",), np.arange(draws.shape[0]))
@@ -72,6 +74,7 @@ def write_posterior(
         _add(constant, "statistic", ("statistic",), list(run.parameters.columns))
         _add(constant, "summary", ("parameter", "statistic"), run.parameters.to_numpy(float))
         constant.attrs["study"] = json.dumps(run.inputs)
+    path.write_bytes(content.getbuffer())
 
 
 def read_run(folder: Path) -> StoredRun:

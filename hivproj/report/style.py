@@ -42,6 +42,16 @@ def styled() -> Iterator[None]:
         yield
 
 
+class _WithinView(MaxNLocator):
+    """Ticks are the dearest part of a panel, so make none beyond its ends."""
+
+    def __call__(self) -> Any:
+        axis: Any = self.axis
+        low, high = sorted(axis.get_view_interval())
+        ticks, slack = self.tick_values(low, high), 1e-9 * (high - low)
+        return [tick for tick in ticks if low - slack <= tick <= high + slack] or ticks
+
+
 def panels(
     titles: Sequence[str], columns: int = 4, height: float = 1.45, left: float = 0.55
 ) -> tuple[Figure, list[Axes]]:
@@ -58,8 +68,8 @@ def panels(
         axes = figure.add_axes((*corner, (across - left - 0.15) / WIDTH, height / figure.get_figheight()))
         room = int((across - left) * 16)
         axes.set_title(title if len(title) <= room else f"{title[: room - 12]}…{title[-11:]}")
-        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
-        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(_WithinView(4, integer=True, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(_WithinView(4, steps=[1, 2, 5, 10]))
         axes.xaxis.set_label_coords(0.5, -0.27 / height)
         axes.yaxis.set_label_coords(-0.2, 0.5)
         grid.append(axes)

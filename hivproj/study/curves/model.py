@@ -41,6 +41,7 @@ class CurveModel(Model):
     headline = ("prevalence", "anc_prevalence", "incidence")
     log_likelihood = staticmethod(likelihood.log_likelihood)
     by_row = staticmethod(likelihood.by_row)
+    _last: tuple[Floats, Floats, Floats] | None = None
 
     def __init__(self, inputs: StudyInputs) -> None:
         super().__init__(inputs)
@@ -68,8 +69,15 @@ class CurveModel(Model):
         return list(RowPlaces(rows, self.settings).units())
 
     def evaluate(self, theta: Floats, rows: pd.DataFrame) -> tuple[Floats, Floats]:
+        """A report asks four times for the same draws at the fitted rows, so the last such answer is kept."""
+        fitted, last = rows is self.inputs.observations, self._last
+        if fitted and last and np.array_equal(theta, last[0]):
+            return last[1].copy(), last[2].copy()
         expected, terms = super().evaluate(theta, rows)
-        return expected[:, : len(rows)], terms[:, list(RowPlaces(rows, self.settings).units().values())]
+        expected, terms = expected[:, : len(rows)], terms[:, list(RowPlaces(rows, self.settings).units().values())]
+        if fitted:
+            self._last = theta.copy(), expected.copy(), terms.copy()
+        return expected, terms
 
     def bootstrap_weights(self, rows: pd.DataFrame, count: int, rng: np.random.Generator) -> Floats:
         """Clinics are drawn within their region, and independent rows within their population and kind."""
