@@ -10,18 +10,20 @@ from common import HERE, describe_machine, shared
 import hivproj
 
 STUDY = HERE / "backtest" / "study.toml"
+# Each option is removed in turn from the full set, which is the recommended one with the antenatal bias.
+FULL: dict[str, Any] = {"anc_bias": True}
 VARIANTS: dict[str, dict[str, Any]] = {
-    "recommended": {},
     "published": {"recommended": False, "treatment": None},
+    "recommended": {},
     "unconditional": {"inputs_until": 2007},
-    "no-treatment": {"treatment": None},
-    "with-estimated-onset": {"estimate_onset": True},
-    "no-prevalence-plateau": {"plateau": "year-21"},
-    "no-trend-departures": {"trend_departures": False},
-    "no-age-departures": {"age_departures": False},
-    "no-anc-bias": {"anc_bias": False},
-    "no-slow-progressors": {"hiv_survival": {}},
-    "no-improving-mortality": {"mortality": "onset"},
+    "full": FULL,
+    "no-treatment": FULL | {"treatment": None},
+    "no-prevalence-plateau": FULL | {"plateau": "year-21"},
+    "no-trend-departures": FULL | {"trend_departures": False},
+    "no-age-departures": FULL | {"age_departures": False},
+    "no-slow-progressors": FULL | {"hiv_survival": {}},
+    "no-improving-mortality": FULL | {"mortality": "onset"},
+    "with-estimated-onset": FULL | {"estimate_onset": True},
 }
 # Shorter chains than the default: enough for scores to two digits.
 BRIEF = {"effective_draws": 400, "draws": 1600}
@@ -53,7 +55,7 @@ def main(*names: str) -> None:
     print(" parameters | seconds | converged |\n" + "|---" * 13 + "|")
     for name in names or VARIANTS:
         study = hivproj.load(STUDY, **VARIANTS[name])
-        run = hivproj.fit(study, **({} if name in ("published", "recommended") else BRIEF))
+        run = hivproj.fit(study, **({} if name in ("published", "recommended", "full") else BRIEF))
         forecast = hivproj.forecast(run, against=later, indicators=["infected_births"])
         errors = repeated(study, forecast.predictions)
         print(line(name, forecast, errors.notna()), flush=True)

@@ -3,12 +3,14 @@
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from backtest import BRIEF, STUDY
 from common import FIGURES, describe_machine, shared, show
 
 import hivproj
 from hivproj.io.countries import country_code
+from hivproj.io.wpp import read_wpp
 from hivproj.report.style import COLOURS, band, legend, panels, per_cent, styled
 
 
@@ -33,12 +35,19 @@ def draw(estimates: pd.DataFrame) -> None:
     legend(figure).savefig(FIGURES / "present-day.png", dpi=110)
 
 
+def genocide() -> dict[str, object]:
+    """Rwanda's deaths of 1994, which no trend holds: the rise in the UN's death rates under 60 in 1990-95."""
+    rates = read_wpp("Rwanda")
+    before, during = (np.log(rates.survival[rates.period_containing(year), :12]).sum() for year in (1980, 1992))
+    return {"rate": "mortality", "factor": during / before, "start": 1990, "end": 1995, "population": "Rwanda"}
+
+
 def main() -> None:
     describe_machine()
     tables = [shared("studies", "eleven-countries", name) for name in ("observations.csv", "later-surveys.csv")]
     with tempfile.TemporaryDirectory() as folder:
         pd.concat(map(pd.read_csv, tables)).to_csv(Path(folder, "all.csv"), index=False)
-        study = hivproj.load(STUDY, observations=str(Path(folder, "all.csv")), migration=True)
+        study = hivproj.load(STUDY, observations=str(Path(folder, "all.csv")), migration=True, changes=[genocide()])
     run = hivproj.fit(study, **BRIEF)
     print(run.message)
     estimates = hivproj.forecast(run, 2022, indicators=["population", "prevalence"]).estimates

@@ -19,18 +19,14 @@ TRUTH = {
     "onset[A]": 1977.0,
     "onset[B]": 1982.5,
     "transmission": 0.8,
-    "trend_departure_sd": 0.3,
-    "trend_departure_kept": 0.2,
-    "age_departure_sd": 0.3,
     "anc_bias": 0.4,
-    "anc_bias_sd": 0.05,
     "treatment_priority": 1.3,
     "treated_mortality": 0.035,
     "treated_fertility": 1.05,
     "treated_vertical_transmission": 0.3,
     "treated_infectiousness": 0.1,
 }
-SPREADS = {"trend_departure_sd": 0.15, "trend_departure_kept": 0.5, "age_departure_sd": 0.15, "anc_bias_sd": 0.15}
+SPREADS = {"trend_departure_sd": 0.15, "age_departure_sd": 0.12, "anc_bias_sd": 0.05}
 
 
 def design() -> pd.DataFrame:
@@ -42,7 +38,7 @@ def design() -> pd.DataFrame:
         ("survival", "both", "15-59"),
     ]
     rows = [(name, year, *group) for name, year, group in itertools.product(TREATED_FROM, range(1987, 2018, 5), groups)]
-    return pd.DataFrame(rows, columns=["population", "year", "kind", "sex", "age"]).assign(n=3000, positive=0)
+    return pd.DataFrame(rows, columns=["population", "year", "kind", "sex", "age"]).assign(n=1500, positive=0)
 
 
 def main() -> None:
@@ -53,18 +49,19 @@ def main() -> None:
             observations=str(Path(folder, "design.csv")),
             recommended=True,
             estimate_onset=True,
+            anc_bias=True,
             likelihood="binomial",
             standards="fixed",
             populations={name: {"onset": 1980, "demography": STABLE} for name in TREATED_FROM},
             treatment={
                 name: [{"years": {first + i: 0.08 * i for i in range(12)}}] for name, first in TREATED_FROM.items()
             },
-            parameters={name: {"prior": "log-normal", "median": m, "sigma": 0.6} for name, m in SPREADS.items()},
+            parameters=SPREADS,
         )
     truth = pd.Series(np.random.default_rng(0).standard_normal(len(study.parameter_names)), study.parameter_names)
     truth[truth.index.str.startswith("scale")], truth[truth.index.str.startswith("onset")] = 0.6, 1980
     truth.update(pd.Series(TRUTH))
-    run = hivproj.fit(study.simulate(truth.to_numpy(), seed=0), effective_draws=400, draws=1200)
+    run = hivproj.fit(study.simulate(truth.to_numpy(), seed=0), effective_draws=400, draws=1200, max_iterations=1500)
     print(f"{run.message}\n\n| parameter | true | estimate, 95% | prior, 95% |\n|---|---|---|---|")
     for name, true in TRUTH.items():
         found, prior = run.parameters.loc[name], study.problem.priors[name].quantile([0.025, 0.975])

@@ -84,7 +84,7 @@ def heuveline() -> str:
             axes.semilogy(list(map(middle_age, LABELS[:14])), column, color=colour, label=f"{start}-{start + 5}")
         axes.set(title=sex, xlabel="age")
     figure.axes[0].set_ylabel("deaths per person-year")
-    figure.axes[1].legend(frameon=False, ncols=2)
+    figure.axes[1].legend(frameon=False, loc="lower right")
     figure.savefig(FIGURES / "heuveline-mortality.png", dpi=110)
     return f"""## Heuveline: prevalence (Table 5)
 

@@ -1,9 +1,10 @@
 """Every kind of row, trend and option of the cohort-component model."""
 
+import jax
 import numpy as np
 import plain_model
 import pytest
-from conftest import SMALL_STUDY, write_study
+from conftest import SMALL_STUDY, SMALL_TABLE, write_study
 from scipy import stats
 
 import hivproj
@@ -153,3 +154,13 @@ def test_bad_settings_are_explained(changes, message):
     with pytest.raises(hivproj.InputError, match=message) as error:
         hivproj.load("east-africa", **changes)
     assert "study.toml" in str(error.value)
+
+
+def test_studies_of_one_population_share_a_shape_and_keep_their_likelihood(tmp_path):
+    plain = hivproj.load(write_study(tmp_path))
+    longer = hivproj.load(write_study(tmp_path, table=SMALL_TABLE + "Town,1998,prevalence,male,15-29,400,30\n"))
+    shapes = [jax.tree.map(np.shape, study.problem.data) for study in (plain, longer)]
+    assert shapes[0] == shapes[1]
+    rows, expected = longer.observations, longer.predict([0.4, 0.5])
+    exact = stats.binom.logpmf(rows.positive, rows.n, expected).sum()
+    assert longer.log_likelihood([0.4, 0.5]) == pytest.approx(exact, abs=1e-10)

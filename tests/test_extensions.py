@@ -128,8 +128,12 @@ def test_departures_keep_growing_after_the_data_end(path):
 
 
 def test_the_recommended_set_can_be_overridden_and_is_stored(path):
-    inputs = read_study(path, {"recommended": True, "treatment": "coverage.csv", "anc_bias": False})
-    assert (inputs.settings.method, inputs.settings.plateau, inputs.settings.anc_bias) == ("nuts", "prevalence", False)
+    inputs = read_study(path, {"recommended": True, "treatment": "coverage.csv", "age_departures": False})
+    assert (inputs.settings.method, inputs.settings.plateau, inputs.settings.age_departures) == (
+        "nuts",
+        "prevalence",
+        False,
+    )
     stored = type(inputs).from_json(inputs.to_json(), "run")
     assert hivproj.Study(stored).parameter_names == hivproj.Study(inputs).parameter_names
     assert stored.settings.treatment == inputs.settings.treatment

@@ -37,7 +37,7 @@ class Data(NamedTuple):
     groups: Tensor  # [group, member]: populations that are projected together, few enough to stay in the cache
     blocks: tuple[Block, ...]
     counts: Counts  # by group, and then in the order of the blocks
-    file_order: Tensor  # [row]: where each row of the table stands among the blocks
+    file_order: Tensor  # [row]: where each row of the table stands among the blocks; then the padding
     # [row, 1] each: the least and the most that each expected proportion may be, if there are any bounds
     bounds: tuple[Tensor, Tensor] | None = None
 

@@ -100,7 +100,8 @@ class Ccmpp(Model):
 
     def evaluate(self, theta: Floats, rows: pd.DataFrame) -> tuple[Floats, Floats]:
         theta, drawn = self.into_future(theta, self.cells(self._with_bounds(rows)[0]).periods)
-        return compute.over_draws(observation.by_row, theta, self.data(rows, drawn=drawn))
+        expected, pointwise = compute.over_draws(observation.by_row, theta, self.data(rows, drawn=drawn))
+        return expected[:, : len(rows)], pointwise[:, : len(rows)]
 
     def cells(self, rows: pd.DataFrame) -> RowCells:
         return RowCells(rows, self.base_years, self.settings.transmission_varies)
@@ -124,7 +125,7 @@ class Ccmpp(Model):
         cells = self.cells(rows)
         inputs = self.projection_inputs(cells.periods, cells.ages, drawn=drawn)
         blocks, order = cells.blocks(inputs.demography.fertility)
-        file_order = np.argsort(order)[(order < 0).sum() :][:count]
+        file_order = np.argsort(np.where(order < 0, len(order), order))
         observed = counts(rows.iloc[order], np.append(weights, 0)[order])
         data = observation.Data(inputs, cells.groups, blocks, observed, file_order)
         if not bounds:

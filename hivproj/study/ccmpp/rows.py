@@ -13,8 +13,10 @@ from hivproj.models.counts import Counts
 from hivproj.study.observations import COLUMNS, effective_counts
 
 # Rows are padded to the widest in their block, so narrow and wide rows go to different blocks.
-_WIDTHS = (2, 8, 28)
+_WIDTHS = (2, 8, 28, 4 * GROUPS)
 _POPULATIONS_AT_ONCE = 12
+# A study of one population takes longer to compile than to fit, so such studies are padded to a few shared shapes.
+_PADDED_PERIODS, _PADDED_AGES, _LEAST_ROWS = 4, 13, 16
 
 
 def counts(rows: pd.DataFrame, weights: Floats) -> Counts:
@@ -28,7 +30,7 @@ class RowCells:
     """Where each row lies in time, and its weight on each [time, age, sex] at the two ends of its period."""
 
     def __init__(self, rows: pd.DataFrame, base_years: Mapping[str, float], varying_transmission: bool) -> None:
-        self.rows = rows
+        self.rows, self.padded = rows, len(base_years) == 1
         groups = math.ceil(len(base_years) / _POPULATIONS_AT_ONCE)
         places = np.arange(groups * math.ceil(len(base_years) / groups))
         self.groups = np.minimum(places, len(base_years) - 1).reshape(groups, -1)
@@ -51,14 +53,16 @@ class RowCells:
 
     @property
     def periods(self) -> int:
-        return int(self.period.max()) + 1
+        needed = int(self.period.max()) + 1
+        return _PADDED_PERIODS * math.ceil(needed / _PADDED_PERIODS) if self.padded else needed
 
     @property
     def ages(self) -> int:
         """How many age groups must be projected: nobody older bears on a row, or on a birth."""
         oldest = np.where(self.weights.any(axis=(1, 3)), np.arange(GROUPS), 0).max(axis=1)
         looks_ahead = np.isin(self.kind, ["incidence", "survival"])
-        return int(np.clip((oldest + 1 + looks_ahead).max(), FERTILE.stop, GROUPS))
+        needed = int(np.clip((oldest + 1 + looks_ahead).max(), FERTILE.stop, GROUPS))
+        return needed if not self.padded else _PADDED_AGES if needed <= _PADDED_AGES else GROUPS
 
     def blocks(self, fertility: Floats) -> tuple[tuple[Block, ...], np.ndarray]:
         """The blocks, and the rows in their order or -1 for padding; `fertility` is that of `Demography`."""
@@ -77,14 +81,18 @@ class RowCells:
     def _by_group(self, members: np.ndarray) -> np.ndarray:
         """[group, row], padded with -1."""
         group = self.population[members] // self.groups.shape[1]
-        arranged = np.full((len(self.groups), np.bincount(group).max()), -1)
+        length = int(np.bincount(group).max())
+        length = max(_LEAST_ROWS, 2 ** math.ceil(math.log2(length))) if self.padded else length
+        arranged = np.full((len(self.groups), length), -1)
         arranged[group, pd.Series(group).groupby(group).cumcount()] = members
         return arranged
 
     def _block(self, kind: str, members: np.ndarray, flat: Floats) -> Block:
         members = np.where(members < 0, members.max(), members)  # padding repeats a row, and has no weight
         flat = flat[members].transpose(0, 2, 1)
-        cells = np.argsort(flat == 0, axis=1, kind="stable")[:, : max((flat > 0).sum(axis=1).max(), 2)]
+        width = max((flat > 0).sum(axis=1).max(), 2)
+        width = _WIDTHS[np.searchsorted(_WIDTHS, width)] if self.padded else width
+        cells = np.argsort(flat == 0, axis=1, kind="stable")[:, :width]
         end, age, sex = np.unravel_index(cells, self.weights.shape[1:])
         row = members[:, None]
         years, period = self.rows.follow_up.fillna(1.0).to_numpy(float)[row], self.period[row]
@@ -92,7 +100,7 @@ class RowCells:
         ageing = self.rows.person_years.isna().to_numpy()[row] * np.minimum(years, WIDTH) / (2 * WIDTH)
         return Block(
             kind=kind,
-            in_first_period=bool((period == 0).any()),
+            in_first_period=self.padded or bool((period == 0).any()),
             time=period + end,
             period=period,
             age=age,

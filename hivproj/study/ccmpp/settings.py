@@ -29,7 +29,6 @@ RECOMMENDED: dict[str, Any] = {
     "plateau": "prevalence",
     "trend_departures": True,
     "age_departures": True,
-    "anc_bias": True,
     "mortality": "improving",
     # Ferrand et al. (2009): 64% of infected infants have a median survival of 0.64 years, and 36% one of 16.
     "hiv_survival": {0: (2.35, 1.55, 1.18, 0.79)},

@@ -30,7 +30,7 @@ class _Curve:
         inputs = with_populations(inputs, {name: {"onset": onset, "prevalence": {}, "prevalence_bounds": {}}})
         own = {key: value for key, value in inputs.settings.parameters.items() if not key.startswith("scale")}
         self.model = Ccmpp(dataclasses.replace(inputs, settings=inputs.settings.model_copy(update={"parameters": own})))
-        self.scale = f"scale[{name}]"
+        self.scale, self.years = f"scale[{name}]", len(years)
         # Two more rows keep the shapes, and so the compiled code, the same for every onset.
         start = self.model.base_years[name]
         rows = adult_prevalence_rows([(name, year) for year in (*years, start, start + horizon)])
@@ -42,7 +42,7 @@ class _Curve:
         columns = [scale if name == self.scale else values[name] for name in self.model.parameters.priors]
         theta, _ = self.model.into_future(np.column_stack(np.broadcast_arrays(*columns)), self.periods)
         theta[:, len(columns) :] *= departing
-        return compute.over_draws(Ccmpp.by_row, theta, self.data, chunks=1)[0][:, :-2]
+        return compute.over_draws(Ccmpp.by_row, theta, self.data, chunks=1)[0][:, : self.years]
 
     def reach(self, central: dict[str, Floats]) -> tuple[float, float, float]:
         """The least and the greatest prevalence in the last year, and the scale that gives the greatest."""
