@@ -66,7 +66,7 @@ def panels(
         row, column = divmod(index, columns)
         corner = (column * across + left) / WIDTH, ((rows - 1 - row) * down + 0.42) / figure.get_figheight()
         axes = figure.add_axes((*corner, (across - left - 0.15) / WIDTH, height / figure.get_figheight()))
-        room = int((across - left) * 16)
+        room = int((across - left) * 15)
         axes.set_title(title if len(title) <= room else f"{title[: room - 12]}…{title[-11:]}")
         axes.xaxis.set_major_locator(_WithinView(4, integer=True, steps=[1, 2, 5, 10]))
         axes.yaxis.set_major_locator(_WithinView(4, steps=[1, 2, 5, 10]))
