@@ -132,7 +132,7 @@ def _sample(
                 return None
         trace = joined(turns)
         mixed = mixing(trace.z)
-        shortfall = effective / max(min(mixed.bulk.min(), mixed.tail.min()), 1)
+        shortfall = effective / max(float(np.minimum(mixed.bulk, mixed.tail).min()), 1)
         if done >= most or (shortfall <= 1 and mixed.r_hat.max() < R_HAT_LIMIT):
             return trace, mixed
         wanted = min(int(done * np.clip(1.05 * shortfall, 1.25, 2.5)), most)

@@ -47,7 +47,7 @@ class _Curve:
     def reach(self, central: dict[str, Floats]) -> tuple[float, float, float]:
         """The least and the greatest prevalence in the last year, and the scale that gives the greatest."""
         last = self(central, _SCALES, departing=False)[:, -1]
-        return last[0], last.max(), _SCALES[last.argmax()]
+        return last[0], float(last.max()), _SCALES[last.argmax()]
 
     def solve(self, values: dict[str, Floats], draws: int, target: float, most: float) -> Floats:
         """[draw]: the scale up to `most` that comes nearest the target in the last year, by bisection."""

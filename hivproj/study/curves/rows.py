@@ -54,7 +54,7 @@ class RowPlaces:
         for region in np.unique(self.population[self.at_clinic]):
             members = self.at_clinic & (self.population == region)
             self.site[members] = pd.factorize(rows.site[members])[0]
-        self.sites = bucket(max(self.site.max() + 1, len(rows) / ROWS_PER_SITE), SITES)
+        self.sites = bucket(max(int(self.site.max()) + 1, len(rows) / ROWS_PER_SITE), SITES)
 
     def units(self) -> dict[str, int]:
         """The label of each clinic and single row, and its place among the terms of `by_row`."""
