@@ -120,7 +120,8 @@ def test_new_data_and_priors_of_the_same_shape_are_not_traced_again():
 def test_pareto_k_is_that_of_arviz(shape):
     import arviz
 
-    log_weights = np.log(stats.genpareto(shape).rvs(5000, random_state=1))
+    # Versions of arviz round the tail's length, 3 sqrt(N), up or down; with this N it is whole.
+    log_weights = np.log(stats.genpareto(shape).rvs(4900, random_state=1))
     if hasattr(arviz, "psislw"):
         expected = arviz.psislw(log_weights.copy())[1]
     else:
