@@ -36,7 +36,7 @@ def reference(name: str) -> dict[str, Any]:
 def describe_machine() -> None:
     import jax
 
-    from hivproj.compute import cores
+    from hivproj.engine.machine import cores
 
     print(f"{cores()} cores, {platform.machine()}, Python {platform.python_version()}, JAX {jax.__version__}\n")
 

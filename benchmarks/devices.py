@@ -6,16 +6,20 @@
 It needs no data beyond the bundled examples.
 """
 
+import sys
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import jax
 import numpy as np
-from common import describe_machine, seconds, show, side_by_side
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # the checkout, so that this runs as a script
 
 import hivproj
-from hivproj import compute
-from hivproj.compiling import float64
+from benchmarks.common import describe_machine, seconds, show, side_by_side
+from hivproj.engine import compute
+from hivproj.engine.compiling import float64
 from hivproj.inference.target import Target, log_likelihood, value_and_gradient
 
 ON_CPU = jax.default_backend() == "cpu"

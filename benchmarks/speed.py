@@ -1,14 +1,18 @@
 """The cohort-component likelihood and a whole fit, against scalar C: python benchmarks/speed.py"""
 
+import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from ccmpp_baseline import baseline
-from common import describe_machine, python, seconds, shared, show, side_by_side
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # the checkout, so that this runs as a script
 
 import hivproj
+from benchmarks.common import describe_machine, python, seconds, shared, show, side_by_side
+from benchmarks.models.ccmpp.baseline import baseline
+from hivproj.study.study import model_of
 
 DRAWS = 10_000
 A_MILLION = """
@@ -25,7 +29,7 @@ def prior_draws(study: hivproj.Study, count: int) -> np.ndarray:
 
 def enlarged(study: hivproj.Study, source: Path, table: Path, populations: int, rows: int) -> hivproj.Study:
     """The study with copies of its populations, each with all its rows, or with copies of its rows."""
-    settings, observations = study._inputs.settings.model_dump()["populations"], study.observations
+    settings, observations = model_of(study).inputs.settings.model_dump()["populations"], study.observations
     copies = [observations.assign(population=observations.population + f" {i}") for i in range(populations)]
     pd.concat(copy.assign(source=f"copy {i}", year=copy.year + i / 100) for copy in copies for i in range(rows)).to_csv(
         table, index=False

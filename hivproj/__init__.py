@@ -9,7 +9,7 @@ import time
 from typing import Any
 
 __version__ = "0.1.0"
-_IMPORTED = time.time()
+IMPORTED_AT = time.time()  # source files changed since then are not the code that is running
 
 _HOMES = {
     "InputError": "hivproj.errors",
@@ -17,24 +17,24 @@ _HOMES = {
     "Problem": "hivproj.inference.problem",
     "Run": "hivproj.analysis.run",
     "Study": "hivproj.study.study",
-    "bootstrap": "hivproj.inference.bootstrap",
+    "bootstrap": "hivproj.inference.ml.bootstrap",
     "compare": "hivproj.analysis.comparing",
     "fit": "hivproj.analysis.fitting",
-    "fit_many": "hivproj.batch.leading",
+    "fit_many": "hivproj.batch.dispatch",
     "forecast": "hivproj.analysis.forecasting",
-    "imis": "hivproj.inference.imis",
-    "infected_life_table": "hivproj.analysis.life_table",
+    "imis": "hivproj.inference.imis.sampler",
+    "infected_life_table": "hivproj.analysis.leslie.life_table",
     "leave_out": "hivproj.analysis.leaving_out",
-    "leslie": "hivproj.analysis.stability",
+    "leslie": "hivproj.analysis.leslie.matrix",
     "load": "hivproj.study.study",
-    "ml": "hivproj.inference.ml",
-    "nuts": "hivproj.inference.nuts",
+    "ml": "hivproj.inference.ml.estimator",
+    "nuts": "hivproj.inference.nuts.sampler",
     "open_run": "hivproj.analysis.run",
     "project": "hivproj.analysis.projection",
     "save": "hivproj.report.folders",
     "scenario": "hivproj.analysis.scenarios",
     "sensitivity": "hivproj.analysis.sensitivities",
-    "sir": "hivproj.inference.sir",
+    "sir": "hivproj.inference.imis.sir",
 }
 _MODULES = ("figures", "priors")
 __all__ = [*_HOMES, *_MODULES]

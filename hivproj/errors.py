@@ -20,6 +20,17 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"Use one of: {', '.join(shown[:12])}{', ...' if len(shown) > 12 else '.'}"
 
 
+def choose(what: str, given: str | None, known: Iterable[str]) -> str:
+    """The name given, which may be left out where there is only one."""
+    known = list(known)
+    if given is None and len(known) == 1:
+        return known[0]
+    if given not in known:
+        problem = f"Name the {what}." if given is None else f"There is no {what} {given!r}."
+        raise InputError(f"{problem} {suggest(given or '', known)}")
+    return str(given)
+
+
 def raise_all(faults: list[str], most: int = 200) -> None:
     """Raise one error that lists every fault, if there is any."""
     if len(faults) > most:

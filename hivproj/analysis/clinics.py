@@ -7,7 +7,8 @@ import pandas as pd
 
 from hivproj.analysis.estimates import QUANTILES, statistics
 from hivproj.analysis.run import Run
-from hivproj.study.observations import effective_counts
+from hivproj.study.study import model_of
+from hivproj.tables.observations import effective_counts
 
 
 def clinic_intervals(run: Run, rows: pd.DataFrame, years: Sequence[int]) -> pd.DataFrame:
@@ -16,6 +17,6 @@ def clinic_intervals(run: Run, rows: pd.DataFrame, years: Sequence[int]) -> pd.D
     rows["n"] = rows.groupby(["population", "site"]).n.transform("median")
     grid = rows.drop_duplicates(["population", "site"]).drop(columns="year")
     grid = grid.merge(pd.DataFrame({"year": np.array(years, float)}), how="cross")
-    replicated = run.study._model.forecast_rows(run.draws, grid, np.random.default_rng([run.seed, 2]))[1]
+    replicated = model_of(run.study).forecast_rows(run.draws, grid, np.random.default_rng([run.seed, 2]))[1]
     summary = pd.DataFrame(statistics(np.ascontiguousarray(replicated.T)), columns=["mean", *QUANTILES])
     return grid[["population", "site", "year", "n"]].join(summary)

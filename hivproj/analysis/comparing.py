@@ -12,14 +12,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from hivproj.analysis.fitting import BAYESIAN
 from hivproj.analysis.nesting import is_nested
 from hivproj.analysis.run import Run, open_run
 from hivproj.demography.ages import Floats
 from hivproj.errors import InputError
 from hivproj.inference import weights
 from hivproj.inference.loo import leave_one_out
-from hivproj.study.observations import effective_counts
+from hivproj.inference.methods import BAYESIAN
+from hivproj.study.study import model_of
+from hivproj.tables.observations import effective_counts
 
 Source = Run | str | os.PathLike[str]
 TEST_COLUMNS = ["restricted", "full", "statistic", "degrees_of_freedom", "p_value"]
@@ -60,7 +61,7 @@ def compare(runs: Sequence[Source] | Mapping[str, Source]) -> Comparison:
     _require_same_observations(named)
     notes = [f"{name} did not converge, so it is not ranked." for name, run in named.items() if not run.converged]
     ranked = {name: run for name, run in named.items() if run.converged}
-    densities = {name: run.study._model.density_of for name, run in ranked.items()}
+    densities = {name: model_of(run.study).density_of for name, run in ranked.items()}
     if len(set(densities.values())) > 1:
         each = "; ".join(f"{name}: {density}" for name, density in densities.items())
         notes.append(
@@ -70,8 +71,8 @@ def compare(runs: Sequence[Source] | Mapping[str, Source]) -> Comparison:
         ranked = {}
 
     # One order of the rows serves all runs, so that their pointwise terms can be subtracted.
-    rows = next(iter(named.values())).study._inputs.observations
-    evaluated = {name: run.study._model.evaluate(run.draws, rows) for name, run in named.items()}
+    rows = model_of(next(iter(named.values())).study).inputs.observations
+    evaluated = {name: model_of(run.study).evaluate(run.draws, rows) for name, run in named.items()}
     records: dict[str, dict[str, Any]] = {
         name: {
             "method": run.method,
@@ -83,7 +84,7 @@ def compare(runs: Sequence[Source] | Mapping[str, Source]) -> Comparison:
     }
     maxima = {name: run for name, run in ranked.items() if run.method not in BAYESIAN}
     pointwise = {name: evaluated[name][1] for name in ranked if name not in maxima}
-    units = {tuple(ranked[name].study._model.units(rows)) for name in pointwise}
+    units = {tuple(model_of(ranked[name].study).units(rows)) for name in pointwise}
     if len(units) > 1:
         notes.append("The models leave out different units, such as rows and whole clinics, so there is no PSIS-LOO.")
         pointwise = {}
@@ -113,7 +114,7 @@ def _as_fitted(rows: pd.DataFrame) -> Counter[tuple[Any, ...]]:
 
 
 def _require_same_observations(runs: dict[str, Run]) -> None:
-    (first, own), *others = ((name, _as_fitted(run.study._inputs.observations)) for name, run in runs.items())
+    (first, own), *others = ((name, _as_fitted(model_of(run.study).inputs.observations)) for name, run in runs.items())
     for name, other in others:
         if other != own:
             *labels, year, _, size, positive = next(iter(own - other or other - own))
@@ -128,7 +129,7 @@ def _require_same_observations(runs: dict[str, Run]) -> None:
 def _squared_residuals(run: Run, rows: pd.DataFrame, expected: Floats) -> float:
     """Around the expectation at the estimate for ml, and otherwise around its mean over the draws."""
     if run.method == "ml":
-        expected = run.study._model.evaluate(run.parameters["mean"].to_numpy()[None], rows)[0]
+        expected = model_of(run.study).evaluate(run.parameters["mean"].to_numpy()[None], rows)[0]
     size, positive = effective_counts(rows)
     return float(np.sum((positive / size - expected.mean(axis=0)) ** 2))
 

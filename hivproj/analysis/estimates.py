@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from hivproj import compute
 from hivproj.demography.ages import Floats
+from hivproj.engine import compute
 from hivproj.errors import InputError, suggest
+from hivproj.io.schema import LAST_YEAR
 from hivproj.study.model import Model, Series
-from hivproj.study.schema import LAST_YEAR
 
 QUANTILES = {"q2.5": 0.025, "q10": 0.1, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q90": 0.9, "q97.5": 0.975}
 KEYS = ["population", "year", "indicator", "sex", "age"]

@@ -1,7 +1,6 @@
 """Fit a study by any method."""
 
 import dataclasses
-import importlib
 import inspect
 import os
 import platform
@@ -14,23 +13,21 @@ import numpy as np
 import pandas as pd
 
 import hivproj
-from hivproj import compute
 from hivproj.analysis.run import Run
+from hivproj.engine import compute
 from hivproj.errors import InputError, suggest
+from hivproj.inference.methods import METHODS
 from hivproj.inference.result import Posterior, Progress, silent
-from hivproj.study.observations import effective_counts
-from hivproj.study.study import Study, check_seed, load
-
-METHODS = ("imis", "sir", "nuts", "ml", "bootstrap")
-BAYESIAN = METHODS[:3]
+from hivproj.study.study import Study, check_seed, load, model_of
+from hivproj.tables.observations import effective_counts
 
 
 def choose_method(study: Study, name: str | None, options: dict[str, Any]) -> tuple[str, Callable[..., Posterior]]:
     """The method's name and function, once it is known to have these options."""
-    name = name or study._inputs.settings.method or "imis"
+    name = name or model_of(study).inputs.settings.method or "imis"
     if name not in METHODS:
         raise InputError(f"There is no method {name!r}. {suggest(name, METHODS)}")
-    method = getattr(importlib.import_module(f"hivproj.inference.{name}"), name)
+    method = getattr(hivproj, name)
     parameters = inspect.signature(method).parameters.values()
     known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY and p.name not in ("seed", "progress")]
     for option in options:
@@ -41,16 +38,17 @@ def choose_method(study: Study, name: str | None, options: dict[str, Any]) -> tu
 
 def _split(study: Study, through: int) -> tuple[Study, pd.DataFrame]:
     """The study up to the end of a year, with its undated rows; and the later rows."""
-    rows = study._inputs.observations
+    inputs = model_of(study).inputs
+    rows = inputs.observations
     later = rows.year >= through + 1
     if not later.any() or not (rows.year < through + 1).any():
         years = rows.year.dropna()
         span = f"The observations run from {years.min():g} to {years.max():g}" if len(years) else "No row has a year"
         raise InputError(
-            f"{study._inputs.file}: through = {through} leaves nothing to {'fit' if later.any() else 'score'}. "
+            f"{inputs.file}: through = {through} leaves nothing to {'fit' if later.any() else 'score'}. "
             f"{span}; choose a year that has some on each side."
         )
-    return study._with(rows[~later]), rows[later].reset_index(drop=True)
+    return Study(inputs.with_rows(rows[~later])), rows[later].reset_index(drop=True)
 
 
 def _with_warnings(posterior: Posterior, rows: pd.DataFrame) -> Posterior:
@@ -88,7 +86,7 @@ def fit(
     start = time.perf_counter()
     posterior = function(study.problem, seed=seed, progress=progress, **options)
     return Run(
-        **vars(_with_warnings(posterior, study._inputs.observations)),
+        **vars(_with_warnings(posterior, model_of(study).inputs.observations)),
         study=study,
         method=method,
         seed=seed,

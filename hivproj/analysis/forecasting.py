@@ -7,13 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from hivproj.analysis import scores as scoring
 from hivproj.analysis.estimates import check_until, choose_indicators, estimate
-from hivproj.analysis.run import Run, open_run
-from hivproj.study.observations import read_observations
+from hivproj.analysis.run import Run, details_of, open_run
+from hivproj.tables.observations import read_observations
 
 _YEARS_AHEAD = 10
 
@@ -46,14 +45,14 @@ def forecast(
         indicators: their names; by default all that the model has.
     """
     run = run if isinstance(run, Run) else open_run(run)
-    model = run.study._model
+    details = details_of(run)
+    model = details.model
     names = choose_indicators(model, indicators)
-    predictions, last = None, run._last_year + _YEARS_AHEAD
+    predictions, last = None, details.last_year + _YEARS_AHEAD
     if against is not None:
         rows = read_observations(Path(against), model.inputs.settings)
-        rng = np.random.default_rng([run.seed, 1])
-        predictions = scoring.predictions(rows, *model.forecast_rows(run.draws, rows, rng))
-        last = math.ceil(max([run._last_year, *rows.year.dropna()]))
+        predictions = details.predict(rows)
+        last = math.ceil(max([details.last_year, *rows.year.dropna()]))
     until = last if until is None else until
     check_until(model, until)
     estimates = estimate(model, run.draws, until, names)

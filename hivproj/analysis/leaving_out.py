@@ -6,12 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from hivproj.analysis.fitting import BAYESIAN, choose_method, fit
+from hivproj.analysis.fitting import choose_method, fit
 from hivproj.analysis.run import Run
 from hivproj.errors import InputError
-from hivproj.inference.fixing import holding, without_effect
+from hivproj.inference.held_parameters import holding, without_effect
+from hivproj.inference.methods import BAYESIAN
 from hivproj.inference.result import Progress, silent
-from hivproj.study.study import Study, load
+from hivproj.study.study import Study, load, model_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,20 +45,22 @@ def leave_out(
     """Fit a study, and again without the observations of each population. The arguments are those of `fit`."""
     study = study if isinstance(study, Study) else load(study)
     method, function = choose_method(study, method, options)
-    rows = study._inputs.observations
+    rows = model_of(study).inputs.observations
     populations = [name for name in rows.population.unique() if name]
     if len(populations) < 2:
-        raise InputError(f"{study._inputs.file}: leaving one out needs observations of two populations or more.")
+        raise InputError(
+            f"{model_of(study).inputs.file}: leaving one out needs observations of two populations or more."
+        )
     run = fit(study, method, seed, progress=progress, **options)
 
     fits, tables = [], []
     for number, name in enumerate(populations, 1):
         step = f"leaving out population {number} of {len(populations)}"
         kept = (rows.population != name).to_numpy()
-        problem = study._problem_of(kept)
+        problem = model_of(study).problem(kept)
         lost = without_effect(problem, run.draws[0])
         if lost.all():
-            raise InputError(f"{study._inputs.file}: without {name}, no observation bears on any parameter.")
+            raise InputError(f"{model_of(study).inputs.file}: without {name}, no observation bears on any parameter.")
         # A parameter without data keeps its prior, but would have no maximum.
         problem = problem if method in BAYESIAN else holding(problem, lost, run.draws[0])
         refit = function(problem, seed=seed, progress=lambda text, step=step: progress(f"{step}: {text}"), **options)

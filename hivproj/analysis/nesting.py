@@ -4,11 +4,11 @@ from typing import Any
 
 from hivproj.inference.priors import Prior
 from hivproj.study.parameters import Parameters
-from hivproj.study.study import Study
+from hivproj.study.study import Study, model_of
 
 
 def _structure(study: Study) -> tuple[Any, Any]:
-    stored = study._inputs.to_json()
+    stored = model_of(study).inputs.to_json()
     beside = ("parameters", "title", "observations", "method")
     return {key: value for key, value in stored["settings"].items() if key not in beside}, stored["rates"]
 
@@ -26,7 +26,7 @@ def _range(parameters: Parameters, name: str) -> Any:
 
 def is_nested(restricted: Study, full: Study) -> bool:
     """Whether `restricted` is `full` with more of its parameters fixed or tied, within their ranges."""
-    small, large = restricted._model.parameters, full._model.parameters
+    small, large = model_of(restricted).parameters, model_of(full).parameters
     if len(small.priors) >= len(large.priors) or _structure(restricted) != _structure(full):
         return False
     for name in large.choices:

@@ -1,25 +1,19 @@
 """A fitted study."""
 
-import math
 import os
-from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from hivproj import compute
-from hivproj.analysis.estimates import estimate
+from hivproj.analysis.run_details import RunDetails
 from hivproj.analysis.scores import predictions, score
-from hivproj.demography.ages import Floats
 from hivproj.inference.result import Posterior
 from hivproj.io.runs import FORMAT_VERSION, StoredRun, read_run
 from hivproj.study.inputs import StudyInputs
-from hivproj.study.model import Model
-from hivproj.study.study import Study
+from hivproj.study.study import Study, model_of
 
 _OF_POSTERIOR = ("converged", "message", "log_evidence", "log_evidence_se", "chains", "diagnostics")
 _OF_RUN = ("method", "seed", "options", "timings", "versions", "device")
@@ -42,64 +36,45 @@ class Run(Posterior):
     @property
     def estimates(self) -> pd.DataFrame:
         """The headline indicators by year, sex and age, up to the last observation, fitted or held out."""
-        return self._estimating.result()
+        return self._details.estimating.result()
 
     @cached_property
-    def _estimating(self) -> "Future[pd.DataFrame]":
-        """Asking for this starts the work, so that a report can draw its other figures meanwhile."""
-        model = self.study._model
-        return compute.in_background(lambda: estimate(model, self.draws, self._until, model.headline))
+    def _details(self) -> RunDetails:
+        return RunDetails(model_of(self.study), self.draws, self.seed, self._later)
 
     @cached_property
     def predictions(self) -> pd.DataFrame:
         """Each fitted observation beside its posterior predictive quantiles."""
-        return predictions(self.study._inputs.observations, *self._predictive)
+        return predictions(self._details.rows, *self._details.predictive)
 
     @cached_property
     def held_out(self) -> pd.DataFrame | None:
         """Each observation after the year `through` beside its predictive quantiles."""
-        if self._later is None:
-            return None
-        rng = np.random.default_rng([self.seed, 1])
-        return predictions(self._later, *self.study._model.forecast_rows(self.draws, self._later, rng))
+        return None if self._later is None else self._details.predict(self._later)
 
     @property
     def scores(self) -> dict[str, Any] | None:
         """The errors and the coverage of `held_out`."""
         return None if self.held_out is None else score(self.held_out)
 
-    @property
-    def _until(self) -> int:
-        return self._last_year if self._later is None else max(math.ceil(self._later.year.max()), self._last_year)
-
-    @property
-    def _last_year(self) -> int:
-        model, years = self.study._model, self.study._inputs.observations.year.dropna()
-        return math.ceil(max([*years, *map(model.first_year, model.populations)]))
-
-    @cached_property
-    def _by_row(self) -> tuple[Floats, Floats]:
-        return self.study._model.evaluate(self.draws, self.study._inputs.observations)
-
-    @cached_property
-    def _predictive(self) -> tuple[Floats, Floats]:
-        """Expected and replicated proportions [draw, row] of the fitted observations."""
-        model, rows, rng = self.study._model, self.study._inputs.observations, np.random.default_rng([self.seed, 1])
-        if type(model).forecast_rows is not Model.forecast_rows:
-            return model.forecast_rows(self.draws, rows, rng)
-        return self._by_row[0], model.replicate(self.draws, rows, self._by_row[0], rng)  # the same, evaluated once
-
-    def _stored(self) -> StoredRun:
-        record = {"format_version": FORMAT_VERSION, "study": self.study.name}
-        record |= {key: getattr(self, key) for key in (*_OF_RUN[:3], *_OF_POSTERIOR, *_OF_RUN[3:])}
-        inputs = self.study._inputs.to_json()
-        if self._later is not None:
-            record["through"] = self.through
-            inputs["held_out"] = self.study._with(self._later)._inputs.to_json()["observations"]
-        return StoredRun(record, inputs, self.draws, self.parameters)
-
     def __repr__(self) -> str:
         return f"<Run of {self.study.name!r} by {self.method}: {'' if self.converged else 'NOT '}converged>"
+
+
+def details_of(run: Run) -> RunDetails:
+    """As an attribute, they would be part of the public interface."""
+    return run._details  # noqa: SLF001
+
+
+def as_stored(run: Run) -> StoredRun:
+    record = {"format_version": FORMAT_VERSION, "study": run.study.name}
+    record |= {key: getattr(run, key) for key in (*_OF_RUN[:3], *_OF_POSTERIOR, *_OF_RUN[3:])}
+    details = details_of(run)
+    inputs = details.model.inputs.to_json()
+    if details.later is not None:
+        record["through"] = run.through
+        inputs["held_out"] = details.model.inputs.with_rows(details.later).to_json()["observations"]
+    return StoredRun(record, inputs, run.draws, run.parameters)
 
 
 def open_run(folder: str | os.PathLike[str]) -> Run:

@@ -1,6 +1,5 @@
 """What a change in incidence, transmission or treatment would avert."""
 
-import dataclasses
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,20 +9,19 @@ from typing import Any
 import pandas as pd
 from pydantic import Field
 
-from hivproj import compute
 from hivproj.analysis.estimates import check_until, tabulate
 from hivproj.analysis.run import Run, open_run
-from hivproj.demography.ages import Floats
+from hivproj.demography.ages import BROAD_AGES, Floats
+from hivproj.engine import compute
 from hivproj.errors import InputError
+from hivproj.io.schema import Section, parse
 from hivproj.io.toml import read_toml
-from hivproj.study.ccmpp.assumptions import describe_change
-from hivproj.study.ccmpp.changes import Change, check_populations
-from hivproj.study.ccmpp.model import Ccmpp
-from hivproj.study.model import Series
-from hivproj.study.schema import Section, parse
+from hivproj.study.abilities import TakesChanges, require
+from hivproj.study.changes import Change, check_populations
+from hivproj.study.model import Model, Series
+from hivproj.study.study import model_of
 
 _YEARS_AHEAD = 20
-_AGES = ("0-14", "15-24", "15-49", "15+", "all")
 _COMPARED = ("prevalence", "incidence", "new_infections", "hiv_deaths")
 _AVERTED = {"new_infections": "infections_averted", "hiv_deaths": "hiv_deaths_averted", "deaths": "deaths_averted"}
 
@@ -52,7 +50,8 @@ class Scenario:
     assumptions: list[str]
 
 
-def _read(source: str | os.PathLike[str] | Sequence[Mapping[str, Any]], model: Ccmpp) -> _File:
+def _read(source: str | os.PathLike[str] | Sequence[Mapping[str, Any]], model: TakesChanges) -> tuple[_File, Model]:
+    """The changes, and the model under them."""
     if isinstance(source, str | os.PathLike):
         place, given = str(source), {"title": Path(source).stem, **read_toml(Path(source))}
     else:
@@ -60,19 +59,17 @@ def _read(source: str | os.PathLike[str] | Sequence[Mapping[str, Any]], model: C
     file = parse(_File, given, place)
     try:
         check_populations(file.changes, model.populations)
+        return file, model.with_changes(file.changes)
     except ValueError as error:
         raise InputError(f"{place}, key changes: {error}") from None
-    if model.settings.treatment is None and any(change.rate == "treatment" for change in file.changes):
-        raise InputError(f'{place}, key changes: the run has no treatment. Fit it again with treatment = "FILE.csv".')
-    return file
 
 
 def _broad(series: Iterator[Series]) -> Iterator[Series]:
     for one in series:
-        yield one._replace(ages=_AGES, draws=one.draws[:, [one.ages.index(age) for age in _AGES]])
+        yield one._replace(ages=BROAD_AGES, draws=one.draws[:, [one.ages.index(age) for age in BROAD_AGES]])
 
 
-def _tables(without: Ccmpp, changed: Ccmpp, draws: Floats, name: str, until: int) -> list[pd.DataFrame]:
+def _tables(without: Model, changed: Model, draws: Floats, name: str, until: int) -> list[pd.DataFrame]:
     """What is averted, the scenario and the baseline of one population. Each draw is compared with itself."""
     years, names = range(without.first_year(name), until + 1), list(dict.fromkeys([*_COMPARED, *_AVERTED]))
     before, after = (list(_broad(model.indicators(draws, name, years, names))) for model in (without, changed))
@@ -95,31 +92,18 @@ def scenario(
     """Project every draw of a run with and without some changes, and count what they avert.
 
     Args:
-        run: a `Run` of the model ccmpp, or its folder.
+        run: a `Run` of a model that takes changes, or its folder.
         changes: a TOML file of `[[changes]]`, or a list of such tables.
         until: the last year; by default twenty years after the latest change starts.
     """
     run = run if isinstance(run, Run) else open_run(run)
-    model = run.study._model
-    if not isinstance(model, Ccmpp):
-        raise InputError(f"Scenarios need a run of the model ccmpp, not {model.inputs.settings.model}. Fit that one.")
-    file = _read(changes, model)
+    model = require(model_of(run.study), TakesChanges)
+    file, changed = _read(changes, model)
     until = int(max(change.start for change in file.changes)) + _YEARS_AHEAD if until is None else until
     check_until(model, until)
-    settings = model.settings.model_copy(update={"changes": [*model.settings.changes, *file.changes]})
-    changed = Ccmpp(dataclasses.replace(model.inputs, settings=settings))
     named = {change.population for change in file.changes}
     populations = [name for name in model.populations if named & {name, None}]
     each = compute.in_threads(lambda name: _tables(model, changed, run.draws, name, until), populations)
     averted, estimates, baseline = (pd.concat(tables, ignore_index=True) for tables in zip(*each, strict=True))
-    assumptions = [
-        *map(describe_change, file.changes),
-        "A change that starts within a five-year period is spread over the whole of it, so its effect shows from "
-        "that period's start.",
-        *model.assumptions(until),
-    ]
-    if model.settings.plateau != "prevalence":
-        assumptions.insert(
-            len(file.changes), "Incidence does not depend on prevalence: no onward infection is counted."
-        )
+    assumptions = [*(change.in_words() for change in file.changes), *model.about_changes(), *model.assumptions(until)]
     return Scenario(run, file.title, until, averted, estimates, baseline, assumptions)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from hivproj.analysis.estimates import QUANTILES, statistics
 from hivproj.demography.ages import Floats
-from hivproj.study.observations import as_understood, effective_counts
+from hivproj.tables.observations import as_understood, effective_counts
 
 INTERVALS = {50: ("q25", "q75"), 80: ("q10", "q90"), 95: ("q2.5", "q97.5")}
 

@@ -1,60 +1,14 @@
 """Exact derivatives of an indicator with respect to every input."""
 
-import dataclasses
-from collections.abc import Iterator, Sequence
-from itertools import product
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
-from jax import Array
 
-from hivproj import compute
 from hivproj.analysis.estimates import choose_indicators
-from hivproj.analysis.stability import STATES
-from hivproj.analysis.subject import Subject, choose
-from hivproj.demography.ages import FERTILE, LABELS, SEXES, WIDTH
-from hivproj.models.ccmpp.epidemic import Inputs, epidemic
-from hivproj.models.ccmpp.indicators import INDICATORS, Year, history_of, history_without_hiv
-from hivproj.study.ccmpp.model import WITHOUT_HIV
-
-_AXES = {
-    "base": ("state", "age", "sex"),
-    "survival": ("period", "age", "sex"),
-    "fertility": ("period", "mother"),
-    "sex_ratio": ("period",),
-    "migrants": ("period", "age", "sex"),
-    "hiv_survival": ("period", "duration", "age", "sex"),
-    "trend": ("period",),
-}
-
-
-def _indicator(name: str, elapsed: float, cell: tuple[int, int], varied: dict[str, Array], inputs: Inputs) -> Array:
-    girls = 1 / (1 + varied["sex_ratio"])
-    demography = inputs.demography._replace(
-        birth_shares=jax.numpy.stack([girls, 1 - girls], axis=1),
-        **{key: varied[key] for key in inputs.demography._fields if key in varied},
-    )
-    if name.endswith(WITHOUT_HIV):
-        history = history_without_hiv(inputs.periods, demography)
-    else:
-        values = inputs.parameters._replace(fixed=varied["fixed"]).unpack(varied["theta"])
-        rates = epidemic(values, dataclasses.replace(inputs, hiv_survival=varied["hiv_survival"]))
-        history = history_of(demography, rates.scaled(varied["trend"][:, None]), inputs.periods)
-    return INDICATORS[name.removesuffix(WITHOUT_HIV)].compute(Year(history, elapsed))[(*cell, 0)]
-
-
-def _value_and_gradient(*arguments: Any) -> tuple[Array, dict[str, Array]]:
-    return jax.value_and_grad(_indicator, argnums=3)(*arguments)
-
-
-def _labels(name: str, shape: tuple[int, ...], base_year: float) -> Iterator[str]:
-    """An axis of length 1 is shared, and has no label."""
-    known: dict[str, Sequence[str]] = {"state": STATES, "duration": STATES[1:], "age": LABELS, "sex": SEXES}
-    known |= {"mother": LABELS[FERTILE], "period": [f"{base_year + WIDTH * k:g}" for k in range(shape[0])]}
-    axes = [known[axis] for axis, size in zip(_AXES[name], shape, strict=False) if size > 1]
-    return (f"{name}[{','.join(labels)}]" for labels in product(*axes))
+from hivproj.analysis.population_year import population_of
+from hivproj.errors import choose
+from hivproj.study.abilities import GivesSensitivities
 
 
 def sensitivity(
@@ -72,30 +26,11 @@ def sensitivity(
     `elasticity` (x / y) dy/dx, at the mean of the parameters. A solved scale counts as given. `sex` and `age`
     default to the widest group that the indicator has.
     """
-    subject = Subject.of(result, population, year)
-    model, (name,) = subject.model, choose_indicators(subject.model, [indicator])
-    groups = INDICATORS[name.removesuffix(WITHOUT_HIV)]
-    cell = tuple(
-        known.index(choose(what, given or known[-1], known))
-        for what, given, known in (("sex", sex, groups.sexes), ("age", age, groups.ages))
-    )
-    theta, inputs = subject.inputs(subject.central)
-    demography, base_year = inputs.demography, model.base_years[subject.population]
-    varied = {key: value for key, value in demography._asdict().items() if key in _AXES and value is not None}
-    varied |= {
-        "sex_ratio": demography.birth_shares[:, 1] / demography.birth_shares[:, 0],
-        "hiv_survival": inputs.hiv_survival,
-        "trend": np.ones((inputs.periods, 1, 1)),
-        "theta": theta,
-        "fixed": inputs.parameters.fixed,
-    }
-    value, gradient = compute.call(_value_and_gradient, varied, inputs, static=(name, year - base_year, cell))
-
-    labels = {"theta": list(model.parameters.priors), "fixed": list(model.parameters.fixed)}
-    labels |= {key: list(_labels(key, varied[key].shape, base_year)) for key in _AXES if key in varied}
-    rows = [
-        row for key, names in labels.items() for row in zip(names, varied[key].flat, gradient[key].flat, strict=False)
-    ]
+    model, population, _, central = population_of(result, GivesSensitivities, population, year)
+    (name,) = choose_indicators(model, [indicator])
+    sexes, ages = model.groups_of(name)
+    cell = sexes.index(choose("sex", sex or sexes[-1], sexes)), ages.index(choose("age", age or ages[-1], ages))
+    value, rows = model.sensitivities(central, population, year, name, cell)
     table = pd.DataFrame(rows, columns=["input", "value", "sensitivity"]).set_index("input")
     table["elasticity"] = table.value * table.sensitivity / value if value else np.nan
     return table[table.sensitivity != 0]

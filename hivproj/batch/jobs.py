@@ -63,7 +63,7 @@ def work(job: Job) -> Outcome:
 
 
 def _fitted(job: Job) -> Outcome:
-    from hivproj.report.run_report import latest_years
+    from hivproj.analysis.run import details_of
     from hivproj.study.inputs import StudyInputs
 
     start = time.perf_counter()
@@ -76,9 +76,8 @@ def _fitted(job: Job) -> Outcome:
     row = {"status": CONVERGED if run.converged else NOT_CONVERGED, "message": run.message, "method": run.method}
     row |= {"observations": len(run.study.observations), "log_evidence": run.log_evidence}
     row |= {key: run.diagnostics.get(key) for key in ("ess", "pareto_k", "r_hat")}
-    years = latest_years(run)
-    totals = [name for name in years if getattr(run.study._inputs.settings.populations[name], "total", False)]
-    if len(whole := totals or list(years)) == 1:
+    years, total = details_of(run).latest_years, details_of(run).model.inputs.settings.total
+    if len(whole := [total] if total else list(years)) == 1:
         place = {"population": whole[0], "year": years[whole[0]], "sex": "both", "age": "15-49"}
         headline = run.estimates[(run.estimates[list(place)] == list(place.values())).all(axis=1)]
         row["year"] = place["year"]

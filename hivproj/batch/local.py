@@ -15,7 +15,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 from hivproj.batch.jobs import Job, Outcome, failure
-from hivproj.machine import cores, memory
+from hivproj.engine.machine import cores, memory
 
 _BYTES_PER_WORKER = 2e9
 _ATTEMPTS = 3

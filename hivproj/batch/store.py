@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from hivproj.batch.jobs import Outcome
+from hivproj.engine.locks import locked
 from hivproj.errors import InputError
 from hivproj.io.folders import PARTIAL, check_free, clear_partial, unused, whole_folder, writing
-from hivproj.io.locks import locked
 from hivproj.io.results import write_json
 
 _LOCK, _RECEIPT = ".hivproj-batch", "receipt.json"

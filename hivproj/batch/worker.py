@@ -11,8 +11,8 @@ import threading
 from typing import Any
 
 from hivproj.batch.jobs import Job, work
+from hivproj.engine.machine import limit_cores
 from hivproj.errors import InputError
-from hivproj.machine import limit_cores
 
 
 def _listen(jobs: "queue.Queue[Job]") -> None:

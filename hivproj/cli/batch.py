@@ -13,7 +13,7 @@ from hivproj.cli import console
 from hivproj.cli.fit import Method, fit
 
 if TYPE_CHECKING:
-    from hivproj.batch.leading import Tally
+    from hivproj.batch.dispatch import Tally
 
 _REASONS_SHOWN = 10
 
@@ -50,8 +50,8 @@ def batch(
 
     A study file with split_by = ["COLUMN", ...] is one study for each value in those columns.
     """
+    from hivproj.batch.dispatch import Request, lead
     from hivproj.batch.jobs import CONVERGED, FAILED
-    from hivproj.batch.leading import Request, lead
     from hivproj.batch.summary import shortened, verdict
 
     options = {name: value for name, value in given.items() if value is not None and value is not False}

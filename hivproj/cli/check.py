@@ -18,8 +18,8 @@ def check(
     from hivproj.io.notices import LOG
     from hivproj.io.results import print_csv
     from hivproj.study.inputs import find_study
-    from hivproj.study.observations import as_understood, read_observations
     from hivproj.study.splitting import observations_of
+    from hivproj.tables.observations import as_understood, read_observations
 
     LOG.setLevel(logging.INFO)
     LOG.addHandler(logging.StreamHandler())

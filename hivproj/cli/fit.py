@@ -58,17 +58,18 @@ def fit(
         inputs = read_study(study)
         folder = console.choose_folder(out, Path("runs", inputs.name), overwrite)
         show("starting JAX; the first fit of a study also compiles its model")
-        from hivproj.compute import in_background
+        from hivproj.engine.compute import in_background
 
         in_background(lambda: importlib.import_module("matplotlib.backends.backend_svg"))  # for the report
         run = hivproj.fit(hivproj.Study(inputs), method, seed, through=through, progress=show, **options)
         show("writing the estimates and the report")
         hivproj.save(run, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or ())
 
-    from hivproj.report.run_report import latest_years, verdict
+    from hivproj.analysis.run import details_of
+    from hivproj.report.run_report import verdict
     from hivproj.report.sections import headline
 
-    console.print_table(headline(run.estimates, latest_years(run)))
+    console.print_table(headline(run.estimates, details_of(run).latest_years))
     if scores := run.scores:
         print(
             f"The {scores['observations']:,} observations after {through} are predicted with a mean absolute error of "

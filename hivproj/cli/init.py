@@ -4,7 +4,6 @@ import filecmp
 import os
 import shlex
 import shutil
-import tomllib
 from pathlib import Path
 from typing import Annotated
 
@@ -15,13 +14,12 @@ from hivproj.io.bundled import examples
 from hivproj.io.folders import whole_folder
 
 
-def _copy_example(name: str, folder: Path) -> str:
+def _copy_example(name: str, folder: Path) -> None:
     if name not in examples():
         raise InputError(f"There is no example {name!r}. {suggest(name, examples())}")
     for path in examples()[name].parent.iterdir():
         if path.is_file():
             shutil.copyfile(path, folder / path.name)
-    return "fit" if "observations" in tomllib.loads(examples()[name].read_text(encoding="utf-8")) else "project"
 
 
 def init(
@@ -34,14 +32,15 @@ def init(
     ] = None,
 ) -> None:
     """Write a commented study to edit: an example, or one made from your own file."""
+    from hivproj.study.first_study import command_for, write_study
+
     if example is not None and source is not None:
         raise InputError("--example and --from each name a starting point. Keep one of the two.")
     with whole_folder(folder, overwrite=True) as new:
         if source is None:
-            command = _copy_example(example or "east-africa", new)
+            _copy_example(example or "east-africa", new)
+            command = command_for((new / "study.toml").read_text(encoding="utf-8"))
         else:
-            from hivproj.study.starters import write_study
-
             command = write_study(source, new)
         for path in sorted(new.iterdir()):
             existing = folder / path.name

@@ -36,8 +36,12 @@ def project(
         hivproj.save(result, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or ())
 
     from hivproj.report.sections import headline
+    from hivproj.study.abilities import Projectable, require
+    from hivproj.study.parameters import family
+    from hivproj.study.study import model_of
 
     console.print_table(headline(result.estimates, dict.fromkeys(result.estimates.population.unique(), result.until)))
-    for name, value in result.parameters["q50"].filter(regex=r"^(scale|onset)\[").head(15).items():
+    shown = require(model_of(result.study), Projectable).key_parameters
+    for name, value in result.parameters["q50"][lambda values: values.index.map(family).isin(shown)].head(15).items():
         print(f"{name} = {value:.6g}")
     console.finish(folder)

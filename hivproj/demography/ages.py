@@ -16,6 +16,12 @@ STARTS = WIDTH * np.arange(GROUPS)
 LABELS = (*(f"{start}-{start + WIDTH - 1}" for start in STARTS[:-1]), f"{STARTS[-1]}+")
 FERTILE = slice(3, 10)  # 15-19 to 45-49
 
+# The groups for which indicators are reported.
+REPORTED_SEXES = (*SEXES, "both")
+BROAD_AGES = ("0-14", "15-24", "15-49", "15+", "all")
+REPORTED_AGES = (*LABELS, *BROAD_AGES)
+MOTHERS_AGES = (*LABELS[FERTILE], "15-24", "15-49")
+
 
 def age_limits(label: str) -> tuple[float, float]:
     """The exact ages that a label spans: `15-49` is (15, 50), `45+` is (45, inf), `all` is (0, inf)."""

@@ -11,7 +11,7 @@ import jax.scipy.special
 import numpy as np
 from jax import Array
 
-from hivproj import compute
+from hivproj.engine import compute
 from hivproj.errors import InputError
 from hivproj.inference.priors import Floats, Prior
 from hivproj.inference.problem import Problem

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hivproj.compute import in_threads
+from hivproj.engine.compute import in_threads
 from hivproj.inference.priors import Floats
 
 PARETO_LIMIT = 0.7  # above it, importance sampling is unreliable (Vehtari et al. 2024)

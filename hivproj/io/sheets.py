@@ -99,7 +99,7 @@ def read_sheet(content: bytes, place: object, name: str | None, is_table: Callab
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
             sheet = _choose(book, name, is_table, place)
             rows = list(_rows(sheet, place))
-        source = archive.read(sheet._worksheet_path)
+        source = archive.read(sheet._worksheet_path)  # noqa: SLF001 (openpyxl has no public name for it)
     except InputError:
         raise
     except Exception as error:  # openpyxl raises whatever its parsing runs into

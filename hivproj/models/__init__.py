@@ -1,5 +1,5 @@
-"""The models, as pure JAX functions: no tables, no files, no samplers.
+"""One folder a model, holding all that is its own. The other files and folders here are shared by several.
 
-Every array that can differ between draws has the draws on its last axis, where the processor's vector
-instructions run. An axis of length 1 is shared.
+A model's `kernel/` is pure JAX: no tables, no files, no samplers. There, every array that can differ between draws
+has the draws on its last axis, where the processor's vector instructions run. An axis of length 1 is shared.
 """

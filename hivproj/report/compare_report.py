@@ -11,6 +11,7 @@ from hivproj.report.contents import Contents
 from hivproj.report.page import Page, Section
 from hivproj.report.style import COLOURS, band, legend, panels, per_cent, styled
 from hivproj.report.trend_figures import select
+from hivproj.study.study import model_of
 
 # Kass and Raftery's (1995) scale, by the least Bayes factor of each grade.
 _GRADES = ((150, "very strong"), (20, "strong"), (3, "positive"))
@@ -85,7 +86,7 @@ def contents(comparison: Comparison) -> Contents:
     for indicator in ("prevalence", "incidence"):
         if figure := _overlaid(comparison, indicator):
             sections.append(Section(indicator.capitalize(), ["Ages 15-49, both sexes, with 95% intervals.", figure]))
-    rows = len(next(iter(runs.values())).study._inputs.observations)
+    rows = len(model_of(next(iter(runs.values())).study).inputs.observations)
     verdict = "" if comparison.converged else "NOT CONVERGED: some runs did not converge, and are not ranked."
     page = Page("Comparison", f"{len(runs)} runs on {rows:,} observations.", sections, verdict, comparison.converged)
     return Contents(page, tables, {"comparison": {"converged": comparison.converged, "notes": comparison.notes}})

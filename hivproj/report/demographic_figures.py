@@ -8,12 +8,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
-from hivproj.analysis.stability import STATES, leslie
-from hivproj.analysis.subject import choose
+from hivproj.analysis.population_year import population_of
 from hivproj.demography.ages import GROUPS, LABELS, STARTS, WIDTH
-from hivproj.errors import InputError
+from hivproj.errors import InputError, choose
 from hivproj.report.fit_figures import middle_age
 from hivproj.report.style import COLOURS, GREY, SEX_COLOURS, SEX_NAMES, band, per_cent
+from hivproj.study.abilities import DrawsPyramids
 
 _STATE_COLOURS = (GREY, "#f2b134", "#e0701f", "#b02a1f", "#561414")
 
@@ -37,18 +37,16 @@ def _rows(result: Any, population: str | None, indicator: str) -> pd.DataFrame:
 def pyramid(
     result: Any, year: float, population: str | None = None, *, ax: Axes | None = None, legend: bool = True
 ) -> Axes:
-    """The population by sex, age and years infected, at the mean of the parameters: men left, women right."""
-    ax, period = _axes(ax), leslie(result, year, population)
-    start = period.population.to_numpy()
-    counts = start + (year - period.start) / WIDTH * (period.matrix.to_numpy() @ start - start)
+    """The population by sex, age and state of infection, at the mean of the parameters: men left, women right."""
+    model, population, _, central = population_of(result, DrawsPyramids, population, year)
+    ax, states = _axes(ax), model.pyramid(central, population, year)
     # The infected are drawn from the axis outward, where their numbers can be read.
-    order = [*range(1, len(STATES)), 0]
-    ends = np.cumsum(counts.reshape(2, -1, GROUPS)[:, order], axis=1)
+    labels, order = list(states), [*range(1, len(states)), 0]
+    ends = np.cumsum([states[labels[state]] for state in order], axis=0)
     for place, state in reversed(list(enumerate(order))):
-        women, men = np.repeat(ends[:, place], 2, axis=1)
-        label = f"infected {STATES[state]} years" if state else "uninfected"
+        women, men = np.repeat(ends[place], 2, axis=1)
         ages = np.column_stack([STARTS, STARTS + WIDTH]).ravel()
-        ax.fill_betweenx(ages, -men, women, color=_STATE_COLOURS[state], linewidth=0, label=label)
+        ax.fill_betweenx(ages, -men, women, color=_STATE_COLOURS[state], linewidth=0, label=labels[state])
     ax.axvline(0, color="white", linewidth=0.8)
     ax.xaxis.set_major_formatter(lambda value, _: EngFormatter(sep="")(abs(value)))
     ax.set(xlabel="men   |   women", ylabel="age", xlim=1.05 * ends.max() * np.array([-1, 1]), ylim=(0, WIDTH * GROUPS))

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from hivproj.report import demographic_figures as figures
 from hivproj.report.page import Section
 from hivproj.report.style import legend, panels, styled
-from hivproj.study.ccmpp.model import Ccmpp
+from hivproj.study.abilities import DrawsPyramids, offers
+from hivproj.study.model import Model
 
 
 @styled()
@@ -34,9 +35,9 @@ def errors(predictions: pd.DataFrame) -> list[Section]:
     ]
 
 
-def structure(result: Any, model: Any) -> list[Section]:
-    """For a forecast or a projection of the cohort-component model."""
-    if not isinstance(model, Ccmpp):
+def structure(result: Any, model: Model) -> list[Section]:
+    """For a forecast or a projection of a model with ages."""
+    if not offers(model, DrawsPyramids):
         return []
     table, names = result.estimates, model.populations
     table = table[table.indicator.isin(["prevalence", "anc_prevalence"])]

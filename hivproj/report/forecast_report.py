@@ -3,10 +3,12 @@
 import pandas as pd
 
 from hivproj.analysis.forecasting import Forecast
+from hivproj.analysis.run import details_of
 from hivproj.report import demographic_sections, score_section, sections
 from hivproj.report.contents import Contents
 from hivproj.report.page import Page, Section
 from hivproj.report.run_report import verdict
+from hivproj.study.study import model_of
 
 
 def _scores(predictions: pd.DataFrame | None) -> list[Section]:
@@ -15,18 +17,18 @@ def _scores(predictions: pd.DataFrame | None) -> list[Section]:
 
 def forecast_page(forecast: Forecast) -> Page:
     run = forecast.run
-    years = dict.fromkeys(run.study._model.populations, forecast.until)
+    years = dict.fromkeys(model_of(run.study).populations, forecast.until)
     return Page(
         f"{run.study.name}: forecast to {forecast.until}",
-        f"From {len(run.draws):,} draws of a fit by {run.method} to observations up to {run._last_year}.",
+        f"From {len(run.draws):,} draws of a fit by {run.method} to observations up to {details_of(run).last_year}.",
         [
             Section(
                 "Summary",
                 ["Medians and 95% intervals for both sexes.", sections.headline(forecast.estimates, years)],
             ),
             *_scores(forecast.predictions),
-            *sections.trends(forecast.estimates, years, run._last_year),
-            *demographic_sections.structure(forecast, run.study._model),
+            *sections.trends(forecast.estimates, years, details_of(run).last_year),
+            *demographic_sections.structure(forecast, model_of(run.study)),
             Section("Assumptions", [forecast.assumptions]),
         ],
         "" if run.converged else verdict(run),

@@ -4,10 +4,11 @@ from hivproj.analysis.projection import Projection
 from hivproj.report import demographic_sections, sections
 from hivproj.report.contents import Contents
 from hivproj.report.page import Page, Section
+from hivproj.study.study import model_of
 
 
 def contents(projection: Projection) -> Contents:
-    model, draws = projection.study._model, len(projection.draws)
+    model, draws = model_of(projection.study), len(projection.draws)
     years = dict.fromkeys(model.populations, projection.until)
     parameters = projection.parameters.reset_index()
     shown = parameters if draws > 1 else parameters[["parameter", "q50"]].rename(columns={"q50": "value"})

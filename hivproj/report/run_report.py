@@ -1,19 +1,19 @@
 """The report of a fit."""
 
-import math
 from pathlib import Path
 
 import pandas as pd
 
-from hivproj.analysis.checks import predictive_checks
-from hivproj.analysis.fitting import BAYESIAN
-from hivproj.analysis.run import Run
+from hivproj.analysis.predictive_checks import predictive_checks
+from hivproj.analysis.run import Run, as_stored, details_of
 from hivproj.analysis.scores import score
+from hivproj.inference.methods import BAYESIAN
 from hivproj.io.runs import write_posterior
 from hivproj.report import fit_figures, model_sections, score_section, sections
 from hivproj.report.contents import Contents
 from hivproj.report.page import Page, Section, number, render_early
 from hivproj.report.style import MOST_PANELS
+from hivproj.study.study import model_of
 
 METHOD_NAMES = {
     "imis": "incremental mixture importance sampling",
@@ -52,13 +52,6 @@ _DIAGNOSTICS = {
 
 def verdict(run: Run) -> str:
     return ("Converged. " if run.converged else "NOT CONVERGED: do not rely on these results. ") + run.message
-
-
-def latest_years(run: Run) -> dict[str, int]:
-    """The year of each population's last observation."""
-    rows, model = run.study._inputs.observations, run.study._model
-    last = rows[rows.kind != "vertical"].groupby("population").year.max()
-    return {name: max(math.floor(last.get(name, run._last_year)), model.first_year(name)) for name in model.populations}
 
 
 def _fit(run: Run) -> Section:
@@ -101,7 +94,7 @@ def _checks(run: Run) -> Section:
 
 
 def _parameters(run: Run) -> Section:
-    parameters = run.study._model.parameters
+    parameters = model_of(run.study).parameters
     table = run.parameters.reset_index().assign(prior=[str(prior) for prior in parameters.priors.values()])
     others = [
         f"{name} is {f'the same as {choice}' if isinstance(choice, str) else f'fixed at {choice:g}'}."
@@ -132,12 +125,13 @@ def _diagnostics(run: Run) -> Section:
 
 
 def run_page(run: Run) -> Page:
-    years, study, _ = latest_years(run), run.study, run._estimating
+    details = details_of(run)
+    years, study, _ = details.latest_years, run.study, details.estimating
     fit, checks, parameters = _fit(run), _checks(run), _parameters(run)
     render_early(fit, parameters)
     subtitle = (
         f"{len(run.predictions):,} observations and {len(run.parameters)} parameters. "
-        f"The {study._inputs.settings.model} model, fitted by {METHOD_NAMES[run.method]} with seed {run.seed}."
+        f"The {details.model.inputs.settings.model} model, fitted by {METHOD_NAMES[run.method]} with seed {run.seed}."
         + ("" if run.through is None else f" Observations after {run.through} were held out, and are scored below.")
     )
     summary = "Medians and 95% intervals for both sexes, in the year of each population's last observation."
@@ -149,11 +143,11 @@ def run_page(run: Run) -> Page:
             fit,
             checks,
             *score_section.of(run.held_out),
-            *sections.trends(run.estimates, years, None if run.through is None else run._last_year, most=2),
+            *sections.trends(run.estimates, years, None if run.through is None else details.last_year, most=2),
             *model_sections.of(run),
             parameters,
             _diagnostics(run),
-            Section("Assumptions", [study._model.assumptions(run._until)]),
+            Section("Assumptions", [details.model.assumptions(details.until)]),
         ],
         verdict(run),
         run.converged,
@@ -161,10 +155,11 @@ def run_page(run: Run) -> Page:
 
 
 def contents(run: Run) -> Contents:
-    stored, rows = run._stored(), run.study._inputs.observations
+    stored, details = as_stored(run), details_of(run)
 
     def posterior(path: Path) -> None:
-        write_posterior(path, stored, run.chains, run._by_row[1], run.study._model.units(rows), run.study.observations)
+        units = details.model.units(details.rows)
+        write_posterior(path, stored, run.chains, details.by_row[1], units, run.study.observations)
 
     page = run_page(run)
     tables = {"parameters": run.parameters.reset_index(), "estimates": run.estimates}

@@ -1,1 +1,1 @@
-"""From a study file and its tables to a checked study."""
+"""The study file, its parameters, and what a model must and may offer."""

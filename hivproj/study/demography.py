@@ -7,9 +7,9 @@ from pydantic import Field
 
 from hivproj.demography.stable import stable_rates
 from hivproj.demography.vital_rates import VitalRates
+from hivproj.io.schema import Section
 from hivproj.io.wpp import read_wpp
-from hivproj.study.own_demography import OwnTables
-from hivproj.study.schema import Section
+from hivproj.tables.own_demography import OwnTables
 
 
 class LifeExpectancy(Section):

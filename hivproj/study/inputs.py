@@ -14,11 +14,11 @@ from hivproj.demography.vital_rates import VitalRates
 from hivproj.errors import InputError, suggest
 from hivproj.io.bundled import examples
 from hivproj.io.notices import each_notice_once
+from hivproj.io.schema import parse
 from hivproj.io.toml import read_toml
-from hivproj.study.observations import no_observations, read_observations
-from hivproj.study.registry import MODELS, settings_class
-from hivproj.study.schema import parse
+from hivproj.study.registry import DEFAULT_MODEL, MODELS, settings_class
 from hivproj.study.settings import Settings
+from hivproj.tables.observations import no_observations, read_observations
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,13 @@ class StudyInputs:
     settings: Settings
     observations: pd.DataFrame
     rates: dict[str, VitalRates]
+
+    def with_rows(self, rows: pd.DataFrame) -> "StudyInputs":
+        return dataclasses.replace(self, observations=rows.reset_index(drop=True))
+
+    def with_settings(self, **keys: Any) -> "StudyInputs":
+        """With some keys replaced, and not checked again."""
+        return dataclasses.replace(self, settings=self.settings.model_copy(update=keys))
 
     def to_json(self) -> dict[str, Any]:
         """Plain data that depend on no file and no default."""
@@ -57,7 +64,7 @@ class StudyInputs:
 
 
 def parse_settings(given: Mapping[str, Any], file: str) -> Settings:
-    model = given.get("model", "ccmpp")
+    model = given.get("model", DEFAULT_MODEL)
     if not isinstance(model, str) or model not in MODELS:
         raise InputError(f"{file}, key model: {model!r} is not known. {suggest(str(model), MODELS)}")
     return parse(settings_class(model), {**given, "model": model}, file)

@@ -1,4 +1,4 @@
-"""What the rest of the package may ask of a model. A new model implements this and touches no sampler."""
+"""What every model must offer. What it may offer besides is in `abilities`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -7,11 +7,12 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hivproj import compute
 from hivproj.demography.ages import Floats
-from hivproj.numerics import SMALLEST_PROPORTION
+from hivproj.engine import compute
+from hivproj.engine.numerics import SMALLEST_PROPORTION
+from hivproj.inference.problem import Problem
 from hivproj.study.inputs import StudyInputs
-from hivproj.study.observations import whole_sizes
+from hivproj.tables.observations import whole_sizes
 
 
 class Series(NamedTuple):
@@ -22,6 +23,13 @@ class Series(NamedTuple):
     sexes: Sequence[str]
     ages: Sequence[str]
     draws: Floats  # [sex, age, draw]; a single draw where nothing is uncertain, NaN where it is undefined
+
+
+class TradeOff(NamedTuple):
+    title: str
+    text: str
+    names: tuple[str, str]  # across and up
+    draws: dict[str, tuple[Floats, Floats]]  # by population
 
 
 class Model(ABC):
@@ -74,6 +82,14 @@ class Model(ABC):
     def assumptions(self, until: int) -> list[str]:
         """What a reader must know of a projection to that year, in plain sentences."""
 
+    def first_moment(self, population: str) -> float:
+        """The earliest time that can be looked at, which need not be a whole year."""
+        return self.first_year(population)
+
+    def traded_off(self, theta: Floats) -> TradeOff | None:
+        """Two parameters that the data tell only together, for the report."""
+        return None
+
     def units(self, rows: pd.DataFrame) -> list[str]:
         """Labels of the units that can be left out one at a time: here, the rows."""
         return [f"row {number}" for number in range(1, len(rows) + 1)]
@@ -91,10 +107,35 @@ class Model(ABC):
         size = whole_sizes(rows)
         return rng.binomial(size, p) / size
 
-    def forecast_rows(self, theta: Floats, rows: pd.DataFrame, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Expected and replicated proportions, both [draw, row], for rows that were not fitted."""
-        expected = self.evaluate(theta, rows)[0]
+    def predictive(
+        self, theta: Floats, rows: pd.DataFrame, expected: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """`expected`, with whatever the fitted rows add to it, such as a clinic's effect; and replicates of it."""
         return expected, self.replicate(theta, rows, expected, rng)
+
+    def forecast_rows(
+        self, theta: Floats, rows: pd.DataFrame, rng: np.random.Generator, expected: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """Expected and replicated proportions, both [draw, row]. Pass `expected` if `evaluate` has given it already."""
+        return self.predictive(theta, rows, self.evaluate(theta, rows)[0] if expected is None else expected, rng)
+
+    def drawn_afresh(self, theta: Floats, rng: np.random.Generator) -> Floats:
+        """[draw, row]: proportions that owe nothing to the observed ones, not even a clinic's effect."""
+        rows = self.inputs.observations
+        unfitted = type(self)(self.inputs.with_rows(rows.iloc[:0]))
+        return unfitted.replicate(theta, rows, self.evaluate(theta, rows)[0], rng)
+
+    def problem(self, kept: np.ndarray) -> Problem:
+        """With only some rows counted. The shapes, and so the compiled code, are those of the whole study."""
+        rows = self.inputs.observations
+
+        def replicates(count: int, rng: np.random.Generator) -> Iterator[Any]:
+            weights = np.zeros((count, len(rows)))
+            weights[:, kept] = self.bootstrap_weights(rows[kept].reset_index(drop=True), count, rng)
+            return (self.data(rows, replicate) for replicate in weights)
+
+        data, function = self.data(rows, kept.astype(float)), type(self).log_likelihood
+        return Problem(self.parameters.priors, function, data, True, self.smooth, self.bounded, replicates)
 
     def bootstrap_weights(self, rows: pd.DataFrame, count: int, rng: np.random.Generator) -> Floats:
         """[count, row]: whole data sets (a population, a kind and a source), resampled within each kind."""

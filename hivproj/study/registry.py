@@ -1,25 +1,28 @@
 """The models that a study can name. Each is imported when it is asked for."""
 
-import importlib
+import pkgutil
 from typing import Any
 
-# The classes of the settings and of the model, under hivproj.study.
+DEFAULT_MODEL = "ccmpp"
+
+# The classes of the settings, which need no JAX, and of the model. `hivproj init` takes the first that suits a file.
 MODELS = {
-    "ccmpp": ("ccmpp.settings.CcmppSettings", "ccmpp.model.Ccmpp"),
-    "epp": ("epp.settings.EppSettings", "epp.model.Epp"),
-    "bare-bones": ("minimalist.settings.BareBonesSettings", "minimalist.bare_bones.BareBones"),
-    "minimalist": ("minimalist.settings.MinimalistSettings", "minimalist.model.Minimalist"),
+    "epp": ("hivproj.models.epp.settings:EppSettings", "hivproj.models.epp.model:Epp"),
+    "ccmpp": ("hivproj.models.ccmpp.settings:CcmppSettings", "hivproj.models.ccmpp.model:Ccmpp"),
+    "bare-bones": (
+        "hivproj.models.minimalist.settings:BareBonesSettings",
+        "hivproj.models.minimalist.bare_bones:BareBones",
+    ),
+    "minimalist": (
+        "hivproj.models.minimalist.settings:MinimalistSettings",
+        "hivproj.models.minimalist.model:Minimalist",
+    ),
 }
 
 
-def _find(path: str) -> Any:
-    module, _, name = path.rpartition(".")
-    return getattr(importlib.import_module(f"hivproj.study.{module}"), name)
-
-
 def settings_class(model: str) -> Any:
-    return _find(MODELS[model][0])
+    return pkgutil.resolve_name(MODELS[model][0])
 
 
 def model_class(model: str) -> Any:
-    return _find(MODELS[model][1])
+    return pkgutil.resolve_name(MODELS[model][1])

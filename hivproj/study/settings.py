@@ -3,20 +3,21 @@
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 from pydantic import field_validator
 
 from hivproj.demography.vital_rates import VitalRates
 from hivproj.errors import InputError
+from hivproj.inference.methods import Method
 from hivproj.io import limits
+from hivproj.io.schema import Proportion, Section, Year
 from hivproj.study.demography import Demography
-from hivproj.study.observation_table import ObservationTables
 from hivproj.study.parameters import Parameter, Parameters
-from hivproj.study.schema import Proportion, Section, Year
-
-Fault = tuple["pd.Series[bool]", str, str]  # the rows at fault, the column, and the message, with {column} fields
+from hivproj.study.starter import Starter
+from hivproj.tables.faults import Fault
+from hivproj.tables.observation_table import ObservationTables
 
 
 class Population(Section):
@@ -36,9 +37,14 @@ class Population(Section):
 class Settings(Section):
     """Each model adds its own keys. Nothing here needs JAX, so that a study can be checked without it."""
 
+    starter: ClassVar[Starter] = Starter()
+    # The keys of a quick study of one population, Town, whose epidemic peaks near 15% in the late 1990s. The checks
+    # that every model must pass add a table of clinics and surveys.
+    small_study: ClassVar[dict[str, Any]] = {"populations": {"Town": {}}}
+
     model: str
     title: str = ""
-    method: Literal["imis", "sir", "nuts", "ml", "bootstrap"] | None = None  # for a fit that names none
+    method: Method | None = None  # for a fit that names none
     observations: ObservationTables | None = None
     populations: dict[str, Any]
     parameters: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
@@ -54,6 +60,11 @@ class Settings(Section):
             if not str(name).strip() or re.search("[\x00-\x1f]", str(name)):
                 raise ValueError(f"the name {name!r} is empty or has a control character. Choose another.")
         return populations
+
+    @property
+    def total(self) -> str | None:
+        """The population that is the sum of all the others, if there is one."""
+        return None
 
     def known_parameters(self) -> dict[str, Parameter]:
         """Every parameter of the model under these settings, in order."""

@@ -12,15 +12,15 @@ import pandas as pd
 from hivproj.errors import InputError, raise_all, suggest
 from hivproj.io.labels import each_distinct
 from hivproj.io.notices import each_notice_once
+from hivproj.io.schema import Section, parse
 from hivproj.io.text import folded
 from hivproj.io.toml import read_toml
 from hivproj.study.inputs import StudyInputs, inputs_of, read_study, study_name
-from hivproj.study.observation_table import ObservationTable, ObservationTables
-from hivproj.study.observations import checked_rows
-from hivproj.study.overlaps import warn_of_double_counting
-from hivproj.study.schema import Section, parse
 from hivproj.study.settings import Settings
-from hivproj.study.table_source import Condition
+from hivproj.tables.double_counting import warn_of_double_counting
+from hivproj.tables.observation_table import ObservationTable, ObservationTables
+from hivproj.tables.observations import checked_rows
+from hivproj.tables.source import Condition
 
 
 class Part(NamedTuple):
@@ -139,7 +139,7 @@ def _read(path: Path, given: dict[str, Any], tables: list[_Table], name: str, va
     inputs = inputs_of(path, own, partial(_rows, tables, values))
     observed = set(inputs.observations.population)
     absent = set(own["populations"]) - observed
-    if absent and not any(getattr(inputs.settings.populations.get(name), "total", False) for name in observed):
+    if absent and inputs.settings.total not in observed:
         inputs = inputs_of(path, _without(own, absent), partial(_rows, tables, values))
     return dataclasses.replace(inputs, name=name)
 

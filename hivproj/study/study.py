@@ -1,8 +1,7 @@
 """A checked study, ready to be evaluated and fitted."""
 
-import dataclasses
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -11,13 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from hivproj import compute
+from hivproj.engine import compute
 from hivproj.errors import InputError
 from hivproj.inference.problem import Problem
 from hivproj.study.inputs import StudyInputs, read_study
 from hivproj.study.model import Model
-from hivproj.study.observations import as_understood, whole_sizes
 from hivproj.study.registry import model_class
+from hivproj.tables.observations import as_understood, whole_sizes
 
 
 class Study:
@@ -46,19 +45,7 @@ class Study:
         """The study as a sampler sees it."""
         if self._inputs.observations.empty:
             raise InputError(f'{self._inputs.file}: there are no observations. Add observations = "FILE.csv".')
-        return self._problem_of(np.ones(len(self._inputs.observations), bool))
-
-    def _problem_of(self, kept: np.ndarray) -> Problem:
-        """With only some rows counted. The shapes, and so the compiled code, are those of the whole study."""
-        model, rows = self._model, self._inputs.observations
-
-        def resample(count: int, rng: np.random.Generator) -> Iterator[Any]:
-            weights = np.zeros((count, len(rows)))
-            weights[:, kept] = model.bootstrap_weights(rows[kept].reset_index(drop=True), count, rng)
-            return (model.data(rows, replicate) for replicate in weights)
-
-        data, function = model.data(rows, kept.astype(float)), type(model).log_likelihood
-        return Problem(model.parameters.priors, function, data, True, model.smooth, model.bounded, resample)
+        return self._model.problem(np.ones(len(self._inputs.observations), bool))
 
     def simulate(self, theta: Any, seed: int = 0) -> "Study":
         """This study with observations drawn from the model at the parameters `theta` [d].
@@ -74,16 +61,11 @@ class Study:
             if not (np.isfinite(value) and low <= value <= high):
                 raise InputError(f"{name} is {value:g}. Give a number from {low:g} to {high:g}.")
         check_seed(seed)
-        shares = self._drawn_afresh(theta[None], np.random.default_rng(seed))[0]
+        shares = self._model.drawn_afresh(theta[None], np.random.default_rng(seed))[0]
         return self._with(_observing(self._inputs.observations, shares))
 
-    def _drawn_afresh(self, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """[draw, row]: proportions that owe nothing to the observed ones, not even a clinic's effect."""
-        rows = self._inputs.observations
-        return self._with(rows.iloc[:0])._model.replicate(theta, rows, self._model.evaluate(theta, rows)[0], rng)
-
     def _with(self, rows: pd.DataFrame) -> "Study":
-        return Study(dataclasses.replace(self._inputs, observations=rows.reset_index(drop=True)))
+        return Study(self._inputs.with_rows(rows))
 
     def log_likelihood(self, theta: Any) -> Any:
         """The log-likelihood of parameters [d] or [draws, d], on their natural scale.
@@ -117,6 +99,11 @@ class Study:
     def __repr__(self) -> str:
         rows, d = len(self._inputs.observations), len(self.parameter_names)
         return f"<Study {self.name!r}: {self._inputs.settings.model}, {rows} observations, {d} parameters>"
+
+
+def model_of(study: Study) -> Model:
+    """The study's model, which has its `inputs`. As an attribute, it would be part of the public interface."""
+    return study._model  # noqa: SLF001
 
 
 def _observing(rows: pd.DataFrame, shares: np.ndarray) -> pd.DataFrame:

@@ -1,1 +1,1 @@
-"""Observations of an adult prevalence curve, for the models that have no ages."""
+"""What the models without ages share: regions, their total, clinics and surveys."""

@@ -1,40 +1,24 @@
-"""The bare-bones model: adult prevalence alone, a year at a time."""
+"""Bind a study's inputs to the bare-bones model."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+import numpy as np
 
-import jax
-import jax.numpy as jnp
-from jax import Array, lax
+from hivproj.models.curves.model import CurveModel
+from hivproj.models.minimalist.kernel import bare_bones
+from hivproj.models.minimalist.settings import BareBonesSettings
 
-from hivproj.models.curves.interpolation import between_steps
-from hivproj.models.minimalist.force import multiplier
-from hivproj.numerics import Tensor, inside_unit_interval
+RECONSTRUCTION = "This model is a reconstruction: the report that it follows is known only by its chapter on inputs."
+FORCE = (
+    "The force of infection is iota + (kappa + theta) times prevalence, where theta falls to zero between "
+    "change_start and change_end. Nothing changes after that."
+)
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class BareBones:
-    onset: Tensor  # [region, 1]
-    years: int = field(metadata={"static": True})
+class BareBones(CurveModel):
+    settings: BareBonesSettings
 
-    def history(self, values: Mapping[str, Array], times: Array) -> dict[str, Array]:
-        """Each [region, time, draws]. The hazard of infection is cumulative."""
+    def dynamics(self, years: int) -> bare_bones.BareBones:
+        return bare_bones.BareBones(np.array([[onset] for onset in self.settings.onsets.values()]), years)
 
-        def year(state: Any, elapsed: Array) -> tuple[Any, Array]:
-            prevalence, hazard = state
-            force = jnp.minimum(values["iota"] + multiplier(values, self.onset + elapsed) * prevalence, 1)
-            later = prevalence + force * (1 - prevalence) - values["exit_rate"] * prevalence
-            return (later, hazard - jnp.log1p(-inside_unit_interval(force))), jnp.stack(state)
-
-        nobody = jnp.zeros_like(values["iota"])
-        curves = lax.scan(year, (nobody, nobody), jnp.arange(self.years + 2.0))[1]
-        regions, draws = nobody.shape
-        elapsed = jnp.repeat(times[:, None] - self.onset.T, draws, axis=1)
-        read = between_steps(curves.reshape(len(curves), 2, -1), elapsed)
-        prevalence, hazard = read.reshape(2, -1, regions, draws).swapaxes(1, 2)
-        return {"prevalence": jnp.clip(prevalence, 0, 1), "hazard": hazard}
-
-    def prevalence(self, values: Mapping[str, Array], times: Array) -> Array:
-        return self.history(values, times)["prevalence"]
+    def assumptions(self, until: int) -> list[str]:
+        exits = "Each year the share exit_rate of the infected is replaced by uninfected adults."
+        return [RECONSTRUCTION, FORCE, exits, *super().assumptions(until)]

@@ -1,0 +1,1 @@
+"""The tools that belong to the five-year projection: its Leslie matrix and its life table."""

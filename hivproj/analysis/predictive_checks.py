@@ -1,0 +1,48 @@
+"""Prior and posterior predictive checks: whether the model could have made data like these."""
+
+import numpy as np
+import pandas as pd
+
+from hivproj.analysis.run import Run, details_of
+from hivproj.demography.ages import Floats
+from hivproj.inference.target import Evaluator
+from hivproj.study.study import Study, model_of
+from hivproj.tables.observations import effective_counts
+
+_PRIOR_DRAWS = 512
+_TRIES_WITHIN_BOUNDS = 20_000
+_FEWEST = 40  # draws, for a 2.5th percentile
+
+
+def prior_predictive(study: Study, rng: np.random.Generator) -> Floats | None:
+    """[draw, row]: proportions as they might be observed; None if hardly any draw is within the bounds."""
+    problem = study.problem
+    z = rng.standard_normal((_TRIES_WITHIN_BOUNDS if problem.bounded else _PRIOR_DRAWS, len(problem.priors)))
+    if problem.bounded:
+        z = z[np.isfinite(Evaluator(problem)(z))][:_PRIOR_DRAWS]
+    return model_of(study).drawn_afresh(problem.from_normal(z), rng) if len(z) >= _FEWEST else None
+
+
+def predictive_checks(run: Run, with_prior: bool = True) -> pd.DataFrame:
+    """For each kind of observation: the pooled proportion with its 95% predictive intervals, and `misfit_p`.
+
+    That is the share of replicates whose squared standardised residuals add up to at least those of the data
+    (Gelman, Meng and Stern 1996). It is near 0 if the data scatter more than the model allows.
+    """
+    rows = model_of(run.study).inputs.observations
+    size, positive = effective_counts(rows)
+    expected, replicated = details_of(run).predictive
+    variance = np.mean((replicated - expected) ** 2, axis=0) + 1e-3 / size**2
+    excess = ((replicated - expected) ** 2 - (positive / size - expected) ** 2) / variance
+    samples = {"posterior": replicated}
+    if with_prior and (prior := prior_predictive(run.study, np.random.default_rng([run.seed, 2]))) is not None:
+        samples = {"prior": prior, **samples}
+
+    records = []
+    for kind, own in rows.groupby("kind", sort=False).indices.items():
+        share = size[own] / size[own].sum()
+        record = {"kind": kind, "rows": len(own), "observed": positive[own].sum() / size[own].sum()}
+        for name, sample in samples.items():
+            record[f"{name}_low"], record[f"{name}_high"] = np.nanquantile(sample[:, own] @ share, [0.025, 0.975])
+        records.append(record | {"misfit_p": np.mean(excess[:, own].sum(axis=1) >= -1e-12)})
+    return pd.DataFrame(records)

@@ -1,0 +1,66 @@
+"""What the analyses and the reports need of a run, each worked out once. None of it is public."""
+
+import math
+from concurrent.futures import Future
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from hivproj.analysis.estimates import estimate
+from hivproj.analysis.scores import predictions
+from hivproj.demography.ages import Floats
+from hivproj.engine import compute
+from hivproj.study.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class RunDetails:
+    model: Model
+    draws: Floats
+    seed: int
+    later: pd.DataFrame | None  # the observations that were held out
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """The observations that were fitted."""
+        return self.model.inputs.observations
+
+    @property
+    def last_year(self) -> int:
+        """Of the fitted rows."""
+        return math.ceil(max([*self.rows.year.dropna(), *map(self.model.first_year, self.model.populations)]))
+
+    @property
+    def until(self) -> int:
+        """The last year of the estimates."""
+        return self.last_year if self.later is None else max(math.ceil(self.later.year.max()), self.last_year)
+
+    @property
+    def latest_years(self) -> dict[str, int]:
+        """The year of each population's last observation."""
+        model, last = self.model, self.rows[self.rows.kind != "vertical"].groupby("population").year.max()
+        years = {name: math.floor(last.get(name, self.last_year)) for name in model.populations}
+        return {name: max(year, model.first_year(name)) for name, year in years.items()}
+
+    @cached_property
+    def estimating(self) -> "Future[pd.DataFrame]":
+        """Asking for this starts the work, so that a report can draw its other figures meanwhile."""
+        return compute.in_background(lambda: estimate(self.model, self.draws, self.until, self.model.headline))
+
+    @cached_property
+    def by_row(self) -> tuple[Floats, Floats]:
+        return self.model.evaluate(self.draws, self.rows)
+
+    @cached_property
+    def predictive(self) -> tuple[Floats, Floats]:
+        """Expected and replicated proportions [draw, row] of the fitted observations."""
+        return self._forecast(self.rows, self.by_row[0])
+
+    def predict(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Rows that were not fitted, beside their predictive quantiles."""
+        return predictions(rows, *self._forecast(rows))
+
+    def _forecast(self, rows: pd.DataFrame, expected: Floats | None = None) -> tuple[Floats, Floats]:
+        return self.model.forecast_rows(self.draws, rows, np.random.default_rng([self.seed, 1]), expected)

@@ -1,0 +1,190 @@
+"""Compile JAX functions, and keep the machine code on disk between runs.
+
+JAX's own cache is a setting of the whole process, and still traces every function anew, which takes a third of
+a fit's time. This one is keyed by the package's source, so it holds only the package's own functions.
+"""
+
+import contextlib
+import contextvars
+import functools
+import hashlib
+import os
+import pickle
+import pkgutil
+import platform
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Hashable
+from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+import numpy as np
+import platformdirs
+from jax.experimental import serialize_executable
+
+import hivproj
+from hivproj.engine.locks import locked
+
+_MOST_BYTES = 1_000_000_000
+_SECONDS_TO_WAIT = 120  # for another process that compiles the same
+_CPU_OPTIONS = {
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_multi_thread_eigen": False,  # each core has draws of its own
+    # The YNNPACK library takes over reductions, and splits the loops around them into many small ones.
+    "xla_cpu_experimental_ynn_fusion_type": "",
+}
+
+# Whether what is being traced will be compiled with these options, and not by a user's own `jax.jit`.
+OWN_OPTIONS = contextvars.ContextVar("OWN_OPTIONS", default=False)
+
+
+def float64() -> Any:
+    """A context for double precision in this thread alone."""
+    return jax.enable_x64(True)
+
+
+def cache_folder() -> Path | None:
+    chosen = os.environ.get("HIVPROJ_CACHE")
+    return None if chosen == "off" else Path(chosen or platformdirs.user_cache_path("hivproj")) / "compiled"
+
+
+@functools.cache
+def _options() -> dict[str, Any]:
+    """The tuning options that this version of XLA knows."""
+    if jax.default_backend() != "cpu":
+        return {}
+    probe = jax.jit(lambda: None).lower()
+
+    def accepted(options: dict[str, Any]) -> bool:
+        try:
+            probe.compile(options)
+        except jax.errors.JaxRuntimeError:
+            return False
+        return True
+
+    return {name: value for name, value in _CPU_OPTIONS.items() if accepted({name: value})}
+
+
+@functools.cache
+def _environment() -> bytes:
+    """All that machine code depends on, besides the function and its arguments."""
+    digest = hashlib.sha256()
+    package = Path(hivproj.__file__).parent
+    for path in sorted(package.rglob("*.py")):
+        if path.relative_to(package).parts[0] not in ("batch", "cli", "report", "tables", "io"):
+            if hivproj.IMPORTED_AT < path.stat().st_mtime < time.time():
+                raise LookupError(f"{path} may not be the code that is running")
+            digest.update(path.read_bytes())
+    processor = platform.processor()
+    with contextlib.suppress(OSError):
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        processor = next((line for line in lines if line.startswith(("flags", "Features"))), processor)
+    devices = [device.device_kind for device in jax.local_devices()]
+    facts = jax.__version__, jaxlib.__version__, platform.python_version(), processor, devices
+    digest.update(repr((facts, os.environ.get("XLA_FLAGS"))).encode())
+    return digest.digest()
+
+
+def _describe(part: Any) -> str:
+    """A name that is the same in every process. Raises `LookupError` for code from outside the package."""
+    if isinstance(part, jax.tree_util.PyTreeDef):
+        kind, static = part.node_data() or (type(None), "leaf")
+        return f"{kind.__module__}.{kind.__name__}{_describe([static, *part.children()])}"
+    if isinstance(part, tuple | list):
+        return f"({','.join(map(_describe, part))})"
+    if part is None or isinstance(part, str | int | float | np.dtype):
+        return repr(part)
+    name = f"{getattr(part, '__module__', '')}.{getattr(part, '__qualname__', '<')}"
+    # A user's wrapper can have the name of the function that it wraps, so the name must lead back to this object.
+    if not name.startswith("hivproj.") or "<" in name or pkgutil.resolve_name(name) is not part:
+        raise LookupError(name)
+    return name
+
+
+def _file(signature: tuple[Any, ...]) -> Path | None:
+    folder = cache_folder()
+    try:
+        return folder and folder / hashlib.sha256(_environment() + _describe(signature).encode()).hexdigest()
+    except LookupError:
+        return None
+
+
+def _load(path: Path, arguments: tuple[Any, ...]) -> Any:
+    """The stored code, or None if it is absent or damaged."""
+    try:
+        stored = path.read_bytes()
+        if hashlib.sha256(stored[32:]).digest() != stored[:32]:
+            return None
+        code, results = pickle.loads(stored[32:])
+        loaded = serialize_executable.deserialize_and_load(
+            code, jax.tree.structure((arguments, {})), results, execution_devices=_devices(arguments)
+        )
+    except Exception:
+        return None
+    with contextlib.suppress(OSError):
+        path.touch()
+    return loaded
+
+
+def _devices(arguments: Any) -> list[Any]:
+    placed = (leaf.devices() for leaf in jax.tree.leaves(arguments) if isinstance(leaf, jax.Array))
+    return sorted(next(placed, jax.local_devices()[:1]), key=lambda device: device.id)
+
+
+def _store(path: Path, executable: Any) -> None:
+    """Write atomically, and drop the least recently used. A cache that cannot be written only costs time."""
+    with contextlib.suppress(Exception):
+        code, _, results = serialize_executable.serialize(executable)
+        content = pickle.dumps((code, results))
+        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
+            (Path(folder) / "new").write_bytes(hashlib.sha256(content).digest() + content)
+            os.replace(Path(folder) / "new", path)
+        size = 0
+        for entry in sorted(path.parent.glob("[0-9a-f]" * 64), key=lambda p: -p.stat().st_mtime):
+            size += entry.stat().st_size
+            if size > _MOST_BYTES:
+                entry.unlink()
+
+
+class _Slot:
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.executable: Any = None
+
+
+@functools.lru_cache(maxsize=64)
+def _slot(signature: Hashable) -> _Slot:
+    return _Slot()
+
+
+def executable(function: Callable[..., Any], static: tuple[Any, ...], arguments: tuple[Any, ...]) -> Any:
+    """`function(*static, *arguments)` compiled for arguments like these. Call it inside `float64()`."""
+    leaves, structure = jax.tree.flatten(arguments)
+    kinds = tuple([(leaf.shape, leaf.dtype) if hasattr(leaf, "dtype") else type(leaf).__name__ for leaf in leaves])
+    signature = function, static, structure, kinds, tuple(device.id for device in _devices(leaves))
+    slot = _slot(signature)
+    with slot.lock:
+        if slot.executable is None:
+            slot.executable = _loaded_or_compiled(functools.partial(function, *static), arguments, _file(signature))
+    return slot.executable
+
+
+def _loaded_or_compiled(function: Callable[..., Any], arguments: tuple[Any, ...], path: Path | None) -> Any:
+    with float64(), contextlib.ExitStack() as stack:
+        if path and not path.exists():
+            # The workers of a batch want the same code at the same moment: let one compile it for all.
+            with contextlib.suppress(OSError):
+                path.parent.parent.joinpath("locks").mkdir(parents=True, exist_ok=True)
+                stack.enter_context(locked(path.parent.parent / "locks" / path.name[:3], _SECONDS_TO_WAIT))
+        if path and (code := _load(path, arguments)):
+            return code
+        stack.callback(OWN_OPTIONS.reset, OWN_OPTIONS.set(True))
+        code = jax.jit(function).lower(*arguments).compile(_options())
+        # Code that JAX's own cache has loaded cannot be stored again.
+        if path and not jax.config.values["jax_compilation_cache_dir"]:
+            _store(path, code)
+        return code

@@ -1,0 +1,218 @@
+"""Run JAX functions in float64 on every core and device, without changing the caller's JAX settings."""
+
+import functools
+import math
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+import numpy as np
+from jax import lax
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from threadpoolctl import threadpool_limits
+
+from hivproj.engine.compiling import executable, float64
+from hivproj.engine.machine import cores
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+# A model's arrays for this many draws stay in a core's own cache.
+CHUNK = 64
+# A call covers up to this many chunks. Each call gets new working memory, whose first use costs as much as a few.
+CHUNKS_PER_CALL = 24
+# An accelerator runs a chunk's draws side by side: these many for a few draws, and for many.
+ACCELERATOR_CHUNKS = 1024, 16384
+_SPLIT, _WHOLE = PartitionSpec("draws"), PartitionSpec()
+
+
+# glibc gives a large block back to the system when it is freed, and its next use then pays for every page: half the
+# time of a likelihood. It keeps blocks up to the size of the largest freed so far, within 32 MB. So free one.
+np.empty(32_000_000, dtype=np.uint8)
+
+
+def one_blas_thread(function: Callable[P, T]) -> Callable[P, T]:
+    """Keep NumPy's idle threads, which spin after each product, off the cores that the likelihood needs."""
+
+    @functools.wraps(function)
+    def limited(*args: P.args, **kwargs: P.kwargs) -> T:
+        with threadpool_limits(1, user_api="blas"):
+            return function(*args, **kwargs)
+
+    return limited
+
+
+def describe_device() -> str:
+    device, count = jax.local_devices()[0], jax.local_device_count()
+    kind = f"{cores()} core{'s' * (cores() > 1)}" if device.platform == "cpu" else device.device_kind
+    return f"{device.platform} ({kind}{f', {count} devices' * (count > 1)})"
+
+
+def call(function: Callable[..., Any], *arguments: Any, static: tuple[Any, ...] = ()) -> Any:
+    """`function(*static, *arguments)`, compiled once for each shape of the arguments, with NumPy results."""
+    with float64():
+        return jax.tree.map(np.asarray, executable(function, static, arguments)(*arguments))
+
+
+def on_device(tree: T) -> T:
+    """Arrays that many calls will share, transferred once."""
+    if all(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(tree)):
+        return tree  # asking JAX would take longer than a small call
+    with float64():
+        return jax.device_put(tree)
+
+
+def in_threads(function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+    """`map` on every core. Compiled code releases the interpreter's lock, so threads are enough."""
+    items = list(items)
+    if len(items) < 2 or cores() < 2:
+        return [function(item) for item in items]
+    pool = ThreadPoolExecutor(cores())
+    try:
+        return list(pool.map(function, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def in_background(task: Callable[[], T]) -> "Future[T]":
+    """Start a task in a thread of its own. An error stays in the future until its result is asked for."""
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(task)
+    pool.shutdown(wait=False)
+    return future
+
+
+def in_chunks(function: Callable[..., Any], chunk: int, draws: Any, *shared: Any, used: Any = None) -> Any:
+    """Trace `function([..., chunk], *shared)` over [draws, ...] arrays, and put the draws first again.
+
+    If only the first few chunks are `used`, the others are skipped and give zeros; that cannot be differentiated.
+    """
+    count = len(jax.tree.leaves(draws)[0])
+
+    def split(x: jax.Array) -> jax.Array:
+        padded = jax.numpy.pad(x, [(0, -count % chunk)] + [(0, 0)] * (x.ndim - 1), mode="edge")
+        return jax.numpy.moveaxis(padded.reshape(len(padded) // chunk, chunk, *x.shape[1:]), 1, -1)
+
+    def join(y: jax.Array) -> jax.Array:
+        return jax.numpy.moveaxis(y, -1, 1).reshape(-1, *y.shape[1:-1])[:count]
+
+    pieces, each = jax.tree.map(split, draws), jax.jit(lambda x: function(x, *shared))
+    if used is None:
+        return jax.tree.map(join, lax.map(each, pieces))
+
+    def fill(index: jax.Array, results: Any) -> Any:
+        result = each(jax.tree.map(lambda x: x[index], pieces))
+        return jax.tree.map(lambda whole, part: whole.at[index].set(part), results, result)
+
+    shapes = each.eval_shape(jax.tree.map(lambda x: x[0], pieces))
+    empty = jax.tree.map(lambda y: jax.numpy.zeros((-(-count // chunk), *y.shape), y.dtype), shapes)
+    return jax.tree.map(join, lax.fori_loop(0, used, fill, empty))
+
+
+def _program(function: Callable[..., Any], static: tuple[Any, ...], chunk: int, devices: int, *args: Any) -> Any:
+    """One call of `over_draws`. Each device takes whole chunks, so results do not depend on how many there are."""
+
+    def program(draws: Any, used: jax.Array, *shared: Any) -> Any:
+        return in_chunks(functools.partial(function, *static), chunk, draws, *shared, used=used)
+
+    if devices == 1:
+        return program(*args)
+    each = (_SPLIT, *[_WHOLE] * (len(args) - 1))
+    return jax.shard_map(program, mesh=_mesh(devices), in_specs=each, out_specs=_SPLIT, check_vma=False)(*args)
+
+
+def _mesh(devices: int) -> Mesh:
+    return Mesh(np.array(jax.local_devices()[:devices]), ("draws",))
+
+
+def _placed(tree: Any, devices: int, parts: PartitionSpec) -> Any:
+    with float64():
+        return tree if devices == 1 else jax.device_put(tree, NamedSharding(_mesh(devices), parts))
+
+
+def _accelerator_memory() -> float | None:
+    """The bytes that one call may use on each accelerator; None on a CPU."""
+    device = jax.local_devices()[0]
+    return None if device.platform == "cpu" else (device.memory_stats() or {}).get("bytes_limit", 4e9) / 4
+
+
+def over_draws(
+    function: Callable[..., Any],
+    draws: Any,
+    *shared: Any,
+    static: tuple[Any, ...] = (),
+    chunk: int | None = None,
+    chunks: int = CHUNKS_PER_CALL,
+) -> Any:
+    """Evaluate `function(*static, x[..., draws], *shared)` for NumPy arrays whose first axis is the draws.
+
+    Any number of draws uses the same compiled code, and no more working memory than one call needs. Unless `chunk`
+    is given, it suits the back end and its memory. Draws that need several calls are sharded over all devices.
+    """
+    count, memory = len(jax.tree.leaves(draws)[0]), _accelerator_memory()
+    shared = on_device(shared)
+
+    def rows(start: int, size: int, devices: int) -> Any:
+        index = np.minimum(np.arange(start, start + size), count - 1)
+        return _placed(jax.tree.map(lambda x: x[index], draws), devices, _SPLIT)
+
+    def compiled(chunk: int, size: int, devices: int = 1) -> Any:
+        return executable(_program, (function, static, chunk, devices), (rows(0, size, devices), np.int64(1), *shared))
+
+    if chunk is None and memory is not None:
+        narrow, wide = ACCELERATOR_CHUNKS
+        chunk, chunks = wide if count > 2 * narrow else narrow, 1
+        while chunk > CHUNK and _bytes_needed(compiled(chunk, chunk)) > memory:
+            chunk //= 4
+    chunk = chunk or CHUNK
+    devices = jax.local_device_count() if count > chunk * chunks else 1
+    size, shared = chunk * chunks * devices, _placed(shared, devices, _WHOLE)
+    code = compiled(chunk, size, devices)
+
+    stride = size
+    if memory is None and devices == 1:  # equal calls, as many for each core
+        calls = cores() * math.ceil(count / size / cores())
+        stride = chunk * math.ceil(count / calls / chunk)
+
+    def launch(start: int) -> Any:
+        used = np.int64(min(math.ceil(min(stride, count - start) / chunk), chunks))
+        with float64():
+            return code(rows(start, size, devices), used, *shared)
+
+    starts = range(0, count, stride)
+    if memory is None:
+        parts = in_threads(lambda start: jax.tree.map(np.asarray, launch(start)), starts)
+    else:
+        parts = jax.device_get([launch(start) for start in starts])  # the host waits once, when all are queued
+    return jax.tree.map(lambda *parts: np.concatenate([part[:stride] for part in parts])[:count], *parts)
+
+
+def _bytes_needed(code: Any) -> int:
+    use = code.memory_analysis()
+    return use.temp_size_in_bytes + use.argument_size_in_bytes + use.output_size_in_bytes if use else 0
+
+
+def in_callers_precision(function: Callable[[jax.Array], jax.Array], x: jax.Array) -> jax.Array:
+    """Trace `function` and its derivatives in float64, inside a transformation that may be in float32."""
+    if jax.dtypes.canonicalize_dtype(np.float64) == np.float64:
+        return function(x.astype(np.float64)).astype(np.result_type(x.dtype, np.float32))
+
+    # JAX transposes after this context has ended, so it must meet no float64 there: hand it the Jacobian.
+    @jax.custom_jvp
+    def narrowed(x: jax.Array) -> jax.Array:
+        with float64():
+            return function(x.astype(np.float64)).astype(np.float32)
+
+    @narrowed.defjvp
+    def _(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[jax.Array, jax.Array]:
+        (x,), (dx,) = primals, tangents
+
+        def along(index: int) -> Callable[[jax.Array], jax.Array]:
+            return lambda x: jax.jvp(function, (x,), (jax.numpy.zeros_like(x).at[..., index].set(1),))[1]
+
+        slopes = in_callers_precision(lambda x: jax.vmap(lambda i: along(i)(x))(np.arange(x.shape[-1])), x)
+        steps = jax.numpy.moveaxis(dx, -1, 0)
+        return narrowed(x), (slopes * steps.reshape(*steps.shape, *[1] * (slopes.ndim - steps.ndim))).sum(axis=0)
+
+    return narrowed(x)

@@ -1,0 +1,22 @@
+"""Compile a loop of many small steps as one piece of machine code."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+from jax import Array
+from jax.experimental.xla_metadata import set_xla_metadata
+
+from hivproj.engine.compiling import OWN_OPTIONS
+
+
+def one_kernel(function: Callable[..., Array], *arguments: Any) -> Array:
+    """`function(*arguments)`, with a hint that changes its speed and not its value.
+
+    On a CPU, XLA starts each operation of each step separately, which for arrays of 64 numbers takes twice as
+    long as the arithmetic. It makes one kernel only of loops that it thinks small; this marks the call as such.
+    """
+    result = jax.jit(function)(*arguments)
+    if jax.default_backend() != "cpu" or not OWN_OPTIONS.get():  # the default options make fusions that it cannot hold
+        return result
+    return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")

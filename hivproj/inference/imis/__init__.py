@@ -1,0 +1,1 @@
+"""Importance sampling: IMIS with its final stage, and SIR."""

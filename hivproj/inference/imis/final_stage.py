@@ -1,0 +1,109 @@
+"""The stage that removes the bias of IMIS.
+
+IMIS places each Gaussian on the very points whose weights it then lowers, so its own weights understate the
+tails and the evidence. Here its sample only trains a proposal. Every reported figure comes from new draws, made
+after the proposal was frozen.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from hivproj.inference import weights
+from hivproj.inference.imis.annealing import Schedule, anneal
+from hivproj.inference.imis.proposal import Proposal, Training
+from hivproj.inference.importance import Weighted
+from hivproj.inference.priors import Floats
+from hivproj.inference.result import Progress
+from hivproj.inference.target import Evaluator, log_prior
+
+_TRAINING_DRAWS = (8192, 8192, 16384, 16384, 32768, 49152, 49152)
+_GUARDS = 6
+_GOOD_EFFICIENCY = 0.2  # training ends here
+_LEAST_EFFICIENCY = 0.01  # below it, annealing is cheaper than plain draws
+_DOUBTFUL_K = 0.65  # draws with heavier tails train the proposal once more
+_MOST_NUMBERS = 15_000_000  # draws times parameters, which bounds the memory
+
+_PILOT_DRAWS = 1024
+_PILOT_ROUNDS = 6
+_ANNEALED_EFFICIENCY = 0.5
+_MOST_TEMPERATURES = 100
+
+
+def _draw(evaluate: Evaluator, proposal: Proposal, count: int, rng: np.random.Generator) -> tuple[Weighted, Floats]:
+    z, log_density = proposal.sample(count, rng)
+    log_target = evaluate(z) + log_prior(z)
+    return Weighted(z, log_target - log_density).smoothed(), log_target
+
+
+def _train(
+    evaluate: Evaluator, proposal: Proposal, rng: np.random.Generator, progress: Progress
+) -> tuple[Proposal, float]:
+    """Refit the proposal to its own draws until it is good; with the share of draws that was last effective."""
+    pool: list[Training] = []
+    for turn, count in enumerate(_TRAINING_DRAWS):
+        sample, log_target = _draw(evaluate, proposal, count, rng)
+        efficiency = sample.efficiency
+        progress(f"training the proposal: {efficiency:.1%} of draws effective")
+        if efficiency == 0:
+            continue
+        pool = [*pool[-2:], Training.of(sample, log_target, rng)]
+        good = efficiency >= _GOOD_EFFICIENCY
+        guards = _GUARDS if good or turn >= 1 else 0
+        proposal = proposal.refitted(Training.pooled(pool), evaluate.problem, guards)
+        if (good and turn >= 2) or (turn >= 4 and efficiency < _LEAST_EFFICIENCY / 10):
+            break
+    return proposal, efficiency
+
+
+def _flattened(sample: Weighted) -> Weighted:
+    """Annealed draws lie near the posterior even where their weights collapse, so train on a root of the weights."""
+    alive = np.isfinite(sample.log_weights).mean()
+    while sample.efficiency < _ANNEALED_EFFICIENCY * alive:
+        sample = Weighted(sample.z, 0.7 * sample.log_weights)
+    return sample
+
+
+def _tune(
+    evaluate: Evaluator, proposal: Proposal, rng: np.random.Generator, progress: Progress
+) -> tuple[Proposal, Schedule]:
+    """Pilot runs that improve the proposal, and find the step size and the number of temperatures."""
+    schedule = Schedule(20, 0.3, adaptation=1.0)
+    pool: list[Training] = []
+    for pilot in range(_PILOT_ROUNDS):
+        progress(f"tuning the Hamiltonian moves: {schedule.temperatures} temperatures")
+        sample, step = anneal(evaluate, proposal, schedule, _PILOT_DRAWS, rng)
+        if sample.efficiency == 0:
+            break
+        pool = [*pool[-2:], Training.of(_flattened(sample), np.zeros(_PILOT_DRAWS), rng)]
+        proposal = proposal.refitted(Training.pooled(pool), evaluate.problem)
+        # The variance of a log weight, about -log(efficiency), falls in proportion to the temperatures.
+        alive = np.isfinite(sample.log_weights).mean()
+        factor = np.clip(np.log(sample.efficiency / alive) / np.log(_ANNEALED_EFFICIENCY), 0.6, 2)
+        schedule = Schedule(min(int(schedule.temperatures * factor), _MOST_TEMPERATURES), step, adaptation=0.5)
+        if pilot > 0 and factor < 2:
+            break
+    return proposal, schedule._replace(adaptation=0.0)
+
+
+def final_stage(
+    evaluate: Evaluator, proposal: Proposal, effective: int, rng: np.random.Generator, progress: Progress
+) -> tuple[Weighted, dict[str, Any]]:
+    """Fresh draws worth about `effective` independent ones, or a fifth of that if annealed; and how they came."""
+    proposal, efficiency = _train(evaluate, proposal, rng, progress)
+    for doubtful_k in (_DOUBTFUL_K, weights.PARETO_LIMIT) if efficiency >= _LEAST_EFFICIENCY else ():
+        # Where the proposal fits less well, the far tails are worth less than the whole, so take twice as many.
+        wanted = effective / efficiency * (1 if efficiency >= _GOOD_EFFICIENCY else 2)
+        count = int(min(wanted, max(_MOST_NUMBERS / evaluate.dimension, effective)))
+        progress(f"final stage: {count:,} fresh draws")
+        sample, log_target = _draw(evaluate, proposal, count, rng)
+        if sample.pareto_k < doubtful_k and sample.efficiency * count > effective / 10:
+            return sample, {"final_stage": "plain", "components": len(proposal.mixture.shares)}
+        proposal = proposal.refitted(Training.of(sample, log_target, rng), evaluate.problem, _GUARDS)
+
+    proposal, schedule = _tune(evaluate, proposal, rng, progress)
+    count = int(effective / 5 / _ANNEALED_EFFICIENCY) + 1
+    progress(f"final stage: {count:,} fresh draws through {schedule.temperatures} temperatures")
+    sample, _ = anneal(evaluate, proposal, schedule, count, rng)
+    how = {"components": len(proposal.mixture.shares), "temperatures": schedule.temperatures}
+    return sample.smoothed(), {"final_stage": "annealed", **how}

@@ -1,0 +1,135 @@
+"""The proposal of the final stage: a mixture of t distributions, seen through a warp of each coordinate."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hivproj.engine import compute
+from hivproj.inference import weights
+from hivproj.inference.imis.mixture import Mixture, moments
+from hivproj.inference.imis.warp import Warp
+from hivproj.inference.importance import Weighted
+from hivproj.inference.modes import Mode
+from hivproj.inference.priors import Floats
+from hivproj.inference.problem import Problem
+
+_PIECE = 1024
+_POINTS_TO_WARP = 150
+_GUARD_SHARE = 0.06
+_PATCH_SHARE = 0.015
+_FEW_DIMENSIONS = 10
+_TAILS = np.array([1.3, 2.0, -1.3, -2.0])
+
+
+class Training(NamedTuple):
+    """Points to fit a proposal to. Weights add up to their effective number, so that samples can be pooled."""
+
+    z: Floats  # [draw, d]
+    weights: Floats
+    log_target: Floats
+
+    @classmethod
+    def of(cls, sample: Weighted, log_target: Floats, rng: np.random.Generator) -> "Training":
+        w = weights.truncated(sample.log_weights)
+        w = w / (w @ w)
+        kept = 0.3 * rng.random(len(w)) < w  # light points are thinned, and the survivors stand for them
+        return cls(sample.z[kept], np.maximum(w[kept], 0.3), log_target[kept])
+
+    @classmethod
+    def pooled(cls, samples: Sequence["Training"]) -> "Training":
+        return cls(*map(np.concatenate, zip(*samples, strict=True)))
+
+
+class Proposal(NamedTuple):
+    warp: Warp
+    mixture: Mixture  # before the warp
+    outline: Mixture  # after it, with one component for each mode; the next fit starts from it
+
+    @classmethod
+    def at(cls, modes: Sequence[Mode]) -> "Proposal":
+        distinct = list({id(mode): mode for mode in modes}.values())
+        centres, scales = np.array([m.z for m in distinct]), np.linalg.inv([m.precision for m in distinct])
+        mixture = Mixture.of(np.ones(len(distinct)), centres, scales)
+        return cls(Warp.identity(centres.shape[1]), mixture, mixture)
+
+    def sample(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Points [count, d] and their log densities."""
+        z, log_density = np.empty((count, self.mixture.centres.shape[1])), np.empty(count)
+
+        def fill(piece: tuple[int, np.random.Generator]) -> None:
+            rows = slice(piece[0], piece[0] + _PIECE)
+            y = self.mixture.sample(len(z[rows]), piece[1])
+            warped, slopes = self.warp.apply(y)
+            z[rows], log_density[rows] = warped.T, self.mixture.log_density(y) - np.log(slopes).sum(axis=0)
+
+        starts = range(0, count, _PIECE)
+        compute.in_threads(fill, zip(starts, rng.spawn(len(starts)), strict=True))
+        return z, log_density
+
+    def refitted(self, points: Training, problem: Problem, guards: int = 0) -> "Proposal":
+        w, z = points.weights / points.weights.sum(), points.z.T
+        if len(self.outline.shares) > 1:  # a marginal with several peaks is better left to the mixture
+            mixture = self.outline.fitted(z, w)
+            if guards and len(z) <= _FEW_DIMENSIONS:
+                return Proposal(self.warp, _patched(mixture, z, points.log_target, 2 * guards), mixture)
+            return Proposal(self.warp, mixture, mixture)
+
+        centre, root = self.outline.centres[0], self.outline.roots[0]
+        warp = Warp.fitted(points.z, w) if 1 / (w @ w) > _POINTS_TO_WARP else Warp.identity(len(z))
+        y, y_centre = warp.undo(z), warp.undo(centre[:, None])
+        y_root = root / warp.apply(y_centre)[1]
+        mixture = Mixture.of(np.ones(1), y_centre.T, (y_root @ y_root.T)[None]).fitted(y, w)
+        if guards and warp.bends.any():
+            log_target = points.log_target + np.log(warp.apply(y)[1]).sum(axis=0)
+            mixture = _guarded(mixture, y, w, log_target, _leverage(warp, problem), guards)
+            if len(y) <= _FEW_DIMENSIONS:
+                mixture = _patched(mixture, y, log_target, guards)
+        centre, scale = moments(z, w, centre, root)
+        return Proposal(warp, mixture, Mixture.of(np.ones(1), centre[None], scale[None]))
+
+
+def _leverage(warp: Warp, problem: Problem) -> Floats:
+    """[tail, d]: how far an error in each tail would move the end of that parameter's 95% interval."""
+    scores = np.broadcast_to([-2.5, -2, -1.5, 1.5, 2, 2.5], (len(warp.slope), 6))
+    theta = problem.from_normal(warp.apply(scores)[0].T)
+    lower, upper = (theta[[2, 5]] - theta[[0, 3]]) / (theta[4] - theta[1] + 1e-300)
+    return 0.25 + np.where(_TAILS[:, None] > 0, upper, lower)
+
+
+def _guarded(mixture: Mixture, y: Floats, w: Floats, log_target: Floats, leverage: Floats, guards: int) -> Mixture:
+    """Add components on the tails that the mixture covers worst, where they matter most to an interval."""
+    d = len(y)
+    in_tail = (np.sign(_TAILS)[:, None, None] * y > abs(_TAILS)[:, None, None]).reshape(-1, len(w)) * w
+    mass = in_tail.sum(axis=1) + 1e-300
+    enough = mass**2 > d * (in_tail @ w) + 1e-200
+    main, log_density = mixture.roots[mixture.shares.argmax()], mixture.log_density(y)
+    for _ in range(guards if enough.any() else 0):
+        shortfall = log_target - log_density
+        excess = np.exp(np.minimum(shortfall - w @ shortfall, 20) / 2)
+        worst = int((enough * leverage.ravel() * (in_tail @ excess) / mass).argmax())
+        points = in_tail[worst] > 0
+        centre, scale = moments(y[:, points], w[points], y[:, points] @ w[points] / mass[worst], main)
+        scale[worst % d, worst % d] += 0.2  # to reach beyond the farthest point seen so far
+        mixture, log_density = _joined(mixture, y, log_density, _GUARD_SHARE, centre, scale)
+    return mixture
+
+
+def _patched(mixture: Mixture, y: Floats, log_target: Floats, patches: int) -> Mixture:
+    """Add small components at the points that the mixture covers worst, such as the tips of a curved ridge."""
+    neighbours, log_density = min(20 * len(y), y.shape[1] - 1), mixture.log_density(y)
+    for _ in range(patches):
+        centre = y[:, (log_target - log_density).argmax()]
+        offsets = y - centre[:, None]
+        near = offsets[:, np.argpartition((offsets**2).sum(axis=0), neighbours)[:neighbours]]
+        scale = near @ near.T / neighbours + 1e-9 * np.eye(len(y))
+        mixture, log_density = _joined(mixture, y, log_density, _PATCH_SHARE, centre, scale)
+    return mixture
+
+
+def _joined(
+    mixture: Mixture, y: Floats, log_density: Floats, share: float, centre: Floats, scale: Floats
+) -> tuple[Mixture, Floats]:
+    """The mixture with one more component, and its density at `y`, for which only that one is evaluated."""
+    added = Mixture.of(np.ones(1), centre[None], scale[None]).log_density(y)
+    return mixture.joined(share, centre, scale), np.logaddexp(log_density + np.log1p(-share), added + np.log(share))

@@ -1,0 +1,7 @@
+"""The names of the methods, each of which is also a public function. No JAX is needed."""
+
+import typing
+
+Method = typing.Literal["imis", "sir", "nuts", "ml", "bootstrap"]
+METHODS: tuple[str, ...] = typing.get_args(Method)
+BAYESIAN = METHODS[:3]

@@ -1,0 +1,1 @@
+"""Maximum likelihood, with its profile intervals and its bootstrap."""

@@ -1,0 +1,146 @@
+"""The maximum of a likelihood, and what its exact Hessian says about each parameter."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hivproj.errors import InputError, suggest
+from hivproj.inference import importance
+from hivproj.inference.ml import lbfgs
+from hivproj.inference.ml.ranges import Ranges
+from hivproj.inference.priors import Floats
+from hivproj.inference.result import Progress
+from hivproj.inference.target import Evaluator
+
+GAIN_LIMIT = 1e-3  # in log-likelihood: a twentieth of a standard error from the maximum
+_ROUNDS = (20, 40, 80, 200, 400, 800)  # gradients between one Hessian and the next
+_FLAT = 3.0  # a standard error of this many times a parameter's whole range
+
+
+class Peak:
+    """A point `z`, with derivatives by the places in the parameters' ranges."""
+
+    def __init__(self, evaluate: Evaluator, z: Floats) -> None:
+        self.z, self.ranges, self.names = z, Ranges.of(evaluate.problem), np.array(evaluate.problem.names)
+        value, gradient, hessian = (x[0] for x in evaluate.derivatives(z[None]))
+        self.value, self.place = float(value), self.ranges.place(z)
+        self.finite = bool(np.isfinite(gradient).all() and np.isfinite(hessian).all())
+        usable = (np.where(self.finite, x, 0) for x in (gradient, hessian))
+        self.gradient, self.hessian = self.ranges.by_place(z, *usable)
+        # On a bound: close to it, and pressed against it harder than the curvature can hold.
+        room, outward = np.minimum(self.place, 1 - self.place), self.gradient * np.sign(z)
+        pressed = outward > np.maximum(1e-3, -2 * room * np.diag(self.hessian))
+        self.on_bound = self.ranges.closed & (room < 1e-3) & pressed
+        self.free = np.ix_(~self.on_bound, ~self.on_bound)
+        self.curvatures, self.axes = np.linalg.eigh(-self.hessian[self.free])
+
+    def _inverse(self, floor: float) -> Floats:
+        result = np.zeros_like(self.hessian)
+        result[self.free] = (self.axes / np.maximum(self.curvatures, floor)) @ self.axes.T
+        return result
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """[d, d], of the places, with those on a bound held there."""
+        return self._inverse(1e-6)
+
+    @cached_property
+    def errors(self) -> Floats:
+        return np.sqrt(np.diag(self.covariance))
+
+    @property
+    def unidentified(self) -> NDArray[np.bool_]:
+        return self.errors > _FLAT
+
+    @cached_property
+    def newton_step(self) -> Floats:
+        step = self._inverse(1.0) @ self.gradient
+        return np.where(self.on_bound, np.rint(self.place) - self.place, step)
+
+    @property
+    def gain_left(self) -> float:
+        return float(self.gradient @ self.newton_step / 2)
+
+    @property
+    def reached(self) -> bool:
+        return self.finite and self.gain_left < GAIN_LIMIT and bool((self.curvatures > -0.1).all())
+
+    @cached_property
+    def hessian_by_angle(self) -> Floats:
+        return self.ranges.hessian_by_angle(self.z, self.gradient, self.hessian)
+
+    def verdict(self, bounded: bool) -> tuple[bool, str]:
+        """Whether this is a maximum that pins every parameter down, and what a user must know of it."""
+        if not self.reached:
+            cause = "It may lie against the prevalence_bounds, which gradients cannot see. " if bounded else ""
+            return False, f"No maximum of the likelihood was reached. {cause}Try more starts, or the method imis."
+        message = f"The log-likelihood has its maximum at {self.value:.2f}."
+        if self.on_bound.any():
+            message += f" On a bound of the allowed range, and held there: {listing(self.names[self.on_bound])}."
+        if self.unidentified.any():
+            return False, (
+                f"The data do not identify {listing(self.names[self.unidentified])}: other values fit equally well, "
+                f"so these estimates are arbitrary. Fix or tie some of them, or use the method imis. {message}"
+            )
+        return True, message
+
+    def facts(self) -> dict[str, object]:
+        return {
+            "max_log_likelihood": self.value,
+            "on_bound": self.names[self.on_bound].tolist(),
+            "not_identified": self.names[self.unidentified].tolist(),
+        }
+
+
+def listing(names: NDArray[np.str_], most: int = 12) -> str:
+    return ", ".join(map(str, names[:most])) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def starting_points(
+    evaluate: Evaluator, count: int, start: Mapping[str, float] | None, rng: np.random.Generator
+) -> Floats:
+    """[start, d]: the best of some draws from the priors, led by the user's own start."""
+    z: Floats = rng.standard_normal((max(256, 8 * count), evaluate.dimension))
+    values = evaluate(z)
+    if np.isfinite(values).sum() < count:
+        z, values, _ = importance.from_prior(evaluate, 50_000, rng)
+    z = z[np.argsort(-values)[: min(count, np.isfinite(values).sum())]]
+    if start is not None:
+        z[0] = _given(evaluate, start)
+    return z
+
+
+def _given(evaluate: Evaluator, start: Mapping[str, float]) -> Floats:
+    priors, z = evaluate.problem.priors, np.zeros(evaluate.dimension)
+    for name, value in start.items():
+        if name not in priors:
+            raise InputError(f"start: {name!r} is not an estimated parameter. {suggest(name, priors)}")
+        low, high = priors[name].quantile([0, 1])
+        if not low - 1e-9 <= value <= high + 1e-9:
+            raise InputError(f"start: {name} is {value:g}. Give a value from {round(low, 9):.3g} to {high:.3g}.")
+        z[list(priors).index(name)] = priors[name].to_normal(value)
+    z[:] = Ranges.of(evaluate.problem).off_the_bounds(z)
+    if not np.isfinite(evaluate(z[None])[0]):
+        raise InputError("start: the likelihood is not finite there. Give other values, or leave start out.")
+    return z
+
+
+def find_peak(evaluate: Evaluator, z: Floats, progress: Progress) -> tuple[Peak, int]:
+    """The highest maximum above any of the starts `z` [start, d], and how many of them reached it."""
+    frame: Floats = np.eye(evaluate.dimension)
+    for limit in _ROUNDS:
+        progress(f"maximising the likelihood: {len(z)} starts")
+        climbs = lbfgs.ascend(evaluate, z, frame, limit)
+        z, peak = climbs.z, Peak(evaluate, climbs.z[climbs.value.argmax()])
+        if climbs.stopped.all() and (peak.reached or limit > _ROUNDS[0]):
+            break
+        frame = lbfgs.frame(peak.hessian_by_angle)
+    # Along a curved ridge the Hessian is singular only where the gradient vanishes, so finish with Newton's method.
+    for _ in range(3):
+        if peak.gain_left < 1e-12 or (peak.reached and peak.errors.max() < 0.3):
+            break
+        closer = Peak(evaluate, peak.ranges.z_at_place(peak.place + peak.newton_step))
+        peak = closer if closer.value > peak.value - 1e-8 else peak
+    return peak, int((climbs.value > peak.value - 0.01).sum())

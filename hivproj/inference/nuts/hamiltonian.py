@@ -1,0 +1,126 @@
+"""Chains of numpyro's No-U-Turn sampler, run side by side in threads and tuned together."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpyro.infer.hmc import hmc
+from numpyro.infer.util import ParamInfo
+
+from hivproj.engine import compute
+from hivproj.engine.compiling import executable
+from hivproj.engine.numerics import Tensor
+from hivproj.inference.priors import Floats
+from hivproj.inference.target import Evaluator, Target, log_likelihood
+
+BLOCK = 25  # the iterations in one call of the compiled code
+_DEPTH = 8  # at most 255 leapfrog steps: a whitened posterior needs far fewer
+_ACCEPTANCE = 0.85
+
+
+class Trace(NamedTuple):
+    """States of chains on the normal scale. Every field may have the axes [chain, iteration] before its own."""
+
+    z: Tensor  # [d]
+    energy: Tensor  # minus the log posterior
+    slope: Tensor  # [d], of the energy
+    step: Tensor
+    leapfrogs: Tensor
+    diverging: Tensor
+
+
+def nuts_kernel(start: Trace, seed: Array, target: Target, root: Array, whitening: Array, adaptation: Array) -> Trace:
+    """BLOCK iterations of one chain. It moves in y, where z = root y; only with no `adaptation` is it exact."""
+
+    def energy(y: Array) -> Array:
+        z = root @ y
+        value = 0.5 * z @ z - log_likelihood(z[:, None], target)[0]
+        return jnp.where(value > -jnp.inf, value, jnp.inf)
+
+    begin, advance = hmc(energy, algo="NUTS")
+    # Handing over the start's energy and slope spares a second compilation of the gradient.
+    known = ParamInfo(whitening @ start.z, start.energy, root.T @ start.slope)
+    untuned = {"adapt_step_size": False, "adapt_mass_matrix": False, "trajectory_length": None}
+    first = begin(known, 0, start.step, max_tree_depth=_DEPTH, rng_key=jax.random.key(seed), **untuned)
+
+    def iterate(state: Tensor, _: None) -> tuple[Tensor, Trace]:
+        state = advance(state)
+        step = state.adapt_state.step_size * jnp.exp(adaptation * (state.accept_prob - _ACCEPTANCE))
+        z, slope = root @ state.z, whitening.T @ state.z_grad
+        state = state._replace(adapt_state=state.adapt_state._replace(step_size=step))
+        return state, Trace(z, state.potential_energy, slope, step, state.num_steps, state.diverging)
+
+    return lax.scan(iterate, first, length=BLOCK)[1]
+
+
+def _root(matrix: Floats) -> Floats:
+    values, axes = np.linalg.eigh(matrix)
+    return (axes * np.sqrt(np.maximum(values, 1e-12))) @ axes.T
+
+
+class Chains:
+    """The present state of every chain, and the whitening that they share."""
+
+    def __init__(self, evaluate: Evaluator, z: Floats, precision: Floats, rng: np.random.Generator) -> None:
+        self.evaluate, self.rng = evaluate, rng
+        value, gradient, _ = evaluate.derivatives(z)
+        self.state = _at(z, 0.5 * (z * z).sum(axis=1) - value, z - gradient)
+        self.root = np.linalg.inv(_root(precision))
+
+    @staticmethod
+    def prepare(evaluate: Evaluator) -> None:
+        """Start compiling now, beside the Hessian."""
+        d = evaluate.dimension
+        start = jax.tree.map(lambda x: x[0], _at(np.zeros((1, d)), np.zeros(1), np.zeros((1, d))))
+        arguments = start, np.int64(0), evaluate.target, np.eye(d), np.eye(d), 0.0
+        compute.in_background(lambda: executable(nuts_kernel, (), arguments))
+
+    def run(self, blocks: int, adaptation: float = 0.0) -> Trace:
+        """Advance every chain; [chain, iteration, ...]."""
+        shared = compute.on_device((self.evaluate.target, self.root, np.linalg.inv(self.root)))
+
+        def advance(task: tuple[int, np.ndarray]) -> Trace:
+            chain, seeds = task
+            state, traces = jax.tree.map(lambda x: x[chain], self.state), []
+            for seed in seeds:
+                traces.append(compute.call(nuts_kernel, state, seed, *shared, adaptation))
+                state = jax.tree.map(lambda x: x[-1], traces[-1])
+            return jax.tree.map(lambda *x: np.concatenate(x), *traces)
+
+        seeds = self.rng.integers(2**62, size=(len(self.state.z), blocks))
+        trace = jax.tree.map(lambda *x: np.stack(x), *compute.in_threads(advance, enumerate(seeds)))
+        self.state = jax.tree.map(lambda x: x[:, -1], trace)
+        self.evaluate.tally.gradients += int(trace.leapfrogs.sum())
+        return trace
+
+    def set_step(self, step: float) -> None:
+        self.state = self.state._replace(step=np.full(len(self.state.z), step))
+
+    def whiten(self, trace: Trace) -> None:
+        """Refit the whitening to draws and their slopes, within each chain.
+
+        The covariance C with C cov(slope) C = cov(y) is exact for a normal posterior from only d + 1 draws, and
+        is the one closest to any other in Fisher divergence. With few draws it stays near the old one.
+        """
+        d = len(self.root)
+
+        def covariance(x: Floats) -> Floats:
+            x = (x - x.mean(axis=1, keepdims=True)).reshape(-1, d)
+            trust = len(x) / (len(x) + d)
+            full = (x.T @ x + 5 * np.eye(d)) / (len(x) + 5)
+            return trust * full + (1 - trust) * np.diag(np.diag(full))
+
+        half = _root(covariance(trace.slope @ self.root))
+        spread, inverse = covariance(trace.z @ np.linalg.inv(self.root).T), np.linalg.inv(half)
+        self.root = self.root @ _root(inverse @ _root(half @ spread @ half) @ inverse)
+
+
+def _at(z: Floats, energy: Floats, slope: Floats) -> Trace:
+    count, d = z.shape
+    return Trace(z, energy, slope, np.full(count, 0.5 / d**0.25), np.zeros(count, int), np.zeros(count, bool))
+
+
+def joined(traces: list[Trace]) -> Trace:
+    return jax.tree.map(lambda *x: np.concatenate(x, axis=1), *traces)

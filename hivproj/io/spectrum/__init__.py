@@ -1,0 +1,1 @@
+"""Spectrum files (.PJNZ), and the formats of their members."""

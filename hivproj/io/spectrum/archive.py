@@ -1,0 +1,52 @@
+"""A Spectrum file (.PJNZ): a zip archive whose members are known by their extensions."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from hivproj.errors import InputError
+from hivproj.io import limits
+from hivproj.io.archives import Archive
+from hivproj.io.countries import country_name
+from hivproj.io.spectrum.demography import SpectrumDemography, read_demography
+from hivproj.io.spectrum.surveillance import Region, read_regions
+from hivproj.io.text import clean, read_bytes
+
+
+class Spectrum(NamedTuple):
+    name: str  # of the country, or of its region
+    demography: SpectrumDemography
+    regions: list[Region]
+    concentrated: bool  # its regions are then key populations, and its sites need not be antenatal
+
+
+def _member(archive: Archive, extension: str) -> bytes | None:
+    """The one member of this kind, preferring the top folder, and ignoring what macOS adds to an archive."""
+    names = [n for n in archive.names if n.lower().endswith(extension) and not re.search(r"(^|/)(__MACOSX/|\._)", n)]
+    names = [name for name in names if not re.search(r"[/\\]", name)] or names
+    if len(names) > 1:
+        raise InputError(f"{archive.place}: it holds {len(names)} {extension} files. Save one projection by itself.")
+    content = archive.read(names[0]) if names else b""
+    limits.within(len(content), limits.FILE_BYTES, f"bytes in its {extension} file", archive.place, "Save it again.")
+    return content or None
+
+
+def _place_name(settings: bytes) -> str | None:
+    text = settings[:100_000].decode("utf-8-sig", errors="replace")
+    code = re.search(r'Country Code[^\n]*\n[", ]*(\d{1,4})\b', text)
+    region = re.search(r'Subnational Region Name and Code[^\n]*\n,,,(?:"([^"\n]*)"|([^,\n]*))', text)
+    names = code and country_name(int(code[1])), region and clean(region[1] or region[2] or "")
+    return ", ".join(filter(None, names)) or None
+
+
+def read_pjnz(path: Path) -> Spectrum:
+    archive = Archive(read_bytes(path), path)
+    demography, surveillance = _member(archive, ".dp"), _member(archive, ".xml")
+    if demography is None:
+        raise InputError(f"{path}: it holds no .DP file, so it is not a Spectrum projection. Save it from Spectrum.")
+    return Spectrum(
+        _place_name(_member(archive, ".pjn") or b"") or clean(path.stem) or "population",
+        read_demography(demography, str(path)),
+        read_regions(surveillance, str(path)) if surveillance else [],
+        b"<string>CONCENTRATED</string>" in (surveillance or b""),
+    )

@@ -1,0 +1,1 @@
+"""The five-year projection and its likelihood, in pure JAX."""

@@ -1,0 +1,49 @@
+"""The cohort-component model, with what it offers beyond a fit."""
+
+from collections.abc import Sequence
+
+from hivproj.demography.ages import GROUPS, WIDTH, Floats
+from hivproj.errors import InputError
+from hivproj.models.ccmpp import unfitted
+from hivproj.models.ccmpp.binding import WITHOUT_HIV, Binding
+from hivproj.models.ccmpp.kernel.indicators import INDICATORS
+from hivproj.models.ccmpp.kernel.leslie import leslie_matrices
+from hivproj.models.ccmpp.parameters import DURATIONS
+from hivproj.models.ccmpp.sensitivities import derivatives
+from hivproj.study.abilities import DrawsPyramids, GivesSensitivities, HasLeslieMatrix, Projectable, TakesChanges
+from hivproj.study.changes import Change
+
+
+class Ccmpp(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, HasLeslieMatrix, Binding):
+    key_parameters = ("scale", "onset")
+    set_up = staticmethod(unfitted.set_up)
+
+    def sensitivities(
+        self, theta: Floats, population: str, year: float, indicator: str, cell: tuple[int, int]
+    ) -> tuple[float, list[tuple[str, float, float]]]:
+        return derivatives(self, theta, population, year, indicator, cell)
+
+    def with_changes(self, changes: Sequence[Change]) -> "Ccmpp":
+        if self.settings.treatment is None and any(change.rate == "treatment" for change in changes):
+            raise InputError('the run has no treatment. Fit it again with treatment = "FILE.csv".')
+        return Ccmpp(self.inputs.with_settings(changes=[*self.settings.changes, *changes]))
+
+    def about_changes(self) -> list[str]:
+        spread = (
+            "A change that starts within a five-year period is spread over the whole of it, so its effect shows from "
+            "that period's start."
+        )
+        if self.settings.plateau == "prevalence":
+            return [spread]
+        return ["Incidence does not depend on prevalence: no onward infection is counted.", spread]
+
+    def groups_of(self, indicator: str) -> tuple[Sequence[str], Sequence[str]]:
+        own = INDICATORS[indicator.removesuffix(WITHOUT_HIV)]
+        return own.sexes, own.ages
+
+    def pyramid(self, theta: Floats, population: str, year: float) -> dict[str, Floats]:
+        start, rates = self.rates_in(theta, population, year)
+        before = rates.start.ravel()
+        counts = before + (year - start) / WIDTH * (leslie_matrices(rates)[0] @ before - before)
+        states = ["uninfected", *(f"infected {years} years" for years in DURATIONS)]
+        return dict(zip(states, counts.reshape(2, -1, GROUPS).swapaxes(0, 1), strict=True))

@@ -1,0 +1,62 @@
+"""What the study file of the cohort-component model implies: its parameters, its side files and the rows it takes."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import pandas as pd
+
+from hivproj.demography.ages import FERTILE, age_shares
+from hivproj.errors import InputError
+from hivproj.models.ccmpp import parameters
+from hivproj.models.ccmpp.options import CcmppOptions
+from hivproj.models.ccmpp.starter import CcmppStarter
+from hivproj.study.parameters import Parameter
+from hivproj.tables.faults import Fault
+from hivproj.tables.treatment import read_coverage
+
+
+class CcmppSettings(CcmppOptions):
+    starter = CcmppStarter()
+    small_study: ClassVar[dict[str, Any]] = {
+        "standards": "fixed",
+        "populations": {
+            "Town": {
+                "onset": 1980,
+                "demography": {"source": "stable", "life_expectancy": {"female": 49, "male": 45}, "tfr": 6.5},
+            }
+        },
+    }
+
+    def with_files_read(self, folder: Path) -> Self:
+        if not isinstance(self.treatment, str):
+            return self
+        try:
+            return self.model_copy(update={"treatment": read_coverage(folder / self.treatment, list(self.populations))})
+        except InputError as error:
+            raise InputError(f"key treatment: {error}") from None
+
+    def known_parameters(self) -> dict[str, Parameter]:
+        return parameters.layout(self).known
+
+    def row_faults(self, rows: pd.DataFrame) -> Iterator[Fault]:
+        grouped = rows.kind != "vertical"
+        for name, population in self.populations.items():
+            if population.onset is None:
+                continue
+            own, first = grouped & (rows.population == name), max(population.onset, population.base_year)
+            what = "onset" if first == population.onset else "start"
+            remedy = f"Correct the year, or set an earlier {what}."
+            yield (
+                own & (rows.year < first),
+                "year",
+                f"{{year:g}} is before the {what} of {{population}} in {first:g}. {remedy}",
+            )
+            if not population.base_prevalence:
+                empty = own & (rows.year == first) & (rows.kind != "incidence")
+                yield empty, "year", f"nobody is infected yet at the onset, {{year:g}}. {remedy}"
+        ages = rows.age[(rows.kind == "anc") & rows.age.astype(str).str.fullmatch(r"\d+(-\d+|\+)")].unique()
+        childless = [age for age in ages if not age_shares(age)[FERTILE].any()]
+        yield (rows.kind == "anc") & rows.age.isin(childless), "age", (
+            "the model has no births at ages {age}. Merge the row with ages 15-49, or remove it."
+        )  # fmt: skip

@@ -1,0 +1,1 @@
+"""The likelihood of one prevalence curve for each region, in pure JAX."""

@@ -1,0 +1,95 @@
+"""From the prevalence of each region to the likelihood of clinics and surveys."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from hivproj.engine.numerics import Tensor, inside_unit_interval, take
+from hivproj.models.likelihoods.bounds import Bounds
+from hivproj.models.likelihoods.clinics import Clinics
+from hivproj.models.likelihoods.counts import Counts, log_probability
+
+
+class Surveys(NamedTuple):
+    """Normal terms on the probit scale."""
+
+    cell: Tensor  # [survey], in the flattened [population, time]
+    probit: Tensor  # [survey, 1], as are the rest
+    precision: Tensor
+    constant: Tensor
+
+
+class Observed(NamedTuple):
+    """The likelihood has either `counts` alone, or `clinics` with any `surveys`."""
+
+    times: Tensor  # [time]
+    shares: Tensor | None  # [region, 1, 1], of the total, which follows the regions as one more population
+    bounds: Bounds
+    cell: Tensor  # [row], in the flattened [population, time]
+    antenatal: Tensor  # [row, 1]
+    counts: Counts | None
+    clinics: Clinics | None
+    surveys: Surveys | None
+
+
+@jax.custom_jvp
+def _ndtri(p: Array) -> Array:
+    return jax.scipy.special.ndtri(p)
+
+
+_ndtri.defjvps(lambda tangent, z, _: tangent * math.sqrt(2 * math.pi) * jnp.exp(z * z / 2))
+
+
+def _with_total(prevalence: Array, observed: Observed) -> Array:
+    if observed.shares is None:
+        return prevalence
+    return jnp.concatenate([prevalence, (observed.shares * prevalence).sum(axis=0, keepdims=True)])
+
+
+def _at(values: Array, cell: Array) -> Array:
+    return take(values.reshape(-1, values.shape[-1]), cell)
+
+
+def _probits(prevalence: Array, values: Mapping[str, Array]) -> tuple[Array, Array]:
+    """Of each population's adults, and of each region's pregnant women."""
+    probit, bias = _ndtri(inside_unit_interval(prevalence)), values["anc_bias"]
+    return probit, probit[: len(bias)] + bias[:, None]
+
+
+def _expected(prevalence: Array, at_clinics: Array, observed: Observed) -> Array:
+    pregnant = lax.erfc(-at_clinics * math.sqrt(0.5)) / 2
+    cell = observed.cell + observed.antenatal[:, 0] * math.prod(prevalence.shape[:2])
+    return _at(jnp.concatenate([prevalence, pregnant]), cell)
+
+
+def _row_terms(prevalence: Array, values: Mapping[str, Array], observed: Observed) -> Array:
+    """[term, draws]: the log-likelihoods of the rows that are independent of all others."""
+    probit, at_clinics = _probits(prevalence, values)
+    if observed.counts is not None:
+        expected = _expected(prevalence, at_clinics, observed)
+        return log_probability(expected, observed.counts, values.get("concentration"))
+    if (surveys := observed.surveys) is not None:
+        return surveys.constant - surveys.precision * (surveys.probit - _at(probit, surveys.cell)) ** 2 / 2
+    return jnp.zeros((0, prevalence.shape[-1]))
+
+
+def log_likelihood(prevalence: Array, values: Mapping[str, Array], observed: Observed) -> Array:
+    """[region, time, draws] -> [draws]."""
+    prevalence = _with_total(prevalence, observed)
+    total = observed.bounds.log_indicator(prevalence) + _row_terms(prevalence, values, observed).sum(axis=0)
+    if observed.clinics is not None:
+        total += observed.clinics.log_likelihood(_probits(prevalence, values)[1])
+    return total
+
+
+def by_row(prevalence: Array, values: Mapping[str, Array], observed: Observed) -> tuple[Array, Array]:
+    """Expected proportions [row, draws], and the terms of the flattened [region, site] and then of single rows."""
+    prevalence = _with_total(prevalence, observed)
+    at_clinics, terms = _probits(prevalence, values)[1], _row_terms(prevalence, values, observed)
+    if observed.clinics is not None:
+        terms = jnp.concatenate([*observed.clinics.by_site(at_clinics), terms])
+    return _expected(prevalence, at_clinics, observed), terms

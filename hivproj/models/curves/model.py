@@ -1,0 +1,154 @@
+"""Bind a study's inputs to a model that gives each region one prevalence curve."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from hivproj.demography.ages import Floats
+from hivproj.engine import compute
+from hivproj.engine.numerics import SMALLEST_PROPORTION
+from hivproj.engine.parameter_map import ParameterMap
+from hivproj.models.bounds import bounds_in_words
+from hivproj.models.curves.kernel import likelihood
+from hivproj.models.curves.rows import RowPlaces, shares
+from hivproj.models.curves.settings import ADULTS, CurveSettings
+from hivproj.models.likelihoods.clinics import on_probit_scale
+from hivproj.study.abilities import DescribesClinics, Projectable
+from hivproj.study.inputs import StudyInputs
+from hivproj.study.model import Series, resample
+from hivproj.tables.observations import effective_counts
+
+_YEARS = 25  # projections have room for a multiple of this
+
+
+def _probit(p: Floats) -> Floats:
+    return ndtri(np.clip(p, SMALLEST_PROPORTION, 1 - SMALLEST_PROPORTION))
+
+
+def _with_sampling_error(probit: Floats, rows: pd.DataFrame, rng: np.random.Generator) -> Floats:
+    """[draw, row]: add the binomial error on the probit scale, and undo the half count that the scale adds."""
+    size = effective_counts(rows)[0]
+    variance = on_probit_scale(size * ndtr(probit), size)[1]
+    return np.clip((ndtr(rng.normal(probit, np.sqrt(variance))) * (size + 1) - 0.5) / size, 0, 1)
+
+
+class CurveModel(Projectable, DescribesClinics):
+    indicator_names: ClassVar[tuple[str, ...]] = ("prevalence", "anc_prevalence", "incidence")
+    headline = ("prevalence", "anc_prevalence", "incidence")
+    log_likelihood = staticmethod(likelihood.log_likelihood)
+    by_row = staticmethod(likelihood.by_row)
+    _last: tuple[Floats, Floats, Floats] | None = None
+
+    def __init__(self, inputs: StudyInputs) -> None:
+        super().__init__(inputs)
+        assert isinstance(inputs.settings, CurveSettings)
+        self.settings = inputs.settings
+        self.parameter_map = ParameterMap(*self.parameters.locate(self.settings.layout().arrays))
+        self.clinic_effects = self.settings.likelihood == "clinic-effects"
+        self.density_of = "probit proportions" if self.clinic_effects else "counts"
+
+    @abstractmethod
+    def dynamics(self, years: int) -> likelihood.Dynamics:
+        """With room for an epidemic of this many years."""
+
+    def _dynamics_until(self, last: float) -> likelihood.Dynamics:
+        # Rounding may move the start back by half a year, and interpolation looks ahead.
+        span = max(last - self.settings.earliest_start(), 0) + 1
+        return self.dynamics(_YEARS * math.ceil(span / _YEARS))
+
+    def data(self, rows: pd.DataFrame, weights: Floats | None = None) -> likelihood.Data:
+        observed = RowPlaces(rows, self.settings).observed(np.ones(len(rows)) if weights is None else weights)
+        return likelihood.Data(self.parameter_map, self._dynamics_until(observed.times.max()), observed)
+
+    def units(self, rows: pd.DataFrame) -> list[str]:
+        """A clinic's rows are left out together."""
+        return list(RowPlaces(rows, self.settings).units())
+
+    def evaluate(self, theta: Floats, rows: pd.DataFrame) -> tuple[Floats, Floats]:
+        """A report asks four times for the same draws at the fitted rows, so the last such answer is kept."""
+        fitted, last = rows is self.inputs.observations, self._last
+        if fitted and last and np.array_equal(theta, last[0]):
+            return last[1].copy(), last[2].copy()
+        expected, terms = super().evaluate(theta, rows)
+        expected, terms = expected[:, : len(rows)], terms[:, list(RowPlaces(rows, self.settings).units().values())]
+        if fitted:
+            self._last = theta.copy(), expected.copy(), terms.copy()
+        return expected, terms
+
+    def bootstrap_weights(self, rows: pd.DataFrame, count: int, rng: np.random.Generator) -> Floats:
+        """Clinics are drawn within their region, and independent rows within their population and kind."""
+        whole = (rows.kind == "anc") & (self.clinic_effects | (rows.site != ""))
+        rows = rows.assign(number=np.where(whole, -1, np.arange(len(rows))))
+        return resample(rows, ["population", "kind"], ["site", "number"], count, rng)
+
+    def _at_clinics(self, theta: Floats, rows: pd.DataFrame, expected: Floats, rng: np.random.Generator) -> Floats:
+        """[draw, row]: the probit of `expected`, plus each clinic's effect given the study's own observations."""
+        fitted = self.inputs.observations
+        both = RowPlaces(pd.concat([fitted, rows], ignore_index=True), self.settings)
+        own = np.arange(len(both.rows)) < len(fitted)
+        curves = np.zeros((len(self.settings.regions), len(both.times), len(theta)))
+        if (known := both.at_clinic[own]).any():
+            probit = _probit(self.evaluate(theta, fitted)[0][:, known])
+            curves[both.population[own][known], both.time[own][known]] = probit.T
+        effects = both.clinics(own.astype(float)).draw_effects(curves, rng)
+        probit, asked = _probit(expected), both.at_clinic & ~own
+        probit[:, asked[~own]] += effects[both.population[asked], both.site[asked]].T
+        return probit
+
+    def replicate(self, theta: Floats, rows: pd.DataFrame, expected: Floats, rng: np.random.Generator) -> Floats:
+        if not self.clinic_effects:
+            return super().replicate(theta, rows, expected, rng)
+        return _with_sampling_error(self._at_clinics(theta, rows, expected, rng), rows, rng)
+
+    def predictive(
+        self, theta: Floats, rows: pd.DataFrame, expected: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        if not self.clinic_effects:
+            return super().predictive(theta, rows, expected, rng)
+        probit = self._at_clinics(theta, rows, expected, rng)
+        return ndtr(probit), _with_sampling_error(probit, rows, rng)
+
+    def first_year(self, population: str) -> int:
+        return round(self.settings.earliest_start(1e-3))
+
+    def indicators(
+        self, theta: Floats, population: str, years: Sequence[int], names: Sequence[str]
+    ) -> Iterator[Series]:
+        regions, first, last = self.settings.regions, min(years), max(years) + 1
+        times = np.minimum(first + np.arange(_YEARS * ((last - first) // _YEARS + 1), dtype=float), last)
+        shared = self.parameter_map, self._dynamics_until(last), times
+        history = {k: v.transpose(1, 2, 0) for k, v in compute.over_draws(likelihood.history, theta, *shared).items()}
+        bias = np.array([self.parameters.values(self.settings.name_of("anc_bias", name), theta) for name in regions])
+        weights = shares(self.settings)
+        if weights is None or population in regions:
+            weights = (np.array(regions) == population)[:, None, None].astype(float)
+
+        prevalence = history["prevalence"]
+        history["anc_prevalence"] = np.where(prevalence > 0, ndtr(_probit(prevalence) + bias[:, None]), 0)
+        incidence = np.maximum(np.diff(history.pop("hazard"), axis=1), 0)
+        uninfected = weights * (1 - (prevalence[:, :-1] + prevalence[:, 1:]) / 2)
+        values = {name: (weights * regional).sum(axis=0) for name, regional in history.items()}
+        with np.errstate(invalid="ignore"):
+            values["incidence"] = (uninfected * incidence).sum(axis=0) / uninfected.sum(axis=0)
+        for year in years:
+            for name in names:
+                sex = "female" if name == "anc_prevalence" else "both"
+                yield Series(year, name, (sex,), (ADULTS,), values[name][None, None, year - first])
+
+    def assumptions(self, until: int) -> list[str]:
+        lines = [f"The model has no ages or sexes: its adults stand for both sexes at ages {ADULTS}."]
+        if self.clinic_effects:
+            lines.append("Each clinic differs from its region by a constant on the probit scale.")
+        biases = [self.parameters.root(self.settings.name_of("anc_bias", name)) for name in self.settings.regions]
+        if all(self.parameters.fixed.get(name) == 0 for name in biases):
+            lines.append("Pregnant women are taken to have the same prevalence as all adults.")
+        else:
+            lines.append("Pregnant women differ from all adults by anc_bias, a constant on the probit scale.")
+        if shares(self.settings) is not None:
+            lines.append("The total weights the regions by shares that do not change over time.")
+        return [*lines, *bounds_in_words(self.settings.populations), "There is no antiretroviral treatment."]

@@ -1,0 +1,96 @@
+"""Turn observations into arrays of a few shared shapes, so that many studies need few compilations."""
+
+import numpy as np
+import pandas as pd
+
+from hivproj.demography.ages import Floats
+from hivproj.models.bounds import bounds_at, times_with_bounds
+from hivproj.models.curves.kernel.observation import Observed, Surveys
+from hivproj.models.curves.settings import CurveSettings
+from hivproj.models.likelihoods.clinics import Clinics, on_probit_scale
+from hivproj.models.likelihoods.counts import Counts
+from hivproj.models.rows import counts
+from hivproj.tables.observations import effective_counts
+
+# The smallest shapes. Times double as needed, and the others grow fourfold.
+TIMES, SITES, ROWS_PER_SITE, SINGLE_ROWS = 40, 32, 16, 16
+
+
+def bucket(count: float, smallest: int, factor: int = 4) -> int:
+    while smallest < count:
+        smallest *= factor
+    return smallest
+
+
+def _padded(values: np.ndarray, length: int) -> np.ndarray:
+    return np.pad(values, [(0, length - len(values))] + [(0, 0)] * (values.ndim - 1))
+
+
+def population_order(settings: CurveSettings) -> list[str]:
+    """The regions, and then their total."""
+    return sorted(settings.populations, key=lambda name: settings.populations[name].total)
+
+
+def shares(settings: CurveSettings) -> Floats | None:
+    """[region, 1, 1] of the total, if there is one."""
+    if len(settings.regions) == len(settings.populations):
+        return None
+    weights = np.array([settings.populations[name].weight for name in settings.regions], float)
+    return (weights / weights.sum())[:, None, None]
+
+
+class RowPlaces:
+    """Each row's population, time and clinic. Clinics are numbered within a region, as they first appear."""
+
+    def __init__(self, rows: pd.DataFrame, settings: CurveSettings) -> None:
+        self.rows, self.settings, self.names = rows, settings, population_order(settings)
+        self.population = pd.Index(self.names).get_indexer(rows.population)
+        times = times_with_bounds(rows.year, settings.populations.values())
+        self.time = np.searchsorted(times, rows.year)
+        self.times = np.pad(times, (0, bucket(len(times), TIMES, 2) - len(times)), mode="edge")
+        self.antenatal = (rows.kind == "anc").to_numpy()
+        self.at_clinic = self.antenatal & (settings.likelihood == "clinic-effects")
+        self.site = np.zeros(len(rows), np.intp)
+        for region in np.unique(self.population[self.at_clinic]):
+            members = self.at_clinic & (self.population == region)
+            self.site[members] = pd.factorize(rows.site[members])[0]
+        self.sites = bucket(max(int(self.site.max()) + 1, len(rows) / ROWS_PER_SITE), SITES)
+
+    def units(self) -> dict[str, int]:
+        """The label of each clinic and single row, and its place among the terms of `by_row`."""
+        units, rows = {}, self.rows
+        single = len(self.settings.regions) * self.sites if self.settings.likelihood == "clinic-effects" else 0
+        for number, (name, site) in enumerate(zip(rows.population, rows.site, strict=True)):
+            if self.at_clinic[number]:
+                units[f"{name}: {site or 'clinic'}"] = self.population[number] * self.sites + self.site[number]
+            else:
+                units[f"row {number + 1}"], single = single, single + 1
+        return units
+
+    def clinics(self, weights: Floats) -> Clinics:
+        size, positive = effective_counts(self.rows)
+        own, shape = self.at_clinic, (len(self.settings.regions), self.sites, len(self.times))
+        cells = self.population[own], self.site[own], self.time[own]
+        return Clinics.of(cells, shape, positive[own], size[own], weights[own])
+
+    def _surveys(self, cell: np.ndarray, weights: Floats) -> Surveys | None:
+        own = ~self.antenatal
+        if not own.any():
+            return None
+        size, positive = effective_counts(self.rows[own])
+        probit, variance = on_probit_scale(positive, size)
+        columns = probit, weights[own] / variance, -weights[own] * np.log(2 * np.pi * variance) / 2
+        length = bucket(own.sum(), SINGLE_ROWS)
+        return Surveys(_padded(cell[own], length), *(_padded(column[:, None], length) for column in columns))
+
+    def observed(self, weights: Floats) -> Observed:
+        cell = self.population * len(self.times) + self.time
+        if self.settings.likelihood == "clinic-effects":
+            length, counted = self.sites * ROWS_PER_SITE, None
+            clinics, surveys = self.clinics(weights), self._surveys(cell, weights)
+        else:
+            length, clinics, surveys = bucket(len(cell), SINGLE_ROWS, 2), None, None
+            counted = Counts(*(_padded(column, length) for column in counts(self.rows, weights)))
+        bounds = bounds_at(self.times, [self.settings.populations[name] for name in self.names])
+        cell, antenatal = _padded(cell, length), _padded(self.antenatal[:, None], length)
+        return Observed(self.times, shares(self.settings), bounds, cell, antenatal, counted, clinics, surveys)

@@ -1,0 +1,108 @@
+"""The study file of a model without ages."""
+
+from collections.abc import Iterator
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from hivproj.inference.priors import Normal
+from hivproj.models.concentration import add_concentration
+from hivproj.study.parameters import Layout, Parameter, Parameters
+from hivproj.study.settings import Population, Settings
+from hivproj.tables.faults import Fault
+
+NATIONAL = "national"
+ADULTS = "15-49"
+# On the probit scale; the values of UNAIDS's eppasm.
+_BIAS_PRIOR = Parameters({"": Normal(0.15, 1)}).as_table()[""]
+
+
+class Region(Population):
+    weight: float | None = Field(default=None, gt=0)  # its adults, in any unit
+    total: bool = False  # this is no region, but the weighted total of them all
+
+
+class CurveSettings(Settings):
+    populations: dict[str, Region]
+    likelihood: Literal["clinic-effects", "beta-binomial", "binomial"] = "clinic-effects"
+
+    @model_validator(mode="after")
+    def _with_total(self) -> Self:
+        totals = [name for name, population in self.populations.items() if population.total]
+        unweighted = [name for name in self.regions if self.populations[name].weight is None]
+        if len(totals) > 1 or not self.regions:
+            raise ValueError("total = true belongs to one population, beside the regions. Remove it from the others.")
+        if unweighted and (totals or len(unweighted) < len(self.regions)):
+            raise ValueError(f"populations.{unweighted[0]} has no weight, which the total needs. Give its adults.")
+        for name in totals:
+            if self.populations[name].model_dump(exclude_defaults=True).keys() - {"total", "prevalence_bounds"}:
+                raise ValueError(f"populations.{name} is the total, and takes only prevalence_bounds. Remove the rest.")
+        if not totals and not unweighted and len(self.regions) > 1:
+            if NATIONAL in self.populations:
+                raise ValueError(f"{NATIONAL!r} is the name of the regions' total. Rename that region.")
+            self.populations[NATIONAL] = type(self.populations[self.regions[0]])(total=True)
+        return self
+
+    @property
+    def regions(self) -> list[str]:
+        return [name for name, population in self.populations.items() if not population.total]
+
+    @property
+    def total(self) -> str | None:
+        return next((name for name, population in self.populations.items() if population.total), None)
+
+    def name_of(self, parameter: str, region: str) -> str:
+        return parameter if len(self.regions) == 1 else f"{parameter}[{region}]"
+
+    def regional_parameters(self) -> dict[str, Parameter]:
+        """Those of the dynamics."""
+        raise NotImplementedError
+
+    def layout(self) -> Layout:
+        result = Layout()
+        for name, parameter in {**self.regional_parameters(), "anc_bias": Parameter(0.0, -np.inf, np.inf)}.items():
+            result.arrays[name] = [result.add(self.name_of(name, region), *parameter) for region in self.regions]
+        add_concentration(result, self.likelihood)
+        return result
+
+    def known_parameters(self) -> dict[str, Parameter]:
+        return self.layout().known
+
+    def earliest_start(self, probability: float = 0.0) -> float:
+        """The lowest value, or low quantile, that any region's first year can take."""
+        raise NotImplementedError
+
+    def early_rows(self, rows: pd.DataFrame) -> Iterator[Fault]:
+        """Those before any epidemic is possible."""
+        raise NotImplementedError
+
+    def with_observations(self, rows: pd.DataFrame) -> Self:
+        """The antenatal bias is estimated wherever clinics and surveys can be set against each other."""
+        if "anc_bias" in self.parameters:
+            return self
+        surveyed, clinics = (set(rows.population[rows.kind == kind]) for kind in ("prevalence", "anc"))
+        biases: dict[str, Any] = {}
+        shared = None
+        for region in (region for region in self.regions if region in clinics):
+            name = self.name_of("anc_bias", region)
+            if region in surveyed:
+                biases[name] = _BIAS_PRIOR
+            elif surveyed.difference(self.regions):  # surveys of the total cannot tell the regions' biases apart
+                biases[name] = {"same_as": shared} if shared else _BIAS_PRIOR
+                shared = shared or name
+        return self.model_copy(update={"parameters": biases | self.parameters})
+
+    def row_faults(self, rows: pd.DataFrame) -> Iterator[Fault]:
+        model = f"the {self.model} model"
+        known = rows.kind.isin(["anc", "prevalence"])
+        yield ~known, "kind", f"{model} takes only anc and prevalence rows. Remove this one."
+        yield known & (rows.age != ADULTS), "age", f"{model} has no ages. Pool the rows into {ADULTS}."
+        yield (rows.kind == "prevalence") & (rows.sex != "both"), "sex", f"{model} has no sexes. Pool them as both."
+        yield (
+            (rows.kind == "anc") & ~rows.population.isin(self.regions),
+            "population",
+            "{population} is the total. Name the clinic's region.",
+        )
+        yield from self.early_rows(rows)

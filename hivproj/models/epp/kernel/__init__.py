@@ -1,0 +1,1 @@
+"""The dynamics of EPP, in pure JAX."""

@@ -1,0 +1,125 @@
+"""The epidemic among adults who are not at risk (X), at risk (Z) or infected (Y), from its own start."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from hivproj.engine.numerics import Tensor, inside_unit_interval, log, risk
+from hivproj.engine.one_kernel import one_kernel
+from hivproj.models.curves.kernel.interpolation import between_steps
+from hivproj.models.epp.kernel.survival import STEPS, recurrence
+
+SEED = 0.001  # the share of those at risk who are infected at the start
+ENTRY_AGE = 15
+
+
+class Demography(NamedTuple):
+    """For one step; [region]."""
+
+    entry: Tensor  # entrants for each adult of 15 years before: b l dt
+    survival: Tensor  # of the uninfected: exp(-mu dt)
+    infected_parents: Tensor  # uninfected births to an infected adult, relative to an uninfected one: (1 - v) e
+    growth: Tensor  # of the stable population, as a logarithm
+
+
+def _run(years: int, full: bool, inputs: Array, demography: Demography, needed: Array) -> Array:
+    """[step, output, n] from r, f0, phi [3, n]. Only the years `needed` are computed; the rest are zero."""
+    r, f0, phi = inputs[0] / STEPS, inside_unit_interval(inputs[1]), inputs[2]
+    log_odds = log(f0) - log(1 - f0) - phi * (1 - f0)
+    matrices = recurrence()
+
+    def step(state: Any, given: Any) -> tuple[Any, Any]:
+        (safe, at_risk, ahead), (index, parents_then, later) = state, given
+        infected = jnp.maximum(ahead[index], 0)
+        per_adult = 1 / (safe + at_risk + infected)
+        prevalence = infected * per_adult
+        entrants = demography.entry * parents_then
+        recruits = entrants * lax.logistic(log_odds + phi * safe * per_adult)
+        infections = at_risk * demography.survival * risk(r * prevalence)
+        parents = safe + at_risk + demography.infected_parents * infected
+        outputs = [prevalence]
+        if full:
+            outputs += [-jnp.log1p(-infections / (demography.survival * (safe + at_risk))), at_risk * per_adult - f0]
+        safe = safe * demography.survival + entrants - recruits
+        at_risk = at_risk * demography.survival - infections + recruits
+        return (safe, at_risk, ahead + later * infections[None]), (infections, parents, jnp.stack(outputs))
+
+    def year(index: Array, state: Any) -> Any:
+        safe, at_risk, infected, parents, curves = state
+        slot = lax.rem(index, ENTRY_AGE)
+        given = jnp.arange(STEPS), parents[slot], matrices.within
+        (safe, at_risk, _), (infections, new_parents, outputs) = lax.scan(
+            step, (safe, at_risk, infected[:STEPS]), given
+        )
+        infected = matrices.yearly @ jnp.concatenate([infections, infected[STEPS:]])
+        parents = lax.dynamic_update_index_in_dim(parents, new_parents, slot, 0)
+        return safe, at_risk, infected, parents, lax.dynamic_update_index_in_dim(curves, outputs, index, 0)
+
+    before = jnp.arange(-ENTRY_AGE * STEPS, 0.0).reshape(ENTRY_AGE, STEPS, 1)
+    start = (
+        1 - f0,
+        (1 - SEED) * f0,
+        matrices.seed * SEED * f0[None],
+        jnp.exp(before * demography.growth[None, None]),
+        jnp.zeros((years, STEPS, 3 if full else 1, len(f0))),
+    )
+    return lax.fori_loop(0, needed, year, start)[-1].reshape(years * STEPS, -1, len(f0))
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _project(years: int, full: bool, inputs: Array, demography: Demography, needed: Array) -> Array:
+    return one_kernel(partial(_run, years, full), inputs, demography, needed)
+
+
+@_project.defjvp
+def _project_jvp(years: int, full: bool, primals: Any, tangents: Any) -> tuple[Array, Array]:
+    """A loop of unknown length cannot be run backwards. With three inputs, their slopes are as cheap forwards."""
+    inputs, demography, needed = primals
+
+    def run(inputs: Array) -> Array:
+        return one_kernel(partial(_run, years, full), inputs, demography, needed)
+
+    def along(direction: Array) -> tuple[Array, Array]:
+        return jax.jvp(run, (inputs,), (jnp.broadcast_to(direction[:, None], inputs.shape),))
+
+    curves, slopes = jax.vmap(along, out_axes=(None, 0))(jnp.eye(3))
+    return curves, (slopes * tangents[0][:, None, None]).sum(axis=0)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Dynamics:
+    demography: Demography
+    years: int = field(metadata={"static": True})  # the longest epidemic that there is room for
+    whole_years: bool = field(metadata={"static": True})
+
+    def _read(self, values: Mapping[str, Array], times: Array, full: bool) -> Array:
+        """[output, region, time, draws]."""
+        regions, draws = values["t0"].shape
+        start = (jnp.floor(values["t0"] + 0.5) if self.whole_years else values["t0"]).ravel()
+        inputs = jnp.stack([values[name].ravel() for name in ("r", "f0", "phi")])
+        demography = jax.tree.map(lambda x: jnp.repeat(x, draws), self.demography)
+        # The cubic looks two steps ahead. A start that is NaN must not cut short the other draws.
+        longest = jnp.where(jnp.isnan(start), 0, times.max() - start).max() + 2.5 / STEPS
+        needed = jnp.clip(jnp.ceil(longest), 0, self.years).astype(int)
+        curves = _project(self.years, full, inputs, demography, needed)
+        if full:
+            hazard = curves[:, 1]
+            curves = curves.at[:, 1].set(jnp.cumsum(hazard, axis=0) - hazard)
+        read = between_steps(curves, (times[:, None] - start[None]) * STEPS)
+        return read.reshape(-1, len(times), regions, draws).swapaxes(1, 2)
+
+    def prevalence(self, values: Mapping[str, Array], times: Array) -> Array:
+        """[region, time, draws]."""
+        return jnp.clip(self._read(values, times, False)[0], 0, 1)
+
+    def history(self, values: Mapping[str, Array], times: Array) -> dict[str, Array]:
+        """Each [region, time, draws]. The hazard of infection among all the uninfected is cumulative."""
+        prevalence, hazard, change = self._read(values, times, True)
+        share = jnp.clip(values["f0"][:, None] + change, 0, 1)
+        return {"prevalence": jnp.clip(prevalence, 0, 1), "hazard": hazard, "share_at_risk": share}

@@ -1,0 +1,1 @@
+"""Likelihoods that several models share, in pure JAX."""

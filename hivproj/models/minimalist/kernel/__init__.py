@@ -1,0 +1,1 @@
+"""The minimalist and bare-bones projections, in pure JAX."""

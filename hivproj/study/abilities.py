@@ -1,0 +1,101 @@
+"""What a model may offer. It declares an ability by inheriting it, and general code asks with `require` or `offers`."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple, TypeGuard, TypeVar
+
+import numpy as np
+
+from hivproj.demography.ages import Floats
+from hivproj.errors import InputError
+from hivproj.study.changes import Change
+from hivproj.study.inputs import StudyInputs
+from hivproj.study.model import Model
+from hivproj.study.prior_draws import draw_chosen_priors
+from hivproj.study.registry import MODELS, model_class
+
+
+class Ability(Model):
+    lacking: ClassVar[str]  # completes "The model NAME ..."
+
+
+class Setup(NamedTuple):
+    """A study that is ready to be projected."""
+
+    inputs: StudyInputs
+    values: dict[str, Floats]  # [draw] for each parameter that has a prior, and for any other that was solved
+    notes: list[str]
+
+
+class Projectable(Ability):
+    lacking = "cannot be projected without a fit"
+    key_parameters: ClassVar[tuple[str, ...]] = ()  # the families that `hivproj project` prints
+
+    @classmethod
+    def set_up(cls, inputs: StudyInputs, intervals: bool, draws: int, rng: np.random.Generator) -> Setup:
+        """From inputs without observations. Here, the study itself must give every parameter a value or a prior."""
+        return Setup(inputs, draw_chosen_priors(inputs, inputs.settings.chosen_parameters().priors, draws, rng), [])
+
+
+class TakesChanges(Ability):
+    """Its indicators include prevalence, incidence, new_infections, hiv_deaths and deaths, at the broad ages."""
+
+    lacking = "takes no changes, so it has no scenarios"
+
+    @abstractmethod
+    def with_changes(self, changes: Sequence[Change]) -> Model:
+        """The same model and parameters under further changes. Raises `InputError` for one that it cannot make."""
+
+    @abstractmethod
+    def about_changes(self) -> list[str]:
+        """What a reader must know of how changes act."""
+
+
+class GivesSensitivities(Ability):
+    lacking = "gives no sensitivities"
+
+    @abstractmethod
+    def groups_of(self, indicator: str) -> tuple[Sequence[str], Sequence[str]]:
+        """The sexes and the ages that an indicator has, with the widest last."""
+
+    @abstractmethod
+    def sensitivities(
+        self, theta: Floats, population: str, year: float, indicator: str, cell: tuple[int, int]
+    ) -> tuple[float, list[tuple[str, float, float]]]:
+        """At `theta` [1, d], the indicator in a cell of `groups_of`; and each input's name, value and derivative."""
+
+
+class DrawsPyramids(Ability):
+    lacking = "has no population by sex and age"
+
+    @abstractmethod
+    def pyramid(self, theta: Floats, population: str, year: float) -> dict[str, Floats]:
+        """At `theta` [1, d], people [sex, five-year group] by their state, from the uninfected on."""
+
+
+class HasLeslieMatrix(Ability):
+    """For the tools of `analysis/leslie`, which look inside the five-year projection."""
+
+    lacking = "has no Leslie matrix of five-year periods"
+
+
+class DescribesClinics(Ability):
+    """Its indicators include anc_prevalence, whose last age is that of all pregnant women."""
+
+    lacking = "does not follow clinics over time"
+    clinic_effects: bool  # whether each clinic has a lasting difference from its population
+
+
+A = TypeVar("A", bound=Ability)
+
+
+def offers(model: Model, ability: type[A]) -> TypeGuard[A]:
+    return isinstance(model, ability)
+
+
+def require(model: Model, ability: type[A]) -> A:
+    """The model, or an error that names the models that have the ability."""
+    if not offers(model, ability):
+        able = [name for name in MODELS if issubclass(model_class(name), ability)]
+        raise InputError(f"The model {model.inputs.settings.model} {ability.lacking}. Use {' or '.join(able)}.")
+    return model

@@ -1,1 +1,0 @@
-"""The cohort-component model in a study."""

@@ -1,1 +1,0 @@
-"""What the models without ages share: regions, their total, clinics and surveys."""

@@ -1,0 +1,64 @@
+"""Write a commented study from a Spectrum file or an observation table."""
+
+import re
+import shutil
+import tomllib
+from pathlib import Path
+
+from hivproj.errors import InputError
+from hivproj.io import limits
+from hivproj.io.spectrum.archive import read_pjnz
+from hivproj.io.text import clean
+from hivproj.io.toml import quoted
+from hivproj.study.registry import MODELS, settings_class
+from hivproj.study.starter import Starter
+from hivproj.tables.observations import read_observations
+
+
+def _starters() -> list[Starter]:
+    return [settings_class(model).starter for model in MODELS]
+
+
+def _from_spectrum(source: Path, folder: Path) -> str:
+    file = read_pjnz(source)
+    years = file.demography.years
+    text = (
+        f"# From {clean(source.name)}, written by Spectrum {file.demography.version}. The demographic tables cover "
+        f"{years[0]:g} to {years[-1]:g},\n# and are of {file.name} as a whole.\n"
+        f"title = {quoted(file.name)}\n\n"
+    )
+    return text + next(s for s in _starters() if s.suits_spectrum(file)).from_spectrum(file, folder)
+
+
+def _from_table(source: Path, folder: Path) -> str:
+    rows = read_observations(source)
+    copy = "observations" + (source.suffix.lower() if re.fullmatch(r"\.[A-Za-z]{3,4}", source.suffix) else ".csv")
+    shutil.copyfile(source, folder / copy)
+    located = rows[rows.kind != "vertical"]
+    if located.empty:
+        raise InputError(f"{source}: all rows are of vertical transmission. Add rows that measure a population.")
+    named = located[located.population != ""].groupby("population", sort=False).year.min().to_dict()
+    first_years = named or {clean(source.stem) or "population": located.year.min()}
+    limits.within(len(first_years), limits.POPULATIONS, "populations", source, "Split the table.")
+    tables = f"""
+# Repeat this section for each further table.
+[[observations]]
+file = "{copy}"
+# columns = {{ population = "province", n = "women tested" }}  # the file's headings, where they are unusual
+# constants = {{ kind = "anc", age = "15-49" }}                # for columns that the file lacks
+# where = {{ year = {{ max = 2005 }} }}                          # the rows to keep
+"""
+    study = next(s for s in _starters() if s.suits_table(rows)).from_table(tables, first_years)
+    return f"# From {clean(source.name)}. See how it is read with: hivproj check\n\n{study}"
+
+
+def command_for(text: str) -> str:
+    """The command that runs a study."""
+    return "fit" if "observations" in tomllib.loads(text) else "project"
+
+
+def write_study(source: Path, folder: Path) -> str:
+    """Fill an empty folder with a study and its tables, and return the command that runs it."""
+    text = (_from_spectrum if source.suffix.lower() in (".pjnz", ".zip") else _from_table)(source, folder)
+    (folder / "study.toml").write_text(text, encoding="utf-8", errors="replace")
+    return command_for(text)

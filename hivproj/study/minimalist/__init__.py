@@ -1,1 +1,0 @@
-"""Studies of the minimalist and bare-bones models."""

@@ -1,0 +1,214 @@
+"""The observation table: its columns, the checks on its rows, and their effective counts."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from hivproj.errors import InputError, raise_all, suggest
+from hivproj.io import limits
+from hivproj.io.countries import country_code
+from hivproj.io.labels import age_range, each_distinct
+from hivproj.io.notices import note
+from hivproj.io.schema import FIRST_YEAR, LAST_YEAR
+from hivproj.io.text import folded
+from hivproj.tables.double_counting import warn_of_double_counting
+from hivproj.tables.faults import LISTED, Fault, check
+from hivproj.tables.observation_cells import IN_PERCENT, Reading, one_spelling
+from hivproj.tables.observation_table import COLUMNS, KINDS, NUMBERS, ObservationTable, TablesInFolder
+
+_MOST_PEOPLE = 1e10
+
+
+class RowRules(Protocol):
+    """What a study asks of its rows."""
+
+    @property
+    def populations(self) -> Mapping[str, Any]: ...
+
+    def row_faults(self, rows: pd.DataFrame) -> Iterator[Fault]: ...
+
+
+def read_observations(source: Path | TablesInFolder, settings: RowRules | None = None) -> pd.DataFrame:
+    """The rows of a table, checked by themselves and against a study, with `file` and `row` for messages.
+
+    `folder / settings.observations` gives the rows of all a study's tables in order, or one error for all their faults.
+    """
+    tables, folder = ([ObservationTable(file=source.name)], source.parent) if isinstance(source, Path) else source
+    parts, faults = [], []
+    for table in tables:
+        ragged: list[str] = []
+        try:
+            parts.append(checked_rows(table.filtered(table.read(table.path(folder), ragged)), table, settings))
+        except InputError as error:
+            ragged.append(str(error))
+        faults += ragged
+        limits.table_within(sum(map(len, parts)), 0, 0, folder / table.file)
+    raise_all(faults, LISTED)
+    rows = pd.concat(parts, ignore_index=True)
+    warn_of_double_counting(rows)
+    return rows
+
+
+def checked_rows(cells: pd.DataFrame, table: ObservationTable, settings: RowRules | None = None) -> pd.DataFrame:
+    """Map and check the cells that `table.read` and `table.filtered` give.
+
+    To share one table among many studies, call this once without settings. Then `cells.loc[rows.row]` has any other
+    column of the file to group the rows by, and `for_study` checks each group.
+    """
+    reading = Reading(cells, table)
+    rows = reading.rows
+    for column in ("kind", "year", "sex", "age"):
+        if column not in reading.given and ((rows.kind != "vertical") & ((column != "sex") | (rows.sex == ""))).any():
+            raise InputError(
+                f"{reading.file}: there is no column {column}. Add it or, in a study, name its heading with columns = "
+                f'{{ {column} = "..." }} or its one value with constants = {{ {column} = "..." }} for this table.'
+            )
+    unreadable = pd.Series(False, rows.index)
+    for faulty, column, _ in reading.faults:
+        unreadable |= faulty & (column not in ("year", "age"))
+    faults = [*reading.faults, *table_faults(rows), *((f & ~unreadable, c, m) for f, c, m in _missing(rows))]
+    if settings:
+        rows = _with_study_names(rows, settings)
+        faults += study_faults(rows, settings)
+    else:
+        rows["population"] = one_spelling(rows.population, reading.file)
+    check(rows, faults, reading.headings)
+    return rows[[*COLUMNS, "file", "row"]].reset_index(drop=True)
+
+
+def for_study(rows: pd.DataFrame, settings: RowRules) -> pd.DataFrame:
+    """Rows that are sound by themselves, checked against a study."""
+    rows = _with_study_names(rows, settings)
+    check(rows, study_faults(rows, settings))
+    return rows.reset_index(drop=True)
+
+
+def _with_study_names(rows: pd.DataFrame, settings: RowRules) -> pd.DataFrame:
+    """Populations as the study spells them. A study of one population needs no such column."""
+    known = list(settings.populations)
+    names = {name: name for name in known}
+    unknown = [name for name in rows.population.unique() if name and name not in names][: limits.POPULATIONS]
+    for key in (folded, country_code) if unknown else ():
+        keys = [key(name) for name in known]
+        for name in unknown:
+            if name not in names and (found := key(name)) and keys.count(found) == 1:
+                names[name] = known[keys.index(found)]
+                note(f"{rows.file.iloc[0]}: the population {name!r} is the study's {names[name]!r}.")
+    population = each_distinct(rows.population, lambda name: names.get(name, name))
+    if len(known) == 1 and not population.any():
+        population = population.mask(rows.kind != "vertical", known[0])
+    return rows.assign(population=population)
+
+
+def _unknown(rows: pd.DataFrame, column: str, known: Iterable[str], among: "pd.Series[bool]") -> Iterator[Fault]:
+    known = list(dict.fromkeys(known))
+    unknown = among & ~rows[column].isin(known)
+    for value in rows[column][unknown].unique()[:50]:
+        remedy = suggest(value[:100], known).replace("{", "{{").replace("}", "}}")
+        if (column, value.upper()) == ("sex", "M"):
+            remedy = "Beside H, it may be Spanish for women. Write female or male."
+        yield (
+            among & (rows[column] == value),
+            column,
+            f"{{{column}!r:.100}} is not known. {remedy}" if value else f"it is empty. {remedy}",
+        )
+    yield unknown, column, f"{{{column}!r:.100}} is not known. Correct it, or leave the row out."
+
+
+def table_faults(rows: pd.DataFrame) -> Iterator[Fault]:
+    """What is wrong with a row whatever the study."""
+    given = rows[list(NUMBERS)].notna()
+    grouped, cohort = rows.kind != "vertical", rows.kind.isin(["incidence", "survival"])
+    yield from _unknown(rows, "kind", KINDS.values(), grouped)
+    yield from _unknown(rows, "sex", ["female", "male", "both"], grouped)
+    yield (rows.kind == "anc") & (rows.sex != "female"), "sex", "antenatal rows are of women. Write female."
+    wrong_age = each_distinct(rows.age, age_range).isna()
+    yield grouped & wrong_age, "age", "{age!r:.60} is not an age range. Write it like 15-49 or 45+."
+    yield grouped & ~given.year, "year", "it is empty. Give the year of the observation."
+    yield (
+        (rows.year < FIRST_YEAR) | (rows.year > LAST_YEAR),
+        "year",
+        "{year:g} is not a year. Write all four digits.",
+    )
+    for column in ("n", "person_years", "follow_up"):
+        yield rows[column] <= 0, column, f"{{{column}:g}} is not above zero. Correct it, or remove the row."
+    for column in ("positive", "prevalence", "se"):
+        yield rows[column] < 0, column, f"{{{column}:g}} is negative. Correct it."
+    for column, most in (("prevalence", 1), ("se", 0.5)):
+        yield (
+            rows[column] > most,
+            column,
+            f"{{{column}:g}} looks like a percentage. Give a proportion: 0.125 for 12.5%. {IN_PERCENT}",
+        )
+    yield (
+        rows.positive > rows.n,
+        "positive",
+        "{positive:g} positives out of {n:g} tested. Correct one of the two.",
+    )
+    share = rows.prevalence.fillna(rows.positive / rows.n)
+    yield (
+        (share > 0) & (share < 1) & (rows.se**2 > 2 * share * (1 - share)),
+        "se",
+        "{se:g} is more than a sample of one would have, and may be in per cent. Give it in the prevalence's unit.",
+    )
+    yield rows.n > _MOST_PEOPLE, "n", "{n:g} is more than the people on earth. Correct it."
+    yield given.person_years & given.n, "person_years", "the row also has n. Keep one of the two."
+    yield given.person_years & ~cohort, "person_years", "only incidence and survival rows have it. Give n."
+    yield (
+        given.person_years & ~given.positive,
+        "positive",
+        "it is empty. With person_years, give the events here.",
+    )
+    disagree = abs(rows.positive / rows.n - rows.prevalence) > 0.0051 + 0.5 / rows.n
+    yield (
+        disagree,
+        "prevalence",
+        "{prevalence:g} is not {positive:g} out of {n:g}. Correct it, or keep one of the two.",
+    )
+
+
+def _missing(rows: pd.DataFrame) -> Iterator[Fault]:
+    yield rows.positive.isna() & rows.prevalence.isna(), "positive", "there is no result. Give positive or prevalence."
+    usable_se = (rows.se > 0) & (rows.prevalence > 0) & (rows.prevalence != 1)
+    yield (
+        rows.n.isna() & rows.person_years.isna() & ~usable_se,
+        "n",
+        "there is no sample size. Give n, person_years, or a prevalence with se or confidence limits.",
+    )
+
+
+def study_faults(rows: pd.DataFrame, settings: RowRules) -> Iterator[Fault]:
+    yield from _unknown(rows, "population", settings.populations, (rows.kind != "vertical") | (rows.population != ""))
+    yield from settings.row_faults(rows)
+
+
+def effective_counts(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """The sample size and the positives that the likelihood sees. Neither is rounded."""
+    n, events, person_years = (rows[column].to_numpy(float) for column in ("n", "positive", "person_years"))
+    years = rows.follow_up.fillna(1.0).to_numpy(float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        enrolled = np.where(events > 0, events / -np.expm1(-years * events / person_years), person_years / years)
+        n = np.where(np.isnan(person_years), n, enrolled)
+        share = np.where(np.isnan(events / n), rows.prevalence.to_numpy(float), events / n)
+        # A survey's design makes its sample worth fewer people than were tested.
+        worth = share * (1 - share) / rows.se.to_numpy(float) ** 2
+    size = np.fmin(n, np.where(worth > 0, worth, np.nan))
+    return size, share * size
+
+
+def whole_sizes(rows: pd.DataFrame) -> np.ndarray:
+    """Effective sample sizes, rounded so that counts can be drawn."""
+    return np.maximum(np.rint(effective_counts(rows)[0]), 1).astype(np.int64)
+
+
+def as_understood(rows: pd.DataFrame) -> pd.DataFrame:
+    """The columns that hold anything, under their standard names."""
+    return rows[[column for column in COLUMNS if (rows[column].notna() & (rows[column] != "")).any()]]
+
+
+def no_observations() -> pd.DataFrame:
+    columns = {column: pd.Series(dtype=float if column in NUMBERS else object) for column in COLUMNS}
+    return pd.DataFrame({**columns, "file": pd.Series(dtype=object), "row": pd.Series(dtype=int)})

@@ -1,0 +1,109 @@
+import dataclasses
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+import xarray
+from scipy import signal, stats
+from toys import normal_posterior, regression_data, regression_problem, schools_problem
+
+import hivproj
+from hivproj import InputError, Problem
+from hivproj.inference.loo import leave_one_out
+from hivproj.inference.nuts import mixing as chains
+from hivproj.priors import Normal
+
+PRIOR = Normal(0, 1)
+
+
+def assert_matches(result, data, tolerance=0.1):
+    mean, sd, evidence = normal_posterior(*data)
+    assert result.converged, result.message
+    assert abs((result.parameters["mean"] - mean) / sd).max() < tolerance
+    assert abs(result.parameters["sd"] / sd - 1).max() < tolerance
+    if result.log_evidence is not None:
+        assert abs(result.log_evidence - evidence) < 4 * result.log_evidence_se
+
+
+def test_nuts_recovers_a_narrow_correlated_posterior_and_repeats_itself():
+    data = regression_data(scale=30)
+    result = hivproj.nuts(regression_problem(PRIOR, data), draws=2000)
+    assert_matches(result, data)
+    assert result.log_evidence is None and result.chains == 4 and result.draws.shape == (2000, 3)
+    assert result.diagnostics["divergences"] == 0 and result.diagnostics["leapfrogs_per_iteration"] < 8
+    np.testing.assert_array_equal(hivproj.nuts(regression_problem(PRIOR, data), draws=2000).draws, result.draws)
+
+
+def test_short_chains_are_not_converged():
+    result = hivproj.nuts(regression_problem(PRIOR, regression_data()), draws=40, max_iterations=25)
+    assert not result.converged and "max_iterations" in result.message
+
+
+def two_peaks(theta, data):
+    """Peaks at -1 and 1, of a given sharpness, and nothing below a floor."""
+    sharpness, floor = data
+    return jnp.where(theta[0] > floor, -sharpness * (theta[0] ** 2 - 1) ** 2, -jnp.inf)
+
+
+def test_chains_in_separate_modes_are_not_converged():
+    result = hivproj.nuts(Problem({"x": PRIOR}, two_peaks, np.array([200.0, -9])), max_iterations=750)
+    assert not result.converged and "chains disagree" in result.message
+
+
+def test_nuts_and_sir_honour_bounds():
+    problem = Problem({"x": PRIOR}, two_peaks, np.array([0.0, 0.5]), bounded=True)
+    by_nuts, by_sir = hivproj.nuts(problem), hivproj.sir(problem)
+    for result in (by_nuts, by_sir):
+        assert result.converged and result.draws.min() > 0.5
+        assert result.parameters["mean"]["x"] == pytest.approx(stats.truncnorm.mean(0.5, np.inf), abs=0.05)
+    assert "across the bounds" in by_nuts.message
+    assert by_sir.diagnostics["prior_mass_within_bounds"] == pytest.approx(stats.norm.sf(0.5), abs=0.004)
+    assert by_sir.log_evidence == pytest.approx(stats.norm.logsf(0.5), abs=0.015)
+    with pytest.raises(InputError, match="has steps"):
+        hivproj.nuts(dataclasses.replace(problem, smooth=False))
+
+
+def test_sir_is_right_on_a_wide_posterior_and_says_when_it_collapses():
+    data = regression_data(scale=0.5)
+    assert_matches(hivproj.sir(regression_problem(PRIOR, data)), data)
+    result = hivproj.sir(regression_problem(PRIOR, regression_data(scale=300)))
+    assert not result.converged and "collapsed" in result.message and np.isfinite(result.parameters).all(axis=None)
+
+
+def test_the_annealed_final_stage_recovers_a_funnel_and_its_evidence():
+    problem, (mean, sd, evidence) = schools_problem(50, error=0.15)
+    result = hivproj.imis(problem, effective_draws=7500)
+    assert result.converged and result.diagnostics["final_stage"] == "annealed"
+    assert abs((result.parameters["mean"][:3] - mean) / sd).max() < 0.1
+    assert abs(result.parameters["sd"][:3] / sd - 1).max() < 0.1
+    assert abs(result.log_evidence - evidence) < 4 * result.log_evidence_se
+
+
+def test_effective_size_of_an_autoregression_and_of_a_stuck_chain():
+    draws = signal.lfilter([1], [1, -0.5], np.random.default_rng(0).standard_normal((4, 40_000, 2)), axis=1)
+    draws[0, :, 1] = 0
+    mixed = chains.mixing(draws)
+    assert mixed.bulk[0] == pytest.approx(160_000 / 3, rel=0.1) and mixed.r_hat[0] < 1.01 < mixed.r_hat[1]
+    assert mixed.tail[0] > mixed.bulk[0] and mixed.bulk[1] == 0
+
+
+def test_psis_loo_is_near_exact_leave_one_out_and_that_of_arviz():
+    design, y, _ = data = regression_data(rows=60)
+    covariance = np.linalg.inv(design.T @ design + np.eye(3))
+    draws = np.random.default_rng(0).multivariate_normal(normal_posterior(*data)[0], covariance, 4000)
+    pointwise = -0.5 * (y - draws @ design.T) ** 2
+    whole = normal_posterior(*data)[2]
+    exact = [whole - normal_posterior(np.delete(design, i, 0), np.delete(y, i), None)[2] for i in range(60)]
+    found = leave_one_out(pointwise)
+    np.testing.assert_allclose(found.elpd, exact, atol=0.06)
+
+    def group(values):
+        return xarray.Dataset({"y": (("chain", "draw", "unit"), values[None])})
+
+    groups = {"posterior": group(draws), "log_likelihood": group(pointwise)}
+    old = chains.arviz.__version__.startswith("0.")
+    theirs = chains.arviz.loo(
+        chains.arviz.InferenceData(**groups) if old else xarray.DataTree.from_dict(groups), pointwise=True, reff=1.0
+    )
+    np.testing.assert_allclose(found.elpd, theirs.loo_i if old else theirs.elpd_i, atol=2e-3)
+    np.testing.assert_allclose(found.pareto_k, theirs.pareto_k, atol=0.03)

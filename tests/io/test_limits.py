@@ -1,0 +1,119 @@
+"""Past each stated limit, a clear refusal within a cap on memory."""
+
+import io
+import json
+import subprocess
+import sys
+import zipfile
+
+import openpyxl
+import pytest
+from conftest import STABLE
+from spectrum_files import blocks, demography, region, surveillance, write_archive
+
+HEADER = "year,kind,age,n,positive\n"
+SHEET = "xl/worksheets/sheet1.xml"
+ENTITIES = (
+    '<!DOCTYPE a [<!ENTITY e0 "text">' + "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(9)) + "]>"
+)
+READ_ALL = """
+import json, resource, sys
+from pathlib import Path
+from hivproj import InputError
+from hivproj.io.spectrum.archive import read_pjnz
+from hivproj.study.inputs import read_observations, read_study
+import hivproj.io.sheets
+
+used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + 400_000_000,) * 2)
+messages = {}
+for path in Path(sys.argv[1]).iterdir():
+    try:
+        {".toml": read_study, ".pjnz": read_pjnz}.get(path.suffix, read_observations)(path)
+    except InputError as error:
+        messages[path.name] = str(error)
+print(json.dumps(messages))
+"""
+
+
+def text(content):
+    return lambda path: path.write_text(content())
+
+
+def sparse(path):
+    with path.open("wb") as stream:
+        stream.truncate(5_000_000_000)
+
+
+def swelling(path):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive, archive.open("a.DP", "w") as dp:
+        for _ in range(301):
+            dp.write(bytes(1_000_000))
+
+
+def spectrum(xml):
+    return lambda path: write_archive(path, {"a.DP": demography(blocks()), "a.xml": xml()})
+
+
+def sheet(rows, prologue=""):
+    def write(path):
+        stream = io.BytesIO()
+        openpyxl.Workbook().save(stream)
+        with zipfile.ZipFile(stream) as book:
+            members = {name: book.read(name) for name in book.namelist()}
+        space = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+        xml = f'{prologue}<worksheet xmlns="{space}"><sheetData>{rows()}</sheetData></worksheet>'
+        write_archive(path, members | {SHEET: xml})
+
+    return write
+
+
+def linked_sites():
+    years = b'<array id="a">' + b'<void method="x"/>' * 5000 + b"</array>"
+    return surveillance(region(survData=[years, *[b'<object idref="a"/>'] * 5000]))
+
+
+CASES = {
+    "size.csv": (sparse, "more than 100,000,000 bytes"),
+    "size.pjnz": (sparse, "more than 100,000,000 bytes"),
+    "size.toml": (sparse, "more than 2,000,000 bytes"),
+    "rows.csv": (text(lambda: HEADER + "2001,anc,15-49,9,1\n" * 1_000_001), "more than 1,000,000 rows"),
+    "columns.csv": (text(lambda: "a," * 2000), "more than 1,000 columns"),
+    "cells.csv": (text(lambda: ("," * 900 + "\n") * 20_000), "more than 15,000,000 cells"),
+    "populations.toml": (
+        text(lambda: "".join(f"[populations.p{n}]\nonset = 1980\ndemography = {STABLE}\n" for n in range(1001))),
+        "more than 1,000, which is the limit",
+    ),
+    "brackets.toml": (text(lambda: "a = " + "[" * 100_000), "nested more than 30 deep"),
+    "dots.toml": (text(lambda: "a." * 100_000 + "a = 1"), "nested more than 30 deep"),
+    "unpacked.pjnz": (swelling, "more than 300,000,000 bytes when unpacked"),
+    "nesting.pjnz": (spectrum(lambda: "<a>" * 100_000 + "</a>" * 100_000), "more than 100 levels of XML nesting"),
+    "elements.pjnz": (spectrum(lambda: f"<a>{'<b/>' * 2_000_001}</a>"), "more than 2,000,000 XML elements"),
+    "links.pjnz": (spectrum(linked_sites), "more than 2,000,000 linked XML elements"),
+    "regions.pjnz": (spectrum(lambda: surveillance(*[region()] * 1001)), "more than 1,000 regions"),
+    "entities.pjnz": (spectrum(lambda: f"{ENTITIES}<a>&e9;</a>"), "entities are never expanded"),
+    "entities.xlsx": (sheet(lambda: "&e9;", ENTITIES), "entities are never expanded"),
+    "nesting.xlsx": (sheet(lambda: "<a>" * 100_000 + "</a>" * 100_000), "more than 100 levels of XML nesting"),
+    "rows.xlsx": (sheet(lambda: "<row></row>" * 1_000_001), "more than 1,000,000 rows"),
+    "far.xlsx": (sheet(lambda: '<row r="1"><c r="XFD1"><v>1</v></c></row>'), "more than 1,000 columns"),
+}
+
+
+@pytest.fixture(scope="module")
+def messages(tmp_path_factory):
+    if sys.platform != "linux":
+        pytest.skip("the cap on memory needs Linux")
+    folder = tmp_path_factory.mktemp("limits")
+    for name, (write, _) in CASES.items():
+        write(folder / name)
+    done = subprocess.run([sys.executable, "-c", READ_ALL, folder], capture_output=True, text=True, timeout=120)
+    for path in folder.iterdir():
+        path.unlink()
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_file_past_a_limit_is_refused(messages, name):
+    assert name in messages[name]
+    assert CASES[name][1] in messages[name]
