@@ -35,6 +35,7 @@ _CPU_OPTIONS = {
     "xla_cpu_multi_thread_eigen": False,  # each core has draws of its own
     # The YNNPACK library takes over reductions, and splits the loops around them into many small ones.
     "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_copy_insertion_use_region_analysis": True,  # a loop then updates more of its state in place
 }
 
 # Whether what is being traced will be compiled with these options, and not by a user's own `jax.jit`.

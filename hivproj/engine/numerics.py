@@ -23,6 +23,18 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
     return jnp.where(empty, 0.0, numerator / jnp.where(empty, 1.0, denominator))
 
 
+def share(part: Array, whole: Array) -> Array:
+    """part / whole, for a whole that is never negative. It costs less than `ratio`, and 0 / 0 is 0 as there.
+
+    The margin changes nothing above 1e-34, and leaves room for the powers in a second derivative.
+    """
+    return part / (whole + 1e-50)
+
+
+def total(arrays: Sequence[Array]) -> Array:
+    return sum(arrays[1:], arrays[0])
+
+
 def take(values: Array, index: Array) -> Array:
     """values[index] on the first axis, for indices known to be in range."""
     return jnp.asarray(values).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from hivproj.demography.ages import age_shares
 from hivproj.errors import raise_all, suggest
@@ -84,3 +84,12 @@ def parse(section: type[S], given: Mapping[str, Any], file: str) -> S:
         keyed = [(_key(e["loc"], given, e["type"] == "missing"), remedy_for(e)) for e in failure.errors()]
     raise_all([f"{file}, key {key}: {remedy}" if key else f"{file}: {remedy}" for key, remedy in keyed])
     raise AssertionError("a failed validation has at least one error")
+
+
+def _one_or_more(given: Any) -> Any:
+    if isinstance(given, list | tuple) and not given:
+        raise ValueError("the list is empty. Name a table, or remove the key.")
+    return given if isinstance(given, list | tuple) else [given]
+
+
+OneOrMore = Annotated[list[S], BeforeValidator(_one_or_more)]  # one table stands for a list of one

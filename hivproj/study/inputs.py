@@ -59,7 +59,8 @@ class StudyInputs:
             )
             for name, fields in stored["rates"].items()
         }
-        observations = pd.DataFrame(stored["observations"]).astype(no_observations().dtypes.to_dict())
+        observations = pd.DataFrame({"testing": "", **stored["observations"]})
+        observations = observations[no_observations().columns].astype(no_observations().dtypes.to_dict())
         return cls(stored["name"], file, parse_settings(stored["settings"], file), observations, rates)
 
 

@@ -7,7 +7,7 @@ from hivproj.demography.ages import age_limits
 from hivproj.io.labels import each_distinct
 from hivproj.io.notices import warn
 
-_OCCASION = ["population", "site", "year", "kind"]
+_OCCASION = ["population", "site", "year", "kind", "testing"]
 _SHOWN = 5
 
 

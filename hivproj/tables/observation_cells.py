@@ -13,7 +13,7 @@ from hivproj.io.notices import note, warn
 from hivproj.io.numbers import EITHER_MARK, MISSING, NOT_A_NUMBER, Numbers, decimal_mark, parse_numbers, split_unit
 from hivproj.io.text import folded, keyword
 from hivproj.tables.faults import Fault
-from hivproj.tables.observation_table import COLUMNS, KINDS, NUMBERS, SHARES, ObservationTable
+from hivproj.tables.observation_table import COLUMNS, KINDS, NUMBERS, SHARES, TESTING, ObservationTable
 
 _NUMERIC = (*NUMBERS, "lower", "upper")
 _COUNTS = ("n", "positive", "person_years")
@@ -74,8 +74,11 @@ class Reading:
 
     def _read_labels(self) -> None:
         rows = self.rows
-        for column in ("kind", "sex", "age"):
+        for column in ("kind", "sex", "age", "testing"):
             rows[column] = labels.each_distinct(rows[column], lambda cell: "" if folded(cell) in MISSING else cell)
+        named = labels.each_distinct(rows.kind, lambda cell: TESTING.get(keyword(cell), ""))
+        rows["testing"] = labels.each_distinct(rows.testing, lambda cell: TESTING.get(keyword(cell), cell))
+        rows["testing"] = rows.testing.mask(rows.testing == "", named)
         rows["kind"] = labels.each_distinct(rows.kind, lambda cell: KINDS.get(keyword(cell), cell))
         rows["sex"] = labels.read_sexes(rows.sex).mask((rows.kind == "anc") & (rows.sex == ""), "female")
         # R writes NA in an empty cell, but NA is also Namibia.

@@ -16,16 +16,24 @@ from hivproj.tables.source import TableSource
 
 COLUMNS = (
     "population", "site", "year", "kind", "sex", "age",
-    "n", "positive", "prevalence", "se", "person_years", "follow_up", "source",
+    "n", "positive", "prevalence", "se", "person_years", "follow_up", "source", "testing",
 )  # fmt: skip
 NUMBERS = ("year", "n", "positive", "prevalence", "se", "person_years", "follow_up")
 SHARES = ("prevalence", "se", "lower", "upper")  # the columns that may be in per cent
 KINDS = vocabulary(
     prevalence="prev, survey, household survey, population survey, hhs, seroprevalence, hiv prevalence, enquete",
-    anc="antenatal, antenatal care, antenatal clinic, prenatal, ancss, ancrt, anc prevalence, cpn",
+    anc="antenatal, antenatal care, antenatal clinic, prenatal, ancss, ancrt, anc prevalence, cpn, "
+    "ancrtcens, ancrt census, anc census, ancrtsite",
     vertical="vertical transmission, mtct, mother to child, mother to child transmission, tme",
     incidence="inc, hiv incidence, seroconversion, seroconversions",
     survival="deaths, mortality, survie",
+    coverage="art coverage, treatment coverage, artcov",
+)
+# The kinds of antenatal testing. A row's `kind` may name one too.
+TESTING = vocabulary(
+    sentinel="ancss, sentinel surveillance",
+    routine="ancrt, ancrtsite, routine testing",
+    census="ancrtcens, ancrt census, anc census",
 )
 SHARED_HEADINGS = {
     "year": "years, yr, survey year, calendar year, period, time, time period, annee, periode, ano",
@@ -60,6 +68,7 @@ class ObservationTable(TableSource):
         interval="ci, ic, confidence interval, confidence limits, intervalle de confiance",
         person_years="py, pyo, pyar, pyrs, person years at risk, personnes annees",
         follow_up="follow up years, years of follow up, suivi",
+        testing="anc testing, anc type",
         source="survey, survey id, reference, study, fonte, fuente",
     )
 

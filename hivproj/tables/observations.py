@@ -17,7 +17,7 @@ from hivproj.io.text import folded
 from hivproj.tables.double_counting import warn_of_double_counting
 from hivproj.tables.faults import LISTED, Fault, check
 from hivproj.tables.observation_cells import IN_PERCENT, Reading, one_spelling
-from hivproj.tables.observation_table import COLUMNS, KINDS, NUMBERS, ObservationTable, TablesInFolder
+from hivproj.tables.observation_table import COLUMNS, KINDS, NUMBERS, TESTING, ObservationTable, TablesInFolder
 
 _MOST_PEOPLE = 1e10
 
@@ -124,6 +124,7 @@ def table_faults(rows: pd.DataFrame) -> Iterator[Fault]:
     grouped, cohort = rows.kind != "vertical", rows.kind.isin(["incidence", "survival"])
     yield from _unknown(rows, "kind", KINDS.values(), grouped)
     yield from _unknown(rows, "sex", ["female", "male", "both"], grouped)
+    yield from _unknown(rows, "testing", TESTING.values(), (rows.kind == "anc") & (rows.testing != ""))
     yield (rows.kind == "anc") & (rows.sex != "female"), "sex", "antenatal rows are of women. Write female."
     wrong_age = each_distinct(rows.age, age_range).isna()
     yield grouped & wrong_age, "age", "{age!r:.60} is not an age range. Write it like 15-49 or 45+."

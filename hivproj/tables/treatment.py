@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 import pandas as pd
 from pydantic import Field, model_validator
@@ -15,6 +15,7 @@ from hivproj.io.numbers import read_numbers, split_unit
 from hivproj.io.schema import FIRST_YEAR, LAST_YEAR, AgeRange, Proportion, Section, Sex
 from hivproj.io.tables import read_table
 from hivproj.io.text import folded, keyword, vocabulary
+from hivproj.tables.keyed import KeyedTable, Value
 from hivproj.tables.observation_table import SHARED_HEADINGS
 
 _HEADINGS = vocabulary(
@@ -22,6 +23,17 @@ _HEADINGS = vocabulary(
     population="country, country name, region, pays",
     coverage="art coverage, treatment coverage, couverture",
 )
+
+
+class TreatmentTable(KeyedTable):
+    """At the end of each year: the share of all people with HIV, the share of the eligible, or a number of people."""
+
+    KEYS = ("population", "year", "sex", "age")
+    VALUES: ClassVar = {"coverage": Value(high=1), "eligible_coverage": Value(high=1), "people": Value(high=1e9)}
+    HEADINGS: ClassVar = _HEADINGS | vocabulary(eligible_coverage="coverage of the eligible", people="on art, treated")
+
+    def meaning(self, heading: str) -> str | None:
+        return _meaning(heading) or super().meaning(heading)
 
 
 def _first_gap(years: Sequence[int]) -> int | None:

@@ -40,6 +40,7 @@ class CcmppSettings(CcmppOptions):
         return parameters.layout(self).known
 
     def row_faults(self, rows: pd.DataFrame) -> Iterator[Fault]:
+        yield rows.kind == "coverage", "kind", "the ccmpp model takes no surveys of treatment. Remove this one."
         grouped = rows.kind != "vertical"
         for name, population in self.populations.items():
             if population.onset is None:

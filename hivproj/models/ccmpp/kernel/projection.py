@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from hivproj.demography.ages import FEMALE, FERTILE, GROUPS, WIDTH
-from hivproj.engine.numerics import Tensor, add_up, ratio, risk
+from hivproj.engine.numerics import Tensor, add_up, ratio, risk, total
 
 # One array [age, sex, population, draws] for each state: uninfected, then infected for 0-4, 5-9, 10-14 and
 # 15+ years. Separate arrays run almost twice as fast as one with an axis of states.
@@ -64,10 +64,6 @@ class Period(NamedTuple):
     births: Tensor  # [sex, population, draws]
     # [fertile age, population, draws] at the start and the end: infected women, counted by their relative fertility
     infected_mothers: tuple[Array, Array]
-
-
-def total(arrays: Sequence[Array]) -> Array:
-    return sum(arrays[1:], arrays[0])
 
 
 def _grow_older(counts: Array) -> Array:

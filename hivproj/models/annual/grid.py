@@ -1,0 +1,26 @@
+"""The ages, stages and steps of the annual model. No JAX is needed."""
+
+import numpy as np
+
+from hivproj.demography.ages import Floats
+
+AGES = 81  # 0 to 80+
+ADULT = 15  # the first age that has stages
+PRIME = 35  # ages from 15 to 49, in which people give birth and incidence is measured
+STEPS = 10  # in a year
+STAGES = ("500+", "350-499", "250-349", "200-249", "100-199", "50-99", "0-49")  # CD4 counts
+DURATIONS = ("0-5 months", "6-11 months", "12+ months")  # of treatment
+
+# How many ages each group of adults spans.
+NINE_GROUPS = (2, 3, 5, 5, 5, 5, 5, 5, 31)
+SINGLE_AGES = (1,) * (AGES - ADULT)
+
+
+def first_ages(spans: tuple[int, ...]) -> Floats:
+    """[group], counted from 15."""
+    return np.cumsum(spans) - spans
+
+
+def prime_groups(spans: tuple[int, ...]) -> int:
+    """How many groups are under 50."""
+    return int((first_ages(spans) < PRIME).sum())

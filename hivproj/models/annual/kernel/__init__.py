@@ -1,0 +1,1 @@
+"""The annual projection and its likelihood, in pure JAX."""

@@ -1,0 +1,73 @@
+"""Pregnant women with HIV, their infected births, and the survival of those children to 15.
+
+Children have no CD4 stages, and the treated are a share of them and not a state. docs/annual.md has the sources.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from hivproj.demography.ages import FEMALE
+from hivproj.engine.numerics import Tensor, share, total
+from hivproj.models.annual.grid import ADULT, PRIME, prime_groups
+from hivproj.models.annual.kernel.groups import at_each_age
+from hivproj.models.annual.kernel.records import Children, Mothers, People
+
+# The risk of infecting a child, in pregnancy and breastfeeding together.
+WITHOUT_DRUGS, WITH_PROPHYLAXIS, WITH_TREATMENT = 0.33, 0.16, 0.06
+_PRIORITY = 2  # the sickest children and the pregnant come first: a coverage c reaches 1 - (1 - c)^2 of them
+_MOST_TREATED = 0.98
+# The risk of dying of HIV on the way into each age.
+UNTREATED_RISK = np.full(15, 0.1)
+TREATED_RISK = np.full(15, 0.02)
+
+
+class Pregnancies(NamedTuple):
+    births: Tensor  # [ages 15-49, draws]
+    infected: Tensor  # the births to women with HIV
+    treated: Tensor  # [draws]: the share of those women who are on treatment
+
+
+def pregnancies(before: People, after: People, births: Array, mothers: Mothers, spans: tuple[int, ...]) -> Pregnancies:
+    """Over the year between two states. HIV changes which women give birth, and not how many do."""
+    groups, ages = prime_groups(spans), slice(ADULT, ADULT + PRIME)
+    untreated, *treated = (own[:, :groups, FEMALE] for own in (after.untreated, *after.treated))
+    fertile = (mothers.untreated * untreated).sum(axis=0)
+    on_treatment = jnp.zeros_like(fertile)
+    if treated:
+        on_treatment = (mothers.untreated * treated[0] + mothers.treated[None] * total(treated[1:])).sum(axis=0)
+    women = total([untreated, *treated]).sum(axis=0)
+    ratio = at_each_age(share(fertile + on_treatment, women), spans[:groups]) * mothers.adjustment[None]
+    infected = ratio * (before.infected + after.infected)[ages, FEMALE]
+    infected = births * share(infected, infected + (before.uninfected + after.uninfected)[ages, FEMALE])
+    by_age = at_each_age(share(on_treatment, fertile + on_treatment), spans[:groups])
+    return Pregnancies(births, infected, share((infected * by_age).sum(axis=0), infected.sum(axis=0)))
+
+
+def _reached(coverage: Array) -> Array:
+    return 1 - (1 - coverage) ** _PRIORITY
+
+
+def infected_births(pregnant: Pregnancies, children: Children) -> Array:
+    """[draws]: the share of all births."""
+    known = children.prophylaxis[0]
+    covered = jnp.where(known < 0, _reached(pregnant.treated), jnp.maximum(known, pregnant.treated))
+    risk = (1 - covered) * WITHOUT_DRUGS + (covered - pregnant.treated) * WITH_PROPHYLAXIS
+    risk = jnp.minimum((risk + pregnant.treated * WITH_TREATMENT) * children.transmission[0], 1)
+    return risk * share(pregnant.infected.sum(axis=0), pregnant.births.sum(axis=0))
+
+
+def coverage(people: People, children: Children) -> Array:
+    """[draws]: the share of children with HIV who are treated."""
+    result = children.coverage[0] + share(children.number[0], people.infected[:ADULT].sum(axis=(0, 1)))
+    if people.treated:
+        treated = total(people.treated).sum(axis=0).sum(axis=(0, 1))
+        result += children.like_adults[0] * share(treated, people.infected[ADULT:].sum(axis=(0, 1)))
+    return jnp.minimum(result, _MOST_TREATED)
+
+
+def risk_of_death(treated: Array) -> Array:
+    """[age, 1, draws], at a coverage [draws]."""
+    return (UNTREATED_RISK[:, None] + (TREATED_RISK - UNTREATED_RISK)[:, None] * _reached(treated)[None])[:, None]

@@ -1,0 +1,227 @@
+"""The one annual projection behind fitting, forecasting and simulation."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from hivproj.demography.ages import FEMALE
+from hivproj.engine.numerics import Tensor, share
+from hivproj.models.annual.grid import ADULT, AGES, DURATIONS, PRIME, STAGES, STEPS
+from hivproj.models.annual.kernel import children
+from hivproj.models.annual.kernel.epidemic import Adults, Events, advance
+from hivproj.models.annual.kernel.groups import pooled, shifted
+from hivproj.models.annual.kernel.records import Demography, Entrants, Form, NaturalHistory, People, Rates
+
+_AGE = np.arange(AGES)[:, None, None]
+
+
+class Year(NamedTuple):
+    """A year's two ends and its events, [age, sex, draws] unless marked. What a caller does not use is not computed."""
+
+    start: People
+    end: People
+    infections: Tensor  # at age 0, infected births
+    hiv_deaths: Tensor
+    other_deaths: Tensor
+    births: Tensor  # [sex, draws]
+    pregnant: children.Pregnancies
+    treated_children: Tensor  # [draws]: their share of children with HIV
+    shortfall: Tensor  # [sex, draws]: those whom treatment should have reached by the end, and did not
+
+
+def _older(counts: Array, survival: Array, turning_15: Array) -> Array:
+    """Everyone a year older, with nobody at age 0. The open age also keeps its own."""
+    oldest = counts[-2:-1] * survival[-2:-1] + counts[-1:] * survival[-1:]
+    young, grown = counts[: ADULT - 1] * survival[1:ADULT], counts[ADULT:-2] * survival[ADULT + 1 : -2]
+    return jnp.concatenate([jnp.zeros_like(oldest), young, (turning_15 * survival[ADULT])[None], grown, oldest])
+
+
+def _staged(people: People, change: Callable[[Array], Array]) -> People:
+    return people._replace(untreated=change(people.untreated), treated=tuple(map(change, people.treated)))
+
+
+def _in_step(people: People, staged: Array, form: Form) -> People:
+    """With the stages scaled from the totals `staged` [group, sex, draws] to the infected of each group."""
+    scale = share(pooled(people.infected[ADULT:], form.spans), staged)
+    return _staged(people, lambda counts: counts * scale[None])
+
+
+def _age(start: People, demography: Demography, entrants: Entrants | None, form: Form) -> tuple[People, Array]:
+    """The survivors, a year older; and the totals of their stages, in which nobody has died yet."""
+    uninfected, infected, spans = start.uninfected, start.infected, form.spans
+    turning_15, entering = uninfected[ADULT - 1] + infected[ADULT - 1], infected[ADULT - 1]
+    if entrants is not None and entrants.prevalence is not None:
+        entering = entrants.prevalence * turning_15
+
+    # Each group but the last passes on as much of every stage as its oldest age has of its infected.
+    staged = pooled(infected[ADULT:], spans)
+    leaving = infected[ADULT + np.cumsum(spans) - 1] * (np.arange(len(spans)) < len(spans) - 1)[:, None, None]
+    passed = share(leaving, staged)[None]
+    people = _staged(start, lambda counts: counts * (1 - passed) + shifted(counts * passed, 1, axis=1))
+    staged += shifted(leaving, 1) - leaving
+    if entrants is not None:
+        new = (np.arange(len(spans)) == 0)[:, None, None] * entering[None]
+        untreated = entrants.untreated if people.treated else entrants.untreated + entrants.treated.sum(axis=0)
+        treated = (
+            own + joining[:, None] * new[None] for own, joining in zip(people.treated, entrants.treated, strict=False)
+        )
+        people = people._replace(untreated=people.untreated + untreated[:, None] * new[None], treated=tuple(treated))
+        staged += new
+    uninfected = _older(uninfected, demography.survival, turning_15 - entering)
+    infected = _older(infected, demography.survival, entering)
+    return people._replace(uninfected=uninfected, infected=infected), staged
+
+
+def _scaled(people: People, factor: Array) -> People:
+    return people._replace(uninfected=people.uninfected * factor, infected=people.infected * factor)
+
+
+def _migrate(people: People, migrants: Array) -> People:
+    """Migrants are like the residents of their sex and age, and no more can leave than are there."""
+    return _scaled(people, jnp.maximum(1 + share(migrants, people.uninfected + people.infected), 0))
+
+
+def _surviving_migrants(start: People, aged: People, demography: Demography) -> Array:
+    """Those who come during the year face its mortality for half of it, or for a third if they are newborn."""
+    before, survival = start.uninfected + start.infected, demography.survival[:-1]
+    oldest = share((aged.uninfected + aged.infected)[-1:], before[-2:-1] + before[-1:])
+    alive = jnp.where(
+        _AGE == AGES - 1, (1 + oldest) / 2, jnp.where(_AGE == 0, (1 + 2 * survival) / 3, (1 + survival) / 2)
+    )
+    return demography.migrants * alive
+
+
+def _births(start: People, aged: People, demography: Demography) -> Array:
+    """[ages 15-49, draws], to the mean of the women at the year's two ends."""
+    women = (start.uninfected + start.infected + aged.uninfected + aged.infected)[ADULT : ADULT + PRIME, FEMALE]
+    return demography.fertility * women / 2
+
+
+def _epidemic(
+    start: People, people: People, rates: Rates, history: NaturalHistory, form: Form
+) -> tuple[People, Events]:
+    """Ten steps among the adults."""
+    spread = rates.spread
+    pattern = spread.age_pattern if spread.factor is None else spread.age_pattern * spread.factor
+    spread = spread._replace(highest_level=share(jnp.ones(()), pattern.max(axis=0)))
+    if spread.incidence is None:
+        at_risk = people.uninfected[ADULT : ADULT + PRIME].sum(axis=0)
+    else:
+        at_risk = start.uninfected[ADULT : ADULT + form.incidence_ages].sum(axis=0)
+    if rates.hiv_mortality is not None:
+        factor = (pooled(rates.hiv_mortality[ADULT:], form.spans) / np.array(form.spans)[:, None, None])[None]
+        history = history.with_mortality_times(factor)
+
+    def step(carried: tuple[Adults, Events], index: Array) -> tuple[tuple[Adults, Events], None]:
+        adults, events = advance(carried[0], index, spread, history, rates.treatment, form)
+        return (adults, jax.tree.map(jnp.add, carried[1], events)._replace(shortfall=events.shortfall)), None
+
+    grown = people._replace(uninfected=people.uninfected[ADULT:], infected=people.infected[ADULT:])
+    adults, none = Adults(grown, pooled(grown.infected, form.spans), at_risk), jnp.zeros_like(grown.infected)
+    (adults, events), _ = lax.scan(step, (adults, Events(none, none, none, none[0])), jnp.arange(STEPS))
+    uninfected = jnp.concatenate([people.uninfected[:ADULT], adults.people.uninfected])
+    infected = jnp.concatenate([people.infected[:ADULT], adults.people.infected])
+    return adults.people._replace(uninfected=uninfected, infected=infected), events
+
+
+def _childhood(people: People, pregnant: children.Pregnancies, rates: Rates) -> tuple[People, Array, Array, Array]:
+    """The people; the share of births that are infected; the children's deaths from HIV; and their coverage."""
+    if rates.children is None:
+        return people, 0 * pregnant.treated, 0 * people.infected[:ADULT], 0 * pregnant.treated
+    born_infected = children.infected_births(pregnant, rates.children)
+    infants = (_AGE == 0) * people.uninfected * born_infected[None, None]
+    people = people._replace(uninfected=people.uninfected - infants, infected=people.infected + infants)
+    treated = children.coverage(people, rates.children)
+    risk = children.risk_of_death(treated)
+    if rates.hiv_mortality is not None:
+        risk = 1 - (1 - risk) ** rates.hiv_mortality[:ADULT]
+    deaths = people.infected[:ADULT] * risk
+    infected = people.infected - jnp.pad(deaths, ((0, AGES - ADULT), (0, 0), (0, 0)))
+    return people._replace(infected=infected), born_infected, deaths, treated
+
+
+def one_year(start: People, rates: Rates, history: NaturalHistory, form: Form) -> Year:
+    demography, entrants = rates.demography, rates.entrants
+    if entrants is not None and entrants.prevalence is None and rates.children is not None:
+        treated = children.coverage(start, rates.children)
+        entrants = Entrants(
+            None, entrants.untreated * (1 - treated[None, None]), entrants.treated * treated[None, None, None]
+        )
+
+    # Everyone ages and some die of other causes; children with HIV who reach 15 enter the adults' stages.
+    aged, staged = _age(start, demography, entrants, form)
+
+    # A year that runs from one midsummer to the next takes its migrants now.
+    people, newcomers = aged, jnp.zeros(())
+    if demography.migrants is not None and not form.calendar:
+        migrants = _surviving_migrants(start, aged, demography)
+        people, newcomers = _migrate(people, migrants * (_AGE > 0)), migrants[0]
+    people = _in_step(people, staged, form)
+
+    # Women give birth.
+    by_mother = _births(start, people, demography)
+    births = demography.birth_shares * by_mother.sum(axis=0)[None]
+    infants = jnp.maximum(births * demography.survival[0] + newcomers, 0)
+    people = people._replace(uninfected=jnp.where(_AGE == 0, infants[None], people.uninfected))
+
+    # Adults are infected, fall ill, start treatment and die, in ten steps.
+    people, events = _epidemic(start, people, rates, history, form)
+
+    # Some of the year's infants are infected, and some children die of it.
+    pregnant = children.pregnancies(start, people, by_mother, rates.mothers, form.spans)
+    people, born_infected, child_deaths, treated_children = _childhood(people, pregnant, rates)
+
+    # A calendar year takes its migrants at its end. A known population takes the place of all other causes.
+    if demography.population is not None or (demography.migrants is not None and form.calendar):
+        staged = pooled(people.infected[ADULT:], form.spans)
+        if demography.population is None:
+            people = _migrate(people, demography.migrants)
+        else:
+            people = _scaled(people, share(demography.population, people.uninfected + people.infected))
+        people = _in_step(people, staged, form)
+
+    def all_ages(young: Array, adults: Array) -> Array:
+        return jnp.concatenate([young, adults])
+
+    before = start.uninfected + start.infected
+    entering = jnp.where(_AGE == 0, births[None], _older(before, jnp.ones((AGES + 1, 1, 1)), before[ADULT - 1]))
+    survivors = jnp.where(_AGE == 0, (births * demography.survival[0])[None], aged.uninfected + aged.infected)
+    return Year(
+        start,
+        people,
+        infections=all_ages((_AGE[:ADULT] == 0) * (births * born_infected[None])[None], events.infections),
+        hiv_deaths=all_ages(child_deaths, events.deaths - events.excess_deaths),
+        other_deaths=entering - survivors + all_ages(0 * child_deaths, events.excess_deaths),
+        births=births,
+        pregnant=pregnant,
+        treated_children=treated_children,
+        shortfall=events.shortfall,
+    )
+
+
+def project(
+    base: Array, rates: Rates, history: NaturalHistory, form: Form, draws: int, keep: Callable[..., Any], *extras: Any
+) -> Any:
+    """`keep(year, *extras)` for each year after that of `base` [age, sex, 1], in which nobody has HIV.
+
+    `rates`, `extras` and the result have the years first. The less that is kept, the faster.
+    """
+
+    def year(start: People, given: Any) -> tuple[People, Any]:
+        result = one_year(start, given[0], history, form)
+        return result.end, keep(result, *given[1])
+
+    nobody = jnp.zeros((len(STAGES), len(form.spans), 2, draws))
+    people = People(jnp.broadcast_to(base, (AGES, 2, draws)), jnp.zeros((AGES, 2, draws)), nobody, ())
+    years, kept = len(rates.demography.survival), []
+    # The years before treatment are a loop of their own, which carries no treated and takes a third of the time.
+    for span in (slice(0, min(form.untreated_years, years)), slice(form.untreated_years, years)):
+        if span.start < span.stop:
+            people, part = lax.scan(year, people, jax.tree.map(lambda x, span=span: x[span], (rates, extras)))
+            kept.append(part)
+        people = people._replace(treated=(nobody,) * len(DURATIONS))
+    return jax.tree.map(lambda *parts: jnp.concatenate(parts), *kept)

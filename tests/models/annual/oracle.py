@@ -1,0 +1,153 @@
+"""The reference inputs of Spectrum files, as arguments of our projection and of leapfrog's."""
+
+import numpy as np
+
+from hivproj.models.annual.aims import aims
+from hivproj.models.annual.grid import NINE_GROUPS, SINGLE_AGES, first_ages, prime_groups
+from hivproj.models.annual.kernel import records
+from hivproj.models.annual.kernel.projection import project
+
+FILES = ["Botswana-6.13", "Botswana2018", "Mozambique_Maputo_Cidade2018", "demo_mwi2019_central", "demo_mwi2024_v6.36"]
+SEED, SEED_STEP = 1e-4, 60
+GROUP_OF_AGE = np.repeat(np.arange(9), NINE_GROUPS)
+
+
+def falling_transmission(years):
+    """[year, step]"""
+    return np.interp(np.arange(10 * years), [0, 200, 300], [0.6, 0.45, 0.13]).reshape(years, 10)
+
+
+def ours(given, single=False, transmitted=False, widen=False, entrants=False):
+    """The base, the rates, the natural history and the form. The reference has men first, and we women."""
+    spans, years = SINGLE_AGES if single else NINE_GROUPS, len(given["art"])
+    groups, calendar = GROUP_OF_AGE[first_ages(spans)], str(given["period"]) == "calendar"
+
+    def by_sex(name):
+        return np.ascontiguousarray(given[name][..., ::-1, None])
+
+    def by_group(name):
+        return by_sex(name)[..., groups, :, :]
+
+    def yearly(values):
+        return np.ascontiguousarray(values[1:], float)
+
+    history = records.NaturalHistory(
+        by_group("initial"),
+        np.pad(by_group("progression"), ((0, 1), (0, 0), (0, 0), (0, 0))),
+        by_group("mortality"),
+        by_group("excess") if given["excess"].any() else None,
+        by_group("treated_mortality"),
+        by_group("treated_excess") if given["excess"].any() else None,
+        given["mortality_weight"][None],
+        given["treated_infectiousness"][None],
+    )
+    spread = records.Spread(yearly(given["sex_ratio"][:, None]), yearly(by_sex("age_pattern")))
+    if transmitted:
+        seed = SEED * (np.arange(10 * years) == SEED_STEP).reshape(years, 10, 1)
+        spread = spread._replace(transmission=yearly(falling_transmission(years)[..., None]), seed=yearly(seed))
+    else:
+        spread = spread._replace(incidence=yearly(given["incidence"][:, None]))
+    fertile = groups[: prime_groups(spans)]
+    rates = records.Rates(
+        records.Demography(
+            *map(
+                yearly, [by_sex("survival"), given["fertility"][..., None], by_sex("birth_shares"), by_sex("migrants")]
+            )
+        ),
+        spread,
+        records.Treatment(
+            yearly((np.arange(7) >= given["eligible"][:, None])[..., None, None]),
+            yearly(aims(given["art"][:, ::-1], given["art_is_share"][:, ::-1].astype(int), calendar)[..., None]),
+            yearly(given["dropout"][:, None]),
+            yearly(given["treated_mortality_trend"][..., None]),
+        ),
+        records.Mothers(
+            *(yearly(given[f"{who}_fertility"][..., fertile, None]) for who in ("untreated", "treated")),
+            np.ones((years - 1, 1)),
+        ),
+        records.Entrants(*(yearly(by_sex(f"entrant_{part}")) for part in ("prevalence", "untreated", "treated")))
+        if entrants
+        else None,
+    )
+    switches = bool(given["scale_mortality"]), bool(given["recover"]), widen
+    form = records.Form(spans, calendar, int(given["art_start"]) - 1, *switches, int(given["incidence_ages"]))
+    return by_sex("base"), rates, history, form
+
+
+def kept(year):
+    end = year.end
+    treated = end.treated or (0 * end.untreated,) * 3
+    return (
+        end._replace(treated=treated),
+        year.infections,
+        year.hiv_deaths,
+        year.other_deaths,
+        year.births,
+        year.shortfall,
+    )
+
+
+def projected(form, base, rates, history):
+    return project(base, rates, history, form, 1, kept)
+
+
+def for_leapfrog(given, single=False, transmitted=False):
+    """It takes arrays in Fortran's order, with time last."""
+    years, groups = len(given["art"]), GROUP_OF_AGE if single else np.arange(9)
+
+    def plain(values, kind=float):
+        return np.asfortranarray(np.array(values, kind))
+
+    def timed(name, kind=float):
+        return plain(np.moveaxis(given[name], 0, -1), kind)
+
+    def grouped(name):
+        return plain(given[name][..., groups, :])
+
+    fertile = 35 if single else 8
+    return {
+        "projection_start_year": int(given["start"]),
+        "projection_period": str(given["period"]),
+        "t_ART_start": int(given["art_start"]),
+        "hts_per_year": 10,
+        "basepop": plain(given["base"]),
+        "Sx": timed("survival"),
+        "netmigr_adj": timed("migrants"),
+        "asfr": timed("fertility"),
+        "births_sex_prop": timed("birth_shares"),
+        "tfr": plain(given["fertility"].sum(axis=1)),
+        "incidence_model_choice": int(transmitted),
+        "incidinput": timed("incidence"),
+        "pIDX_INCIDPOP": 15,
+        "pAG_INCIDPOP": int(given["incidence_ages"]),
+        "transmission_rate_hts": falling_transmission(years).ravel(),
+        "initial_incidence": SEED,
+        "epidemic_start_hts": SEED_STEP,
+        "relative_infectiousness_art": float(given["treated_infectiousness"]),
+        "incrr_age": timed("age_pattern"),
+        "incrr_sex": timed("sex_ratio"),
+        "cd4_initdist": grouped("initial"),
+        "cd4_prog": grouped("progression"),
+        "cd4_mort": grouped("mortality"),
+        "cd4_nonaids_excess_mort": grouped("excess"),
+        "scale_cd4_mort": int(given["scale_mortality"]),
+        "art_mort": grouped("treated_mortality"),
+        "artmx_timerr": timed("treated_mortality_trend"),
+        "art_nonaids_excess_mort": grouped("treated_excess"),
+        "h_art_stage_dur": plain([0.5, 0.5]),
+        "art15plus_num": timed("art"),
+        "art15plus_isperc": timed("art_is_share", np.int32),
+        "artcd4elig_idx": timed("eligible", np.int32),
+        "art_alloc_mxweight": float(given["mortality_weight"]),
+        "art_dropout_rate": timed("dropout"),
+        "art_dropout_recover_cd4": int(given["recover"]),
+        "fert_rat": plain(np.ones((fertile, years))),
+        "cd4fert_rat": np.ones(7),
+        "frr_art6mos": np.ones(fertile),
+        "frr_scalar": 1.0,
+        "pwid_hivpos_nonaids_mortality": -1.0,
+        "pwid_sex_ratio": -np.ones(years),
+        "pwid_prop_hivpop": np.zeros(years),
+        "art_entry_option": 0,
+        "art_initiation_rate": plain(np.zeros((2, years))),
+    }
