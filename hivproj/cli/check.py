@@ -1,32 +1,72 @@
 """hivproj check"""
 
+import contextlib
 import logging
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from hivproj.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _observations(source: str) -> "pd.DataFrame | None":
+    """None for a published table of treatment, which is read as that."""
+    from hivproj.study.inputs import find_study
+    from hivproj.study.splitting import observations_of
+    from hivproj.tables.layouts.layout import Misplaced
+    from hivproj.tables.observations import read_observations
+    from hivproj.tables.treatment import TreatmentTable
+
+    path = Path(source)
+    if path.suffix.lower() in ("", ".toml") or path.is_dir():
+        return observations_of(find_study(source))
+    try:
+        return read_observations(path)
+    except Misplaced:
+        with contextlib.suppress(Misplaced):
+            TreatmentTable(file=path.name).rows(path.parent)
+            return None
+        raise
 
 
 def check(
     source: Annotated[str, typer.Argument(metavar="STUDY|TABLE", help="A study, or one table.")],
+    table: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Print this table in place of the observations: a kind, or a file's name."),
+    ] = None,
 ) -> None:
     """Check a study or a table, and print its observations as understood, as CSV.
 
-    Notes on how the files were read go to stderr.
+    Notes on how the files were read go to stderr, with a line on each other table.
     """
-    from hivproj.io.notices import LOG
+    import pandas as pd
+
+    from hivproj.io.notices import LOG, each_notice_once
     from hivproj.io.results import print_csv
-    from hivproj.study.inputs import find_study
-    from hivproj.study.splitting import observations_of
-    from hivproj.tables.observations import as_understood, read_observations
+    from hivproj.tables.observations import as_understood
+    from hivproj.tables.understood import summary, tables_understood, whole
 
     LOG.setLevel(logging.INFO)
     LOG.addHandler(logging.StreamHandler())
     sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
-    path = Path(source)
-    is_table = path.suffix.lower() not in ("", ".toml") and not path.is_dir()
-    rows = read_observations(path) if is_table else observations_of(find_study(source))
-    if len(rows):
+    with tables_understood() as others, each_notice_once():
+        rows = _observations(source)
+    named: dict[str, list[pd.DataFrame]] = {}
+    for (kind, file), parts in others.items():
+        print(f"Table {kind}, {file}: {summary(whole(parts))}.", file=sys.stderr)
+        for name in {kind, Path(file).name}:
+            named.setdefault(name, []).extend(parts)
+    table = table or ("treatment" if rows is None else "observations")
+    if table in named:
+        print_csv(whole(named[table]), sys.stdout, digits=15)
+    elif table != "observations" or rows is None:
+        raise InputError(f"{source}: it has no table {table!r}. {suggest(table, [*named, 'observations'])}")
+    elif len(rows):
         print_csv(as_understood(rows), sys.stdout, digits=15)
-    print(f"{source}: {len(rows):,} observations, no faults.", file=sys.stderr)
+    print(f"{source}: {0 if rows is None else len(rows):,} observations, no faults.", file=sys.stderr)

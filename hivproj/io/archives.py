@@ -6,12 +6,14 @@ import lzma
 import zipfile
 import zlib
 from collections.abc import Iterator
+from typing import IO
 from xml.parsers import expat
 
 from hivproj.errors import InputError
 from hivproj.io import limits
 
-_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError)
+DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError)
+_LIST_BYTES = 30_000_000  # at an archive's end, where its members are listed
 
 
 @contextlib.contextmanager
@@ -20,28 +22,35 @@ def _undamaged(place: object) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise InputError(
             f"{place}: this is not a zip archive that can be read ({error}). Copy or save it again, with no password."
         ) from None
 
 
 class Archive:
-    def __init__(self, content: bytes, place: object) -> None:
+    def __init__(self, content: bytes | IO[bytes], place: object, most_bytes: int = limits.UNPACKED_BYTES) -> None:
         self.place = place
+        stream = io.BytesIO(content) if isinstance(content, bytes) else content
+        stream.seek(max(stream.seek(0, io.SEEK_END) - _LIST_BYTES, 0))
         remedy = "Check that this is the right file, and keep only what is needed."
-        limits.within(content.count(b"PK\x01\x02"), limits.ARCHIVE_MEMBERS, "members", place, remedy)
+        limits.within(stream.read().count(b"PK\x01\x02"), limits.ARCHIVE_MEMBERS, "members", place, remedy)
         with _undamaged(place):
-            self._zip = zipfile.ZipFile(io.BytesIO(content))
+            self._zip = zipfile.ZipFile(stream)
         members = self._zip.infolist()
-        limits.within(sum(m.file_size for m in members), limits.UNPACKED_BYTES, "bytes when unpacked", place, remedy)
+        limits.within(sum(m.file_size for m in members), most_bytes, "bytes when unpacked", place, remedy)
         if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
             raise InputError(f"{place}: its compression is not that of an ordinary zip archive. Save it again.")
         self.names = self._zip.namelist()
 
+    @contextlib.contextmanager
+    def open(self, name: str) -> Iterator[IO[bytes]]:
+        with _undamaged(self.place), self._zip.open(name) as member:
+            yield member
+
     def read(self, name: str) -> bytes:
         """No more is unpacked than the size that the archive declares."""
-        with _undamaged(self.place), self._zip.open(name) as member:
+        with self.open(name) as member:
             return member.read(self._zip.getinfo(name).file_size + 1)
 
 

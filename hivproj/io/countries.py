@@ -23,6 +23,7 @@ def _codes() -> dict[str, int]:
     return {name_key(name): int(row["code"]) for row in _rows() for name in row["names"].split("|")}
 
 
+@functools.lru_cache(maxsize=10_000)
 def country_code(name: str) -> int | None:
     """The ISO number of a country.
 
@@ -32,6 +33,12 @@ def country_code(name: str) -> int | None:
     letters = name.strip().upper()
     by_letters = (int(row["code"]) for row in _rows() if letters in (row["iso2"], row["iso3"]))
     return next(by_letters, None) or _codes().get(name_key(name))
+
+
+def country_letters(name: str) -> str | None:
+    """The three-letter ISO code of a country."""
+    code = country_code(name)
+    return next((row["iso3"] for row in _rows() if int(row["code"]) == code), None)
 
 
 def country_name(code: int) -> str | None:

@@ -28,6 +28,8 @@ _MONTHS = (
 )  # fmt: skip
 _AGE_WORDS = re.compile(r"\b(aged?s?|de|from)\b|(?<![a-z])(years?|yrs?|y|ans?|anos?)(?![a-z])( old)?")
 _AGE = r"(\d{1,3})"
+_GROUP = re.compile(r"(?:(?:total|all|adults?|children|adolescents|young people|youth)\b[ ,:]*)+\(?(.*\d[^)]*)\)?")
+_MONTHS_OLD = re.compile(r"(.*\d.*?) ?(?:months?|mos?|mois|meses)\.?")
 
 
 def each_distinct(column: "pd.Series[Any]", read: Callable[[Any], Any]) -> "pd.Series[Any]":
@@ -43,15 +45,29 @@ def read_sexes(column: "pd.Series[str]") -> "pd.Series[str]":
     return each_distinct(column, lambda cell: known.get(keyword(cell), cell))
 
 
+def months_old(cell: str) -> tuple[int, float] | None:
+    """For an age range in months, the first month and the one after the last."""
+    match = _MONTHS_OLD.fullmatch(folded(cell[:100]))
+    months = match and age_range(match[1])
+    return (months[0], months[1] + 1) if months else None
+
+
 def age_range(cell: str) -> tuple[int, float] | None:
-    """The first and the last age in whole years, or None.
+    """The first and the last age in whole years, or None. Limits in months go to the nearest birthday.
 
     >>> age_range("15 to 19"), age_range("Y015_019"), age_range("50 ans et plus"), age_range("<5")
     ((15, 19), (15, 19), (50, inf), (0, 4))
+    >>> age_range("Total 15-49"), age_range("Children (0-14)"), age_range("0-17 months"), age_range("18-59 months")
+    ((15, 49), (0, 14), (0, 1), (2, 4))
     """
+    if months := months_old(cell):
+        start, end = (months[0] + 6) // 12, months[1] if months[1] == math.inf else int(months[1] + 6) // 12
+        return (start, end - 1) if end > start else (months[0] // 12, months[0] // 12)
     text = folded(cell[:100]).replace("≥", ">=").replace("≤", "<=")
     if keyword(text) in ("all", "allages", "tousages", "touslesages"):
         return 0, math.inf
+    if group := _GROUP.fullmatch(text):
+        text = group[1]
     text = re.sub(r"(?<=\d)\.0\b", "", _AGE_WORDS.sub("", text).replace(" ", "")).strip("_*")
     first: int
     last: float
@@ -125,12 +141,16 @@ def restored_ages(dates: Iterable[str], place: str) -> dict[str, tuple[int, floa
 
 
 def middle_year(cell: str) -> float | None:
-    """The middle of a span of up to ten years, or None. 2004-07 could be July, and so is not a span.
+    """The middle of a quarter or of a span of up to ten years, or None. 2004-07 could be July, and so is not a span.
 
     >>> middle_year("2004-05"), middle_year("1999/2000"), middle_year("1990-1995"), middle_year("2004-07")
     (2004.5, 1999.5, 1992.5, None)
+    >>> middle_year("CY2012Q4"), middle_year("2017 Q1")  # a whole number is the middle of its year
+    (2012.375, 2016.625)
     """
     text = folded(cell[:100]).rstrip("*")
+    if quarter := re.fullmatch(r"(?:cy)?(\d{4})[- ]?q([1-4])", re.sub(r"^(q\d)[- ](\d{4})$", r"\2\1", text)):
+        return int(quarter[1]) + (int(quarter[2]) - 2.5) / 4
     if (date := re.fullmatch(r"(20\d\d)-(\d\d)-01", text)) and int(date[2]) == int(date[1]) % 100 + 1:
         return int(date[1]) + 0.5  # what a spreadsheet makes of 2004-05
     match = re.fullmatch(r"(\d{4}) ?(?:[-/_]|to|a) ?(\d{4}|\d\d?)", text, re.ASCII)
@@ -143,5 +163,5 @@ def middle_year(cell: str) -> float | None:
 
 
 def spans_as_years(column: "pd.Series[str]") -> "pd.Series[str]":
-    """The cells, with each span of years replaced by its middle."""
-    return each_distinct(column, lambda cell: f"{year:g}" if (year := middle_year(cell)) else cell)
+    """The cells, with each quarter or span of years replaced by its middle."""
+    return each_distinct(column, lambda cell: f"{year:.7g}" if (year := middle_year(cell)) else cell)

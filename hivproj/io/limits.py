@@ -3,6 +3,8 @@
 from hivproj.errors import InputError
 
 FILE_BYTES = 100_000_000
+LARGE_FILE_BYTES = 2_000_000_000  # of a file that is packed, or of which only some columns are read
+STREAMED_BYTES = 20_000_000_000  # of a table of which only some rows are kept
 STUDY_BYTES = 2_000_000
 UNPACKED_BYTES = 300_000_000
 ARCHIVE_MEMBERS = 10_000

@@ -2,17 +2,16 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hivproj.errors import raise_all
 from hivproj.io.text import folded
 
 MISSING = frozenset(["", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "nd", "n.d.", "-", "--", ".", "..", "..."])
-NOT_A_NUMBER = "is not a number. Write one, or leave the cell empty."
+NOT_A_NUMBER = "is not a number. Write one, like 12.5."
 EITHER_MARK = (
     "may have a decimal mark or a thousands separator. Write it with no separator or with a fourth decimal or, in a "
     'study, set decimal = "." or decimal = "," for this table.'
@@ -28,6 +27,10 @@ _FORMS = {
     )
     for mark, other in ((".", ","), (",", "."))
 }
+_PART = r"([<>≤≥]?=? ?-?[\d.,' ]*\d ?%?)"
+_WITH_LIMITS = re.compile(
+    rf"{_PART}\*? ?[(\[] ?(?:(?:95 ?% ?)?(?:ci|ic|ui)[:,]? ?)?{_PART} ?(?:-|to|a|;|, ) ?{_PART} ?[)\]]\*?"
+)
 _UNITS = {
     r"(per|pour|por|/) ?100[ ,.]?000\b": -5,
     r"(per|pour|por|/) ?(1[ ,.]?000|thousand|mille|mil)\b|‰": -3,
@@ -78,9 +81,9 @@ def decimal_mark(columns: Iterable["pd.Series[str]"], separator: str = "") -> st
     for column in columns:
         for cell in column.unique():
             could_show_more = any(cell.count(mark) > (mark in shown) for mark in ".,")
-            # The middle of a span of years has a point in any locale.
-            if could_show_more and not re.fullmatch(r"\d{4}\.5", cell):
-                text = _bare(cell)[0]
+            # The middle of a span of years, or of a quarter, has a point in any locale.
+            if could_show_more and not re.fullmatch(r"\d{4}\.([1368][27])?5", cell):
+                text = _bare(cell)[0].lstrip("<>≤≥= ")
                 possible = [mark for mark in ".," if not math.isnan(_under(text, mark))]
                 shown.update(possible if len(possible) == 1 else ())
     return shown.pop() if len(shown) == 1 else "." if not shown and separator == "," else None
@@ -112,26 +115,16 @@ def parse_numbers(column: "pd.Series[str]", decimal: str | None, power: int = 0)
     return Numbers(*(np.array([one[i] for one in parsed], dtype=kind)[codes] for i, kind in enumerate(kinds)))
 
 
-def read_numbers(
-    cells: pd.DataFrame, columns: Collection[str], percent: Collection[str] = (), decimal: str | None = None
-) -> pd.DataFrame:
-    """These columns of a table from `read_table` as floats, NaN where empty; one InputError names all bad cells.
+def split_interval(cell: str) -> tuple[str, str, str]:
+    """An estimate, and the limits that follow it in brackets, if any do. A per cent sign on one holds for all three.
 
-    Decimal commas and thousands separators are settled from all of `columns` together. A percentage always comes back
-    as a proportion, whether its cell has the sign, its heading says so ("percent", "coverage (%)") or its column is
-    listed in `percent`. Other units of a heading, such as "(thousands)", are applied too.
-
-    >>> cells = pd.DataFrame({"year": ["2004", "2005"], "coverage": ["12,5 %", "0,25"]})
-    >>> read_numbers(cells, ["year", "coverage"]).coverage.tolist()
-    [0.125, 0.25]
+    >>> split_interval("13 [7 - 20]"), split_interval("12,5 % (10,1; 14,9)"), split_interval("<1")
+    (('13', '7', '20'), ('12,5%', '10,1%', '14,9%'), ('<1', '', ''))
     """
-    decimal = decimal or decimal_mark((cells[column] for column in columns), cells.attrs.get("separator", ""))
-    numbers, faults = {}, []
-    for column in columns:
-        parsed = parse_numbers(cells[column], decimal, -2 if column in percent else split_unit(column)[1] or 0)
-        numbers[column] = parsed.values
-        faulty = parsed.faults != ""
-        for (row, cell), fault in zip(cells[column][faulty].items(), parsed.faults[faulty], strict=True):
-            faults.append(f"{cells.attrs.get('file')}, row {row}, column {column}: {cell[:60]!r} {fault}")
-    raise_all(faults)
-    return pd.DataFrame(numbers, index=cells.index)
+    match = _WITH_LIMITS.fullmatch(folded(cell)) if len(cell) < 100 and ("(" in cell or "[" in cell) else None
+    if not match:
+        return cell, "", ""
+    estimate, lower, upper = (
+        part.rstrip("% ") + "%" * any("%" in p for p in match.groups()) for part in match.groups()
+    )
+    return estimate, lower, upper

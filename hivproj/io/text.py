@@ -1,9 +1,12 @@
 """From the bytes of a file to clean text."""
 
 import codecs
+import contextlib
 import re
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
+from typing import IO
 
 from hivproj.errors import InputError
 from hivproj.io import limits
@@ -28,16 +31,24 @@ _UNSEEN = re.compile(
 _PUNCTUATION = str.maketrans("\u2018\u2019\u02bc\u201c\u201d\u2010\u2011\u2012\u2013\u2014\u2212", "'''\"\"------")
 
 
-def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
-    remedy = "Check that this is the right file, and keep only what is needed."
+@contextlib.contextmanager
+def opened(path: Path) -> Iterator[IO[bytes]]:
     try:
-        limits.within(path.stat().st_size, most, "bytes", path, remedy)
-        with path.open("rb") as stream:
-            content = stream.read(most + 1)  # a pipe has no size
-    except InputError:
-        raise
+        stream = path.open("rb")
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: {getattr(error, 'strerror', error)}. Check the name and the folder.") from None
+    try:
+        with stream:
+            yield stream
+    except OSError as error:
+        raise InputError(f"{path}: it cannot be read ({error}). Copy it again.") from None
+
+
+def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
+    remedy = "Check that this is the right file, and keep only what is needed."
+    with opened(path) as stream:
+        limits.within(path.stat().st_size, most, "bytes", path, remedy)
+        content = stream.read(most + 1)  # a pipe has no size
     limits.within(len(content), most, "bytes", path, remedy)
     return content
 

@@ -1,7 +1,9 @@
 """The sources of a population's demography."""
 
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -10,6 +12,7 @@ from hivproj.demography.vital_rates import VitalRates
 from hivproj.io.schema import Section
 from hivproj.io.wpp import read_wpp
 from hivproj.tables.own_demography import OwnTables
+from hivproj.tables.reading import each_file_once
 
 
 class LifeExpectancy(Section):
@@ -35,3 +38,17 @@ class Wpp(Section):
 
 
 Demography = Annotated[Stable | Wpp | OwnTables, Field(discriminator="source")]
+
+
+def with_own_name(name: str, population: Any) -> Any:
+    """A population's keys, with its name as the place to take from its own tables, unless it names another."""
+    demography = population.get("demography") if isinstance(population, Mapping) else None
+    if isinstance(demography, Mapping) and demography.get("source") == "tables" and not demography.get("country"):
+        return {**population, "demography": {**demography, "country": name}}
+    return population
+
+
+def read_together(populations: Iterable[Any]) -> AbstractContextManager[None]:
+    """A context in which these populations share one reading of each of their tables."""
+    sources = (population.demography for population in populations)
+    return each_file_once([source.country for source in sources if isinstance(source, OwnTables) and source.country])

@@ -16,6 +16,7 @@ from hivproj.io.bundled import examples
 from hivproj.io.notices import each_notice_once
 from hivproj.io.schema import parse
 from hivproj.io.toml import read_toml
+from hivproj.study.demography import read_together
 from hivproj.study.registry import DEFAULT_MODEL, MODELS, settings_class
 from hivproj.study.settings import Settings
 from hivproj.tables.observations import no_observations, read_observations
@@ -96,7 +97,8 @@ def inputs_of(path: Path, given: Mapping[str, Any], rows_of: Callable[[Any], pd.
     try:
         settings = settings.with_files_read(path.parent)
         settings.chosen_parameters()
-        rates = settings.vital_rates(path.parent)
+        with read_together(settings.populations.values()):
+            rates = settings.vital_rates(path.parent)
     except InputError as error:
         raise InputError(f"{path}, {error}") from None
     observations = rows_of(settings) if settings.observations else no_observations()

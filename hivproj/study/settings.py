@@ -13,7 +13,7 @@ from hivproj.errors import InputError
 from hivproj.inference.methods import Method
 from hivproj.io import limits
 from hivproj.io.schema import Proportion, Section, Year
-from hivproj.study.demography import Demography
+from hivproj.study.demography import Demography, with_own_name
 from hivproj.study.parameters import Parameter, Parameters
 from hivproj.study.starter import Starter
 from hivproj.tables.faults import Fault
@@ -59,7 +59,7 @@ class Settings(Section):
         for name in populations:
             if not str(name).strip() or re.search("[\x00-\x1f]", str(name)):
                 raise ValueError(f"the name {name!r} is empty or has a control character. Choose another.")
-        return populations
+        return {name: with_own_name(name, population) for name, population in populations.items()}
 
     @property
     def total(self) -> str | None:

@@ -18,8 +18,10 @@ from hivproj.io.toml import read_toml
 from hivproj.study.inputs import StudyInputs, inputs_of, read_study, study_name
 from hivproj.study.settings import Settings
 from hivproj.tables.double_counting import warn_of_double_counting
+from hivproj.tables.headings import named_headings, usual_headings
 from hivproj.tables.observation_table import ObservationTable, ObservationTables
-from hivproj.tables.observations import checked_rows
+from hivproj.tables.observations import checked_rows, observed_cells
+from hivproj.tables.reading import filtered
 from hivproj.tables.source import Condition
 
 
@@ -41,8 +43,13 @@ class _Table:
 
     def __init__(self, source: ObservationTable, folder: Path, columns: list[str]) -> None:
         named = source.model_copy(update={"where": dict.fromkeys(columns, Condition()) | source.where})
-        self.cells = source.filtered(named.read(source.path(folder)))
-        headings = {column: names[0] for column, names in source.headings(self.cells).items() if len(names) == 1}
+        cells, ragged = observed_cells(named, folder)
+        raise_all(ragged.fault())
+        self.cells = filtered(source, cells)
+        standard = usual_headings(self.cells, source, set(map(folded, columns)), ()) | named_headings(
+            self.cells, source
+        )
+        headings = {column: names[0] for column, names in standard.items() if len(names) == 1}
         headings |= {folded(heading): heading for heading in self.cells}
         self.headings = {column: headings[folded(column)] for column in columns if folded(column) in headings}
         # A column that is named in `where` does not count as unused.

@@ -1,26 +1,29 @@
-"""Read a demographic table: values by year, sex and age, in any of the usual layouts."""
+"""Read demographic tables as schedules of values by year, sex and age."""
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import ClassVar, Literal, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import ConfigDict, Field, PrivateAttr, RootModel
 
 from hivproj.demography.ages import SEXES, WIDTH, Floats
-from hivproj.errors import InputError, raise_all
+from hivproj.errors import InputError
 from hivproj.io import labels, limits
-from hivproj.io.notices import note
-from hivproj.io.numbers import decimal_mark, parse_numbers, split_unit
-from hivproj.io.schema import FIRST_YEAR, LAST_YEAR
-from hivproj.io.text import keyword, vocabulary
-from hivproj.tables.observation_table import SHARED_HEADINGS
-from hivproj.tables.source import TableSource
+from hivproj.io.schema import FIRST_YEAR, LAST_YEAR, OneOrMore
+from hivproj.io.text import keyword, vocabulary, words
+from hivproj.tables import understood
+from hivproj.tables.faults import unknown
+from hivproj.tables.reading import Wanted, read_texts
+from hivproj.tables.source import Kind, TableSource, setting
+from hivproj.tables.texts import Texts, is_empty
 
 _MOST_YEARS = LAST_YEAR - FIRST_YEAR + 1
+_TABLES = {"mx": "mortality", "migrants": "migration"}  # by their first measure, where the names differ
+_TOTAL = re.compile(r"total\b.*|all|all ages|ensemble|tous ages")
 
 
 class Schedule(NamedTuple):
@@ -30,6 +33,7 @@ class Schedule(NamedTuple):
     ages: Floats  # where each group starts
     end: float  # where the last ends
     values: Floats
+    published: bool = False  # in a layout whose units are known
 
 
 class Schedules(NamedTuple):
@@ -39,8 +43,14 @@ class Schedules(NamedTuple):
 
 
 class DemographicTable(TableSource):
+    KIND = Kind(
+        "demography",
+        keys=("year", "sex", "age"),
+        results=("population", "mx", "Lx", "lx", "qx", "fertility", "migrants", "sex_ratio"),
+        place="place",
+    )
     HEADINGS: ClassVar[dict[str, str]] = vocabulary(
-        **SHARED_HEADINGS | {"age": SHARED_HEADINGS["age"] + ", x, age x, age start, age of mother"},
+        age="x, age x, age start, age of mother",
         population="pop, people, persons, effectif, effectifs, poblacion, populacao",
         mx="nmx, death rate, death rates, mortality rate, central death rate, asmr, taux de mortalite",
         lx="survivors, number of survivors, survivants",
@@ -49,120 +59,126 @@ class DemographicTable(TableSource):
         fertility="asfr, fx, nfx, fertility rate, age specific fertility rate, fecondite, taux de fecondite",
         migrants="migration, net migrants, net migration, solde migratoire",
         sex_ratio="srb, sex ratio at birth",
-        value="values, count, number, rate, valeur, nombre, taux, valor",
+        value="count, number, rate, nombre, taux",
     ) | {"lx": "lx"}
 
-    measure: Literal["mx", "Lx", "lx", "qx"] | None = None  # of a life table whose headings do not say
     multiply_by: float = Field(default=1, gt=0)
+    tfr: float | None = Field(default=None, ge=0.3, le=15)  # to which shares of births by age are scaled
+
+    @property
+    def factor(self) -> float:
+        return self.multiply_by
 
     def meaning(self, heading: str) -> str | None:
-        if re.match(r"n?L\(?x", heading):
-            return "Lx"
-        sex = labels.SEXES.get(keyword(split_unit(heading)[0]))
-        return super().meaning(heading) or (sex if sex in SEXES else None)
+        return "Lx" if re.match(r"n?L\(?x", heading) else super().meaning(heading)
 
-    def preferred(self, column: str, rivals: list[str]) -> list[str]:
-        # A life table in capitals or in lower case has two columns lx; either will do.
-        return rivals[:1] if column in ("lx", "Lx") else super().preferred(column, rivals)
+    def rows(self, folder: Path, measures: Sequence[str], sexes: Sequence[str], place: str | None) -> pd.DataFrame:
+        """The `value` of the first of `measures` that the table has, by year, sex and `first` and `last` age."""
+        file, name = self.path(folder), _TABLES.get(measures[0], measures[0])
+        if self.measure not in (None, *measures) or (self.tfr and name != "fertility"):
+            key = "tfr" if self.measure in (None, *measures) else f'measure = "{self.measure}"'
+            raise InputError(f"{file}: {key} is not for the table of {name}. Remove the key.")
+        texts = read_texts(self, folder, Wanted([[place]] if place else (), measures, len(sexes) > 1, keep_empty=True))
+        measure = next(column for column in measures if column in texts.rows)
+        given = set(texts.rows)
+        totals = name == "migration" and not given & {"age", "sex"}
+        for column in () if totals or name == "sex_ratio" else ("age", "sex")[: len(sexes)]:
+            if column not in given:
+                remedy = 'constants = { sex = "female" }' if column == "sex" else 'columns = { age = "ITS HEADING" }'
+                raise InputError(f"{file}: there is no column {column}. Add it {setting(remedy)}")
+        rows = texts.rows.assign(
+            **{c: v for c, v in (("sex", sexes[0]), ("age", "0+"), ("year", "")) if c not in given}
+        )
+        rows["sex"] = labels.read_sexes(rows.sex)
+        subtotal = labels.each_distinct(rows.age, lambda cell: bool(_TOTAL.fullmatch(words(cell)))).astype(bool)
+        blank_year = texts.wide & is_empty(rows[measure]).groupby(rows.year).transform("all")
+        texts.rows = rows[~subtotal & ~blank_year & ~rows.sex.isin({*SEXES, "both"} - set(sexes))].copy()
+        rows = self._checked(texts, measure)
+        if name == "fertility" and not texts.layout:
+            rows["value"] = self._rates(texts, rows)
+        if totals:
+            rows = pd.concat([rows.assign(sex=sex, value=rows.value / 2) for sex in sexes], ignore_index=True)
+        shown = rows.reindex(
+            columns=[*(c for c in ("place", "year", "sex", "age") if c in given or totals), "file", "row"]
+        )
+        understood.keep(name, texts.file, shown.assign(**{measure: rows.value}))
+        return rows.assign(measure=measure, published=bool(texts.layout))
 
-    def long_form(self, folder: Path, measures: Sequence[str]) -> tuple[str, pd.DataFrame]:
-        """The first of `measures` that the table has, and its cells: year, sex, age, value, heading and row."""
-        cells = self.filtered(self.read(self.path(folder)))
-        headings = self.headings(cells)
-        texts = self.mapped(cells, headings).assign(row=cells.index)
-        if self.measure:
-            if self.measure not in measures:
-                raise InputError(f"{cells.attrs['file']}: only the table of mortality takes measure. Remove the key.")
-            measures = [self.measure]
-        measure = next((column for column in (*measures, "value") if column in headings), None)
-        years = [h for h in cells if re.fullmatch(r"\d{4}([.,]\d+)?", h) or labels.middle_year(h)]
-        across: dict[str, dict[str, str]]  # for each column of values, what its heading says of its cells
-        if measure:
-            across = {headings[measure][0]: {}}
-        elif "sex" not in headings and any(sex in headings for sex in SEXES):
-            across = {headings[sex][0]: {"sex": sex} for sex in SEXES if sex in headings}
-        elif "year" not in headings and years:
-            across = {year: {"year": year} for year in years}
-        else:
+    def _checked(self, texts: Texts, measure: str) -> pd.DataFrame:
+        rows, ranges = texts.rows, texts.age_ranges()
+        texts.read_numbers(["year", measure])
+        for column, end in (("first", 0), ("last", -1)):
+            rows[column] = rows.age.map({cell: ages[end] if ages else math.nan for cell, ages in ranges.items()})
+        undated = ~rows.year.between(FIRST_YEAR, LAST_YEAR) & rows.year_text.any()
+        needed = (rows["first"] < rows["first"].max()) | (measure != "qx")  # all in the last group die
+        cell = f"{{{measure}_text!r:.60}}"
+        texts.check([
+            (rows["first"].isna(), "age", "{age!r:.60} is not an age range. Write it like 15, 15-19 or 80+."),
+            *unknown(rows, "sex", SEXES),
+            (undated, "year", f"{{year_text!r:.60}} is not a year from {FIRST_YEAR} to {LAST_YEAR}. Write it like 1990."),
+            (rows[measure].isna() & needed, measure, f"{cell} gives no number. Write one, or 0 for none."),
+            (rows[measure].abs() > 1e11, measure, f"{cell} is far too large. Check its unit."),
+        ])  # fmt: skip
+        spelt = {cell: labels.age_label(ages) for cell, ages in ranges.items() if ages and not cell.isdigit()}
+        return rows.assign(value=rows[measure], age=rows.age.replace(spelt))
+
+    def _rates(self, texts: Texts, rows: pd.DataFrame) -> "pd.Series[float]":
+        """Of fertility, which is as often published as each age's share of the births."""
+        years = rows.year.fillna(0)
+        if self.tfr:
+            widths = 1 if (np.diff(np.unique(rows["first"])) == 1).all() else WIDTH
+            return self.tfr * rows.value / rows.value.groupby(years).transform("sum") / widths
+        sums = rows.value.groupby(years).sum()
+        named = re.search(
+            r"%|percent|share|distribution|proportion|pasfr", keyword(texts.headings_of("fertility").max())
+        )
+        slack = 0.03 if named or texts.power("fertility") == -2 else 0.003
+        wholes = {1, 100, self.multiply_by, 100 * self.multiply_by} if math.log10(self.multiply_by) % 1 == 0 else {1}
+        if not self.measure and len(sums) and any((abs(sums / whole - 1) < slack).all() for whole in wholes):
             raise InputError(
-                f"{cells.attrs['file']}: no column of values was found among: {', '.join(list(cells)[:20])}. Name it "
-                f'{" or ".join(measures)}, or set columns = {{ {measures[0]} = "ITS HEADING" }} for this table.'
+                f"{texts.file}: the values add up to {sums.iloc[0] / self.multiply_by:.3g}, as shares of births do. If "
+                "they are shares, set tfr = 5.5, or whatever total fertility is, for this table. If they are rates, set "
+                'measure = "fertility".'
             )
-        limits.table_within(len(across) * len(cells), 0, 0, cells.attrs["file"])
-        keys = texts[[column for column in ("year", "sex", "age", "row") if column in texts]]
-        parts = [keys.assign(value=cells[heading], heading=heading, **given) for heading, given in across.items()]
-        long = pd.concat(parts, ignore_index=True)
-        long.attrs = cells.attrs
-        if list(across) != [measure] or len(cells.columns) > 4:
-            shown = ", ".join(list(across)[:3]) + ", ..." * (len(across) > 3)
-            note(f"{cells.attrs['file']}: the values are those of {shown}.")
-        return self.measure or measure or "value", long
+        return rows.value
 
     def schedules(self, folder: Path, measures: Sequence[str], sexes: Sequence[str]) -> Schedules:
-        """One schedule for each year and each of `sexes`. A table of one sex may leave the sex out."""
-        measure, cells = self.long_form(folder, measures)
-        file = cells.attrs["file"]
-        for column in ("age", "sex")[: len(sexes)] if measures[0] != "sex_ratio" else ():
-            if column not in cells:
-                raise InputError(f"{file}: there is no column {column}. Add it, or name its heading in columns.")
-        cells = cells.assign(**{c: v for c, v in (("sex", sexes[0]), ("age", "0+"), ("year", "")) if c not in cells})
-        rows = self._parsed(cells, measure, file)
-        rows = rows[rows.sex.isin(sexes)]
+        return DemographicTables([self]).schedules(folder, measures, sexes)
+
+
+class DemographicTables(RootModel[OneOrMore[DemographicTable]]):
+    """One table, or several that make one: of each sex, say, or of the past and the future."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+    _place: str | None = PrivateAttr(default=None)
+
+    def choose(self, place: str | None) -> None:
+        """The place whose rows are read, where a table has several."""
+        self._place = place
+
+    def schedules(self, folder: Path, measures: Sequence[str], sexes: Sequence[str]) -> Schedules:
+        """One schedule for each year and each of `sexes`. A table of one sex may leave the sex out.
+
+        Migrants with neither sex nor age are halved between the sexes, in one group of all ages.
+        """
+        rows = pd.concat([table.rows(folder, measures, sexes, self._place) for table in self.root], ignore_index=True)
+        files = ", ".join(dict.fromkeys(str(table.path(folder)) for table in self.root))
+        if rows.measure.nunique() > 1 or rows.year.isna().nunique() > 1:
+            raise InputError(f"{files}: they differ in their measure, or only some have years. Make them alike.")
         years = np.unique(rows.year)
-        limits.within(len(years), _MOST_YEARS, "years", file, "Give at most one set of rows a year.")
+        limits.within(len(years), _MOST_YEARS, "years", files, "Give at most one set of rows a year.")
         groups = rows.fillna({"year": 0}).groupby(["year", "sex"]).indices
-        columns = [rows[column].to_numpy() for column in ("first", "last", "value", "row")]
-        by_year = []
-        for year in np.nan_to_num(years if len(years) else [0]):
-            places = {sex: file + f", {year:g}" * bool(year) + f", {sex}" * (len(sexes) > 1) for sex in sexes}
-            for sex, place in places.items():
-                if (year, sex) not in groups:
-                    raise InputError(f"{place}: there are no rows of the sex {sex}. Add them.")
-            by_year.append([_schedule(places[sex], *(c[groups[year, sex]] for c in columns)) for sex in sexes])
-        return Schedules(measure, years, by_year)
+        columns = [rows[column].to_numpy() for column in ("first", "last", "value", "row", "file", "published")]
 
-    def _parsed(self, cells: pd.DataFrame, measure: str, file: str) -> pd.DataFrame:
-        ranges = {cell: labels.age_range(cell) for cell in cells.age.unique()}
-        ranges |= labels.restored_ages([cell for cell, ages in ranges.items() if ages is None], file)
-        totals = [cell for cell in ranges if keyword(cell) in ("total", "all", "allages", "ensemble", "tousages")]
-        cells = cells[~cells.age.isin(totals)]
-        years = labels.spans_as_years(cells.year)
-        decimal = self.decimal or decimal_mark([cells.value, years], cells.attrs["separator"])
-        values, troubles = np.full(len(cells), np.nan), np.full(len(cells), "", object)
-        for heading, own in cells.groupby("heading").indices.items():
-            values[own], _, troubles[own] = parse_numbers(cells.value.iloc[own], decimal, split_unit(heading)[1] or 0)
-        rows = cells.assign(
-            year=parse_numbers(years, decimal).values,
-            sex=labels.read_sexes(cells.sex),
-            value=values * self.multiply_by,
-            first=labels.each_distinct(cells.age, lambda cell: (ranges[cell] or (np.nan,))[0]).astype(float),
-            last=labels.each_distinct(cells.age, lambda cell: (ranges[cell] or (np.nan,))[-1]).astype(float),
-        )
+        def schedule(year: float, sex: str) -> Schedule:
+            when = f", {year:g}" * bool(year) + f", {sex}" * (len(sexes) > 1)
+            if (year, sex) not in groups:
+                raise InputError(f"{files}{when}: there are no rows of the sex {sex}. Add them, or a table of them.")
+            *numbers, own_files, published = (column[groups[year, sex]] for column in columns)
+            return _schedule(", ".join(dict.fromkeys(own_files)) + when, *numbers)._replace(published=published.all())
 
-        def faults() -> Iterator[tuple["pd.Series[bool]", str, str]]:
-            dates = cells.age.isin([cell for cell, ages in ranges.items() if ages is None and labels.is_date(cell)])
-            yield dates, "age", labels.AGE_AS_DATE
-            yield rows["first"].isna() & ~dates, "age", "is not an age range. Write it like 15, 15-19 or 80+."
-            yield ~rows.sex.isin([*SEXES, "both"]), "sex", "is not known. Write female or male."
-            dated = rows.year.between(FIRST_YEAR, LAST_YEAR) | (not cells.year.any())
-            yield ~dated, "year", f"is not a year from {FIRST_YEAR} to {LAST_YEAR}. Write it like 1990 or 1990-1995."
-            for trouble in filter(None, set(troubles)):
-                yield (
-                    pd.Series(troubles == trouble, rows.index),
-                    "value",
-                    trouble.replace(", or leave the cell empty", ""),
-                )
-            needed = (rows["first"] < rows["first"].max()) | (measure != "qx")  # all in the last group die
-            yield rows.value.isna() & (troubles == "") & needed, "value", "gives no number. Write one, or 0 for none."
-            yield rows.value.abs() > 1e11, "value", "is far too large. Check its unit."
-
-        raise_all([
-            f"{file}, row {cell.row}, column {cell.heading if column == 'value' else column}: "
-            f"{getattr(cell, column)!r:.60} {message}"
-            for faulty, column, message in faults()
-            for cell in cells[faulty].drop_duplicates(["row", column]).head(1000).itertuples()
-        ])  # fmt: skip
-        return rows
+        by_year = [[schedule(year, sex) for sex in sexes] for year in np.nan_to_num(years if len(years) else [0])]
+        return Schedules(rows.measure.iloc[0], years, by_year)
 
 
 def _schedule(place: str, first: Floats, last: Floats, values: Floats, rows: Floats) -> Schedule:

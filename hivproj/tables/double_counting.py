@@ -1,10 +1,13 @@
-"""Find observations that seem to count the same people twice."""
+"""Find rows that count the same people twice."""
+
+import functools
+import math
 
 import numpy as np
 import pandas as pd
 
-from hivproj.demography.ages import age_limits
-from hivproj.io.labels import each_distinct
+from hivproj.demography.ages import SEXES, age_limits
+from hivproj.io.labels import OLDEST, age_range, each_distinct
 from hivproj.io.notices import warn
 
 _OCCASION = ["population", "site", "year", "kind", "testing"]
@@ -36,6 +39,35 @@ def counted_twice(rows: pd.DataFrame) -> set[tuple[int, int]]:
     same = rows.groupby([*_OCCASION, "sex", "age", "n", "positive", "prevalence"], sort=False, dropna=False).ngroup()
     first = rows.index.to_series().groupby(same).transform("first")
     return {(min(pair), max(pair)) for pair in (*_overlapping(rows), *first[first != rows.index].items())}
+
+
+@functools.lru_cache(maxsize=1000)
+def _finest_of(groups: tuple[tuple[str, str], ...]) -> list[bool]:
+    """From the widest group down: it gives way if those inside it cover it, and otherwise all that overlap it do."""
+    people, needed = [], []
+    for sex, age in groups:
+        first, last = age_range(age) or (0, -1)
+        sexes = [one for one in SEXES if sex in (one, "both", "")]
+        people.append({(one, year) for one in sexes for year in range(first, int(min(last, OLDEST)) + 1)})
+        # An open group is as good as covered by groups that reach 50.
+        needed.append({(one, year) for one, year in people[-1] if last < math.inf or year <= max(first, 49)})
+    kept = set(range(len(groups)))
+    for wide in sorted(kept, key=lambda group: -len(people[group])):
+        if wide in kept and people[wide]:
+            inside = (people[other] for other in kept if people[other] < people[wide])
+            overlapping = {other for other in kept if people[other] & people[wide] and people[other] != people[wide]}
+            kept -= {wide} if needed[wide] <= set().union(*inside) else overlapping
+    return [group in kept for group in range(len(groups))]
+
+
+def finest(rows: pd.DataFrame, occasion: list[str]) -> np.ndarray:
+    """Which rows to keep, so that those of an occasion are the finest groups by sex and age that do not overlap."""
+    kept, groups = np.ones(len(rows), bool), list(zip(rows.sex, rows.age, strict=True))
+    for positions in rows.groupby(occasion, dropna=False).indices.values():
+        distinct = tuple(dict.fromkeys(groups[position] for position in positions))
+        verdict = dict(zip(distinct, _finest_of(distinct), strict=True))
+        kept[positions] = [verdict[groups[position]] for position in positions]
+    return kept
 
 
 def warn_of_double_counting(rows: pd.DataFrame) -> None:

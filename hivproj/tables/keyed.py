@@ -1,21 +1,27 @@
 """Tables of values by keys such as year, sex and age: treatment, natural history, incidence ratios and the like."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 import pandas as pd
+from pydantic import Field
 
-from hivproj.errors import InputError, suggest
 from hivproj.io import labels
-from hivproj.io.countries import country_code
-from hivproj.io.notices import warn
-from hivproj.io.numbers import read_numbers
+from hivproj.io.numbers import MISSING
 from hivproj.io.schema import FIRST_YEAR, LAST_YEAR
-from hivproj.io.text import folded, keyword
-from hivproj.tables.faults import Fault, check
-from hivproj.tables.source import TableSource
+from hivproj.io.text import folded, keyword, words
+from hivproj.tables import understood
+from hivproj.tables.faults import Fault, check, unknown
+from hivproj.tables.headings import LIMIT_WORDS, spaced
+from hivproj.tables.places import Populations, rows_of
+from hivproj.tables.reading import Wanted, read_texts
+from hivproj.tables.source import Kind, TableSource
+from hivproj.tables.texts import IN_PERCENT, Texts
+
+__all__ = ["KeyedTable", "Value", "read_keyed", "rows_of"]
 
 
 class Value(NamedTuple):
@@ -25,79 +31,102 @@ class Value(NamedTuple):
     high: float = math.inf
 
 
-def rows_of(rows: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
-    """Those of the first of a population's names that has any, by spelling or as a country; or else of none."""
-    places = [place for place in rows.population.unique() if place]
-    keys: list[Callable[[str], Any]] = [folded, country_code]
-    for name in names:
-        for key in keys:
-            if (wanted := key(name)) and (same := [place for place in places if key(place) == wanted]):
-                return rows[rows.population.isin(same)]
-    return rows[rows.population == ""]
+def _spelling(label: str) -> tuple[bool, bool, str]:
+    """Equal for `>=500` and `500+`, but not for `<500`."""
+    return bool(re.search("[<≤]", label)), bool(re.search("[>≥+]", label)), keyword(label)
 
 
 class KeyedTable(TableSource):
-    """A kind of table states its keys and its values. A key that is absent or empty covers everyone."""
+    """A kind of table states its keys and its values. A key that is absent or empty covers everyone.
+
+    Keys take the usual headings, and labels and values their own names and any others in `HEADINGS`.
+    """
 
     KEYS: ClassVar[tuple[str, ...]]  # of population, year, sex, age and those in LABELS
-    LABELS: ClassVar[Mapping[str, Sequence[str]]] = {}  # other keys, with the labels that each may have
+    LABELS: ClassVar[Mapping[str, Sequence[str]]] = {}  # other keys, with the labels that each may have, if not any
     VALUES: ClassVar[Mapping[str, Value]]
+    USUAL: ClassVar[str | None] = None  # which of several values a table has if its headings do not say
+    BESIDE: ClassVar[tuple[str, ...]] = ()  # those of the values that are not enough by themselves
 
-    def rows(self, folder: Path, populations: Sequence[Sequence[str]] = ()) -> pd.DataFrame:
+    multiply_by: float = Field(default=1, gt=0)
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        if hasattr(cls, "KEYS") and hasattr(cls, "VALUES"):
+            name = spaced(cls.__name__).removesuffix(" table").replace(" ", "_")
+            results = tuple(column for column in cls.VALUES if column not in cls.BESIDE)
+            shares = tuple(column for column, value in cls.VALUES.items() if value.high <= 1)
+            place = "place" if "population" in cls.VALUES else "population"
+            cls.KIND = Kind(name, tuple(cls.KEYS), results, cls.BESIDE, shares, cls.USUAL, place)
+
+    @property
+    def factor(self) -> float:
+        return self.multiply_by
+
+    def meaning(self, heading: str) -> str | None:
+        """Not that of the limits beside a value."""
+        column = super().meaning(heading)
+        return None if column and set(LIMIT_WORDS.findall(words(heading))) - set(words(column).split()) else column
+
+    def rows(self, folder: Path, populations: Populations = ()) -> pd.DataFrame:
         """The keys, the values, `file` and `row`. An absent year or value is NaN, and any other absent key is "".
 
         `populations` has the names of each one that is wanted. The rows of all others are left out unchecked.
         """
-        cells = self.filtered(self.read(self.path(folder)))
-        file, headings = cells.attrs["file"], self.headings(cells)
-        texts = self.mapped(cells, headings)
-        if not (values := [column for column in self.VALUES if column in texts]):
-            raise InputError(f"{file}: no column of values was found. Name one {' or '.join(self.VALUES)}.")
-        used = {heading for names in headings.values() for heading in names}
-        if unused := [heading for heading in cells if heading not in used and heading not in self.where]:
-            warn(f"{file}: these columns are not used: {', '.join(unused)}.")
-        texts = texts.reindex(columns=[*self.KEYS, *values], fill_value="").astype(object)
-        if "population" in self.KEYS:
-            texts = texts[texts.index.isin([row for names in populations for row in rows_of(texts, names).index])]
-        own = {column: " / ".join(headings.get(column, [column])) for column in texts}
-        numeric = [column for column in ("year", *values) if column in texts]
-        named = texts[numeric].rename(columns=own)
-        named.attrs = cells.attrs
-        numbers = read_numbers(named, list(named), decimal=self.decimal).set_axis(numeric, axis=1)
-        rows = texts.assign(**numbers, file=file, row=texts.index)
-        if "sex" in rows:
-            rows["sex"] = labels.read_sexes(rows.sex).replace("both", "")
-        if "age" in rows:
-            rows["age"] = labels.each_distinct(
-                rows.age, lambda c: labels.age_label(a) if (a := labels.age_range(c)) else c
-            )
-        for key, known in self.LABELS.items():
-            spelt = {keyword(label): label for label in known}
-            rows[key] = labels.each_distinct(rows[key], lambda cell, spelt=spelt: spelt.get(keyword(cell), cell))
-        rows = rows.reindex(columns=[*self.KEYS, *self.VALUES, "file", "row"]).reset_index(drop=True)
-        check(rows, self.faults(rows), own)
+        texts = read_texts(self, folder, Wanted(populations))
+        texts.rows = texts.rows.assign(**{c: "" for c in (*self.KEYS, *self.VALUES) if c not in texts.rows})
+        texts.read_numbers([column for column in ("year", *self.VALUES) if column in (*self.KEYS, *self.VALUES)])
+        self._read_labels(texts)
+        for column in (column for column in self.KIND.shares if texts.power(column) is None):
+            large = texts.rows[column].between(1, 100, "right") & ~texts.rows[f"{column}_text"].str.contains("%")
+            texts.fault(large, column, f"{{{column}_text!r:.60}} is more than 1. {IN_PERCENT}")
+        texts.check(self.faults(texts.rows))
+        rows = texts.rows[[*self.KEYS, *self.VALUES, "file", "row"]]
+        understood.keep(self.KIND.name, texts.file, rows)
         return rows
 
-    def faults(self, rows: pd.DataFrame) -> Iterator[Fault]:
-        if "year" in rows and rows.year.notna().any():
-            whole = rows.year.between(FIRST_YEAR, LAST_YEAR) & (rows.year % 1 == 0)
-            yield ~whole, "year", "{year:g} is not a year. Write a whole one."
-        if "sex" in rows:
-            yield ~rows.sex.isin(["", "female", "male"]), "sex", "{sex!r} is not known. Write female, male or both."
-        if "age" in rows:
-            unread = (rows.age != "") & labels.each_distinct(rows.age, labels.age_range).isna()
-            yield unread, "age", "{age!r} is not an age range. Write it like 15-49 or 15+."
+    def _read_labels(self, texts: Texts) -> None:
+        rows = texts.rows
+        for key in {"sex", "age"} & set(self.KEYS):
+            rows[key] = labels.each_distinct(rows[key], lambda cell: "" if folded(cell) in MISSING else cell)
+        if "sex" in self.KEYS:
+            rows["sex"] = labels.read_sexes(rows.sex).replace("both", "")
+        if "age" in self.KEYS:
+            rows["age"] = labels.each_distinct(rows.age, lambda cell: "0+" if keyword(cell) == "total" else cell)
+            texts.read_age_groups()
         for key, known in self.LABELS.items():
-            yield ~rows[key].isin(["", *known]), key, f"{{{key}!r}} is not known. {suggest('', known)}"
+            spelt = {_spelling(label): label for label in known}
+            rows[key] = labels.each_distinct(rows[key], lambda c, spelt=spelt: spelt.get(_spelling(c), c))  # type: ignore[misc]
+
+    def faults(self, rows: pd.DataFrame) -> Iterator[Fault]:
+        if "year" in self.KEYS and rows.year.notna().any():
+            yield rows.year.isna(), "year", "it is empty, though other rows have one. Write the year."
+            whole = rows.year.between(FIRST_YEAR, LAST_YEAR) & (rows.year % 1 == 0)
+            yield ~whole, "year", "{year_text} is not a year. Write a whole one."
+        if "sex" in self.KEYS:
+            yield from unknown(rows, "sex", ["female", "male", "both", ""])
+        if "age" in self.KEYS:
+            unread = (rows.age != "") & labels.each_distinct(rows.age, labels.age_range).isna()
+            yield unread, "age", "{age!r:.60} is not an age range. Write it like 15-49 or 15+."
+        for key, known in self.LABELS.items():
+            yield from unknown(rows, key, [*known, ""], bool(known))
         for column, (low, high) in self.VALUES.items():
-            remedy = "Give a proportion, or put (%) in the heading." if high == 1 else "Correct it."
-            limits = f"from {low:g} to {high:g}" if high < math.inf else f"{low:g} or more"
-            yield (rows[column] < low) | (rows[column] > high), column, f"{{{column}:g}} is not {limits}. {remedy}"
+            limits = (
+                f"from {low:g} to {'100%' if high == 1 else f'{high:g}'}" if high < math.inf else f"{low:g} or more"
+            )
+            outside = (rows[column] < low) | (rows[column] > high)
+            yield outside, column, f"{{{column}_text!r:.60}} is not {limits}. Correct it."
+        yield from self.repeats(rows)
+
+    def repeats(self, rows: pd.DataFrame) -> Iterator[Fault]:
+        for column in self.VALUES:
             given = rows[rows[column].notna()]
             repeated = pd.Series(rows.index.isin(given.index[given.duplicated(list(self.KEYS))]), rows.index)
-            yield repeated, column, "an earlier row gives it for the same people. Keep one."
+            yield repeated, column, "it is given twice for the same people. Keep one row, or choose with where."
 
 
-def read_keyed(tables: Sequence[KeyedTable], folder: Path, populations: Sequence[Sequence[str]] = ()) -> pd.DataFrame:
-    """The rows of several tables of one kind, in order."""
-    return pd.concat([table.rows(folder, populations) for table in tables], ignore_index=True)
+def read_keyed(tables: Sequence[KeyedTable], folder: Path, populations: Populations = ()) -> pd.DataFrame:
+    """The rows of several tables of one kind, in order. No two may give a value for the same people."""
+    rows = pd.concat([table.rows(folder, populations) for table in tables], ignore_index=True)
+    check(rows, tables[0].repeats(rows))
+    return rows

@@ -7,18 +7,16 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from hivproj.errors import InputError
 from hivproj.io import labels
 from hivproj.io.notices import note, warn
-from hivproj.io.numbers import EITHER_MARK, MISSING, NOT_A_NUMBER, Numbers, decimal_mark, parse_numbers, split_unit
+from hivproj.io.numbers import MISSING, Numbers, split_interval
 from hivproj.io.text import folded, keyword
-from hivproj.tables.faults import Fault
 from hivproj.tables.observation_table import COLUMNS, KINDS, NUMBERS, SHARES, TESTING, ObservationTable
+from hivproj.tables.texts import IN_PERCENT, Texts
 
 _NUMERIC = (*NUMBERS, "lower", "upper")
 _COUNTS = ("n", "positive", "person_years")
 _TWO_LIMITS = re.compile(r"[(\[]? ?([\d.,]*\d) ?(%?) ?(?:-|to|a|;|, ) ?([\d.,]+) ?(%?) ?[)\]]?")
-IN_PERCENT = "If the column is in per cent, put (%) in its heading or, in a study, set percent = true for this table."
 
 
 def one_spelling(column: "pd.Series[str]", file: str) -> "pd.Series[str]":
@@ -36,41 +34,36 @@ def _limits(interval: str) -> tuple[str, str]:
 
 
 class Reading:
-    """One table as `rows`, which also keep the text of each number, and the `faults` of cells that cannot be read."""
+    """Turns the `rows` of some texts into labels and numbers, and adds the faults of cells that cannot be read."""
 
-    def __init__(self, cells: pd.DataFrame, table: ObservationTable) -> None:
-        self.table, self.file, self.separator = table, cells.attrs["file"], cells.attrs["separator"]
-        headings = table.headings(cells)
-        table.report_headings(cells, headings)
-        self.headings = {column: " / ".join(names) for column, names in headings.items()}
-        self.faults: list[Fault] = []
-        texts = self._completed(table.mapped(cells, headings), cells)
-        self.given = set(texts)
-        texts = texts.reindex(columns=[*COLUMNS, "lower", "upper"], fill_value="").astype(object)
-        texts.attrs = {}
-        self.rows = texts.assign(file=self.file, row=texts.index, **{f"{c}_text": texts[c] for c in _NUMERIC})
+    def __init__(self, texts: Texts, table: ObservationTable) -> None:
+        self.texts, self.table, self.file = texts, table, texts.file
+        self._complete(texts.rows)
+        self.given = set(texts.rows)
+        absent = [column for column in (*COLUMNS, "lower", "upper") if column not in texts.rows]
+        self.rows = texts.rows = texts.rows.assign(**dict.fromkeys(absent, pd.Series("", texts.rows.index, object)))
         self._read_labels()
-        self._read_ages()
+        texts.read_age_groups()
         self._read_numbers()
         self._errors_from_limits()
 
-    def _completed(self, texts: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
-        """With the columns that follow from others."""
-        if not {"positive", "prevalence"} & set(texts):
-            raise InputError(
-                f"{self.file}: no column of results was found among: {', '.join(list(cells)[:20])}. Name one positive "
-                'or prevalence or, in a study, set columns = { prevalence = "ITS HEADING" } for this table.'
-            )
-        if "interval" in texts and not {"lower", "upper"} & set(texts):
-            pairs = labels.each_distinct(texts.interval, _limits)
-            texts["lower"], texts["upper"] = pairs.str[0], pairs.str[1]
-            self.headings["lower"] = self.headings["upper"] = self.headings.get("interval", "interval")
-        if "age15to49" in cells and set(map(folded, cells.age15to49)) == {"true"} and not {"sex", "age"} & set(texts):
-            texts["sex"], texts["age"] = "both", "15-49"  # how eppasm/prev_15to49_nat.csv says so
-        if not {"kind", "site", "person_years", "follow_up"} & set(texts):
+    def _complete(self, rows: pd.DataFrame) -> None:
+        """Add the columns that follow from others."""
+        if "interval" in rows and not {"lower", "upper"} & set(rows):
+            self._set_limits(labels.each_distinct(rows.interval, _limits), "interval")
+        if "prevalence" in rows and re.search(r"[(\[]", "".join(rows.prevalence.unique())):
+            self._set_limits(labels.each_distinct(rows.prevalence, lambda cell: split_interval(cell)[1:]), "prevalence")
+        if not {"kind", "site", "person_years", "follow_up"} & set(rows):
             warn(f"{self.file}: there is no column kind, so every row is taken as a survey of prevalence.")
-            texts["kind"] = "prevalence"
-        return texts
+            rows["kind"] = "prevalence"
+
+    def _set_limits(self, pairs: "pd.Series[tuple[str, str]]", source: str) -> None:
+        """Where a row has none of its own. They have the unit of the column that they come from."""
+        rows, blank = self.texts.rows, pd.Series("", self.texts.rows.index, object)
+        own = (rows.get("lower", blank) != "") | (rows.get("upper", blank) != "")
+        for side, column in enumerate(("lower", "upper")):
+            rows[f"{column}_heading"] = self.texts.headings_of(column).where(own, self.texts.headings_of(source))
+            rows[column] = rows.get(column, blank).where(own, pairs.str[side])
 
     def _read_labels(self) -> None:
         rows = self.rows
@@ -85,64 +78,32 @@ class Reading:
         rows["population"] = rows.population.mask((rows.population == "NA") & (rows.kind == "vertical"), "")
         rows["site"] = one_spelling(rows.site.replace("NA", ""), self.file)
 
-    def _read_ages(self) -> None:
-        rows = self.rows
-        ranges = {cell: labels.age_range(cell) for cell in rows.age.unique()}
-        dates = [cell for cell, ages in ranges.items() if ages is None and labels.is_date(cell)]
-        ranges |= labels.restored_ages(dates, self.file)
-        lost = rows.age.isin([cell for cell in dates if ranges[cell] is None])
-        self.faults.append((lost, "age", f"{{age!r}} {labels.AGE_AS_DATE}"))
-        singles = {cell: ages[0] for cell, ages in ranges.items() if ages and re.fullmatch(r"[\d.]+", cell)}
-        if all(age % 5 == 0 for age in singles.values()):
-            message = "{age} may be one year of age or the start of a group. Write both ends, like 15-19 or 15-15."
-            self.faults.append((rows.age.isin(list(singles)), "age", message))
-            ranges |= dict.fromkeys(singles)
-        rows["age"] = labels.each_distinct(rows.age, lambda c: labels.age_label(a) if (a := ranges[c]) else c)
-
     def _read_numbers(self) -> None:
-        rows = self.rows
-        rows["year"] = labels.spans_as_years(rows.year)
-        if len(spans := rows[rows.year != rows.year_text]):
-            first = spans.iloc[0]
-            note(f"{self.file}: a span of years stands for its middle, so {first.year_text} is {first.year}.")
-        columns = [rows[column] for column in _NUMERIC]
-        shown = self.table.decimal or decimal_mark(columns)
-        usual = shown or decimal_mark(columns, self.separator)
+        rows, texts = self.rows, self.texts
+        texts.keep_texts(_NUMERIC)
+        shown = texts.decimal_mark(_NUMERIC, "")
+        usual = shown or texts.decimal_mark(_NUMERIC, texts.separator)
         parsed: dict[str, Numbers] = {}
         for column in _NUMERIC:
             # Even between commas, a count of 1.900 is more likely 1900 than 1.9.
             doubtful = column in _COUNTS and not shown and any("." in cell for cell in rows[column].unique())
-            parsed[column] = parse_numbers(rows[column], None if doubtful else usual, self._power(column) or 0)
-        if self._power("prevalence") == -2 or parsed["prevalence"].per_cent.any():
+            parsed[column] = texts.parsed(column, None if doubtful else usual)
+        if texts.power("prevalence") == -2 or parsed["prevalence"].per_cent.any():
             self._settle_per_cent(parsed, usual)
         for column, numbers in parsed.items():
-            cell = f"{{{column}_text!r:.60}}"
-            not_a_year = "is not a year. Write it like 2004 or 2004.5, or a span like 2004-05 or 2004-2006."
-            self._fault(
-                numbers.faults == NOT_A_NUMBER, column, f"{cell} {not_a_year if column == 'year' else NOT_A_NUMBER}"
-            )
-            self._fault(numbers.faults == EITHER_MARK, column, f"{cell} {EITHER_MARK}")
+            texts.take(column, numbers)
             if column not in SHARES:
-                self._fault(numbers.per_cent, column, f"{cell} is a percentage. Move it to the column prevalence.")
-            rows[column] = numbers.values
+                message = f"{{{column}_text!r:.60}} is a percentage. Move it to the column prevalence."
+                texts.fault(numbers.per_cent, column, message)
         shares = rows.prevalence[rows.kind.isin(["prevalence", "anc"]) & rows.positive.isna()].dropna()
-        unstated = self._power("prevalence") is None and not parsed["prevalence"].per_cent.any()
+        unstated = self.texts.power("prevalence") is None and not parsed["prevalence"].per_cent.any()
         if unstated and len(shares) and shares.median() > 0.5 and shares.max() <= 1:
             warn(f"{self.file}: most prevalences are above one half. {IN_PERCENT}")
-
-    def _fault(self, faulty: np.ndarray, column: str, message: str) -> None:
-        self.faults.append((pd.Series(faulty, self.rows.index), column, message))
-
-    def _power(self, column: str) -> int | None:
-        """The unit of a column, if the study or the heading states it."""
-        if column in SHARES and self.table.percent is not None:
-            return -2 if column in self.table.percent else 0
-        return split_unit(self.headings.get(column, ""))[1]
 
     def _settle_per_cent(self, parsed: dict[str, Numbers], decimal: str | None) -> None:
         """Where the prevalence is in per cent, settle the unit of the cells beside it that state none."""
         share = parsed["prevalence"].values
-        for column in (column for column in SHARES if self._power(column) is None):
+        for column in (column for column in SHARES if self.texts.power(column) is None):
             numbers = parsed[column]
             plain = ~numbers.per_cent & (numbers.values > 0)
             if not plain.any():
@@ -158,23 +119,28 @@ class Reading:
                 in_per_cent = bool(np.median(ratios) > 10) if len(ratios) else True if too_large else None
             if in_per_cent is None:
                 message = f"{{{column}_text}} may be a proportion or, like other cells, a percentage. {IN_PERCENT}"
-                self._fault(plain, column, message)
+                self.texts.fault(plain, column, message)
             elif in_per_cent:
-                note(f"{self.file}: {self.headings.get(column, column)} is read in per cent, like the prevalence.")
-                parsed[column] = parse_numbers(self.rows[column], decimal, -2)
+                note(f"{self.file}: {self.texts.headings_of(column).max()} is read in per cent, like the prevalence.")
+                parsed[column] = self.texts.parsed(column, decimal, -2)
 
     def _errors_from_limits(self) -> None:
         rows = self.rows
         wanted = rows.se.isna() & (rows.lower.notna() | rows.upper.notna())
         share = rows.prevalence.fillna(rows.positive / rows.n)
         for column in ("lower", "upper"):
-            self._fault(wanted & rows[column].isna(), column, "it is empty. Give both confidence limits, or neither.")
-            self._fault(wanted & (rows[column] > 1), column, f"{{{column}:g}} looks like a percentage. {IN_PERCENT}")
+            self.texts.fault(
+                wanted & rows[column].isna(), column, "it is empty. Give both confidence limits, or neither."
+            )
+            self.texts.fault(
+                wanted & (rows[column] > 1), column, f"{{{column}:g}} looks like a percentage. {IN_PERCENT}"
+            )
         slack = 0.0005  # for limits that are rounded to a tenth of a point
         outside = (rows.lower > share + slack) | (rows.upper < share - slack) | (rows.lower > rows.upper)
         message = "the limits {lower_text} and {upper_text} do not enclose the prevalence. Check their order and unit."
-        self._fault(wanted & outside, "lower", message)
+        self.texts.fault(wanted & outside, "lower", message)
         message = "the limits are of a rate, and cannot weigh a row with person_years. Remove them."
-        self._fault(wanted & rows.person_years.notna(), "lower", message)
-        z = NormalDist().inv_cdf((1 + self.table.level(self.headings.get("lower", ""))) / 2)
+        self.texts.fault(wanted & rows.person_years.notna(), "lower", message)
+        levels = labels.each_distinct(self.texts.headings_of("lower"), self.table.level)
+        z = labels.each_distinct(levels, lambda level: NormalDist().inv_cdf((1 + level) / 2)).astype(float)
         rows["se"] = rows.se.mask(wanted & ~outside & (rows.upper <= 1), (rows.upper - rows.lower) / (2 * z))

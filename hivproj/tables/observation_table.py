@@ -1,18 +1,18 @@
 """The columns of an observation table under their usual names, and the settings of one such table."""
 
-import difflib
 import re
+from itertools import pairwise
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
-import pandas as pd
-from pydantic import ConfigDict, Field, RootModel, field_validator, model_validator
+from pydantic import ConfigDict, Field, RootModel, field_validator
 
-from hivproj.errors import InputError, suggest
-from hivproj.io.notices import note, warn
+from hivproj.io.labels import age_label, age_range
 from hivproj.io.numbers import split_unit
-from hivproj.io.text import keyword, vocabulary, words
-from hivproj.tables.source import TableSource
+from hivproj.io.schema import OneOrMore
+from hivproj.io.text import vocabulary
+from hivproj.tables.joining import Join
+from hivproj.tables.source import Kind, TableSource
 
 COLUMNS = (
     "population", "site", "year", "kind", "sex", "age",
@@ -35,12 +35,6 @@ TESTING = vocabulary(
     routine="ancrt, ancrtsite, routine testing",
     census="ancrtcens, ancrt census, anc census",
 )
-SHARED_HEADINGS = {
-    "year": "years, yr, survey year, calendar year, period, time, time period, annee, periode, ano",
-    "sex": "gender, sexe, sexo, genre",
-    "age": "ages, age group, age groups, agegr, agegrp, age range, age band, age years, groupe d'age, tranche d'age, "
-    "edad, grupo de edad, idade, grupo etario, faixa etaria",
-}
 _LEVEL = re.compile(r"(?<!\d)(80|90|95|99)(?!\d) ?%?")
 _INTERVAL = ("", "ci", "ic", "cl", "limit", "bound", "confidence limit", "confidence interval")
 
@@ -51,9 +45,18 @@ def _limit_names(*sides: str) -> str:
 
 
 class ObservationTable(TableSource):
+    KIND = Kind(
+        "observations",
+        keys=("population", "site", "year", "kind", "sex", "age", "source", "testing"),
+        results=("positive", "prevalence"),
+        beside=("n", "se", "lower", "upper", "interval", "person_years", "follow_up"),
+        shares=SHARES,
+        usual="prevalence",
+        of_other_places=False,
+    )
+    ALSO_NAMED = ("result", "weight", "cluster", "stratum")  # in a table of people
     HEADINGS: ClassVar[dict[str, str]] = vocabulary(
-        **SHARED_HEADINGS,
-        population="country, country name, region, area, location, province, district, cohort, pays, pais",
+        population="cohort",
         site="site name, clinic, clinic name, facility, sentinel site, clinique, sitio",
         kind="type, data type, indicator, measure, indicateur, tipo",
         n="tested, n tested, number tested, no tested, total tested, sample, sample size, denominator, enrolled, "
@@ -72,16 +75,19 @@ class ObservationTable(TableSource):
         source="survey, survey id, reference, study, fonte, fuente",
     )
 
-    percent: list[str] | None = None  # the columns that are in per cent; None leaves it to the file
     confidence: float | None = Field(default=None, ge=0.5, lt=1)  # of the limits; else from their heading, or 0.95
+    join: Join | None = None
+    ages: list[str] | None = Field(default=None, min_length=1)  # the groups in which people are tabulated
 
-    @field_validator("percent", mode="before")
+    @field_validator("ages")
     @classmethod
-    def _share_columns(cls, given: Any) -> Any:
-        given = list(SHARES) * given if isinstance(given, bool) else given
-        if given is not None and (not isinstance(given, list) or any(column not in SHARES for column in given)):
-            raise ValueError(f"{given!r} will not do. Write true, false, or a list from: {', '.join(SHARES)}.")
-        return given
+    def _apart(cls, given: list[str] | None) -> list[str] | None:
+        if given is None:
+            return None
+        ranges = sorted(filter(None, map(age_range, given)))
+        if len(ranges) < len(given) or any(one[1] >= later[0] for one, later in pairwise(ranges)):
+            raise ValueError(f'{given!r} will not do. Give age ranges that do not overlap, like ["15-24", "25-49"].')
+        return list(map(age_label, ranges))
 
     def meaning(self, heading: str) -> str | None:
         column = super().meaning(heading) or super().meaning(_LEVEL.sub("", heading))
@@ -93,43 +99,16 @@ class ObservationTable(TableSource):
         stated = _LEVEL.search(heading)
         return self.confidence or (int(stated[1]) / 100 if stated else 0.95)
 
-    def report_headings(self, cells: pd.DataFrame, headings: dict[str, list[str]]) -> None:
-        """Say how the columns were read. Refuse one that seems misspelt, or that is in the wrong unit of time."""
-        file, used = cells.attrs["file"], {heading for names in headings.values() for heading in names}
-        for column, (heading, *_) in headings.items():
-            if column != "source" and re.search(r"\b(months?|weeks?|days|mois|jours)\b", words(heading)):
-                raise InputError(f"{file}, column {heading}: times and ages must be in years. Convert the column.")
-        if renamed := [f"{' / '.join(names)} as {column}" for column, names in headings.items() if names != [column]]:
-            note(f"{file}: read {', '.join(renamed)}.")
-        unused = [h for h in cells if h not in used and h not in self.where and cells[h].any()]
-        absent = [c for c in COLUMNS if c not in headings and c not in self.columns and c not in self.constants]
-        for heading in unused:
-            if near := difflib.get_close_matches(keyword(heading), [c for c in absent if len(c) > 2], 1, 0.8):
-                raise InputError(
-                    f"{file}, column {heading!r}: unknown. {suggest(heading, near)} Correct the heading or, to leave "
-                    f'the column out of a study, set columns = {{ {near[0]} = "" }} for this table.'
-                )
-        if unused:
-            say = note if self.columns or self.constants else warn
-            say(f"{file}: these columns are not used: {', '.join(unused[:30])}{', ...' * (len(unused) > 30)}.")
-
 
 class TablesInFolder(NamedTuple):
     tables: list[ObservationTable]
     folder: Path
 
 
-class ObservationTables(RootModel[list[ObservationTable]]):
+class ObservationTables(RootModel[OneOrMore[ObservationTable]]):
     """A study's key `observations`: one table or several. Like a file's name, it is found by `folder / tables`."""
 
     model_config = ConfigDict(frozen=True, defer_build=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _one_or_more(cls, given: Any) -> Any:
-        if isinstance(given, list | tuple) and not given:
-            raise ValueError("the list is empty. Name a table, or remove the key.")
-        return given if isinstance(given, list | tuple) else [given]
 
     def __rtruediv__(self, folder: Path) -> TablesInFolder:
         return TablesInFolder(self.root, folder)

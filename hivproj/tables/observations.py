@@ -1,23 +1,29 @@
 """The observation table: its columns, the checks on its rows, and their effective counts."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from hivproj.errors import InputError, raise_all, suggest
+from hivproj.errors import InputError, raise_all
 from hivproj.io import limits
 from hivproj.io.countries import country_code
 from hivproj.io.labels import age_range, each_distinct
 from hivproj.io.notices import note
 from hivproj.io.schema import FIRST_YEAR, LAST_YEAR
+from hivproj.io.tables import Ragged
 from hivproj.io.text import folded
-from hivproj.tables.double_counting import warn_of_double_counting
-from hivproj.tables.faults import LISTED, Fault, check
-from hivproj.tables.observation_cells import IN_PERCENT, Reading, one_spelling
+from hivproj.tables.double_counting import finest, warn_of_double_counting
+from hivproj.tables.faults import LISTED, Fault, check, unknown
+from hivproj.tables.joining import read_joined
+from hivproj.tables.layouts.layout import Misplaced
+from hivproj.tables.observation_cells import Reading, one_spelling
 from hivproj.tables.observation_table import COLUMNS, KINDS, NUMBERS, TESTING, ObservationTable, TablesInFolder
+from hivproj.tables.people import PeopleTable, as_people, tabulated
+from hivproj.tables.reading import Wanted, filtered, read_cells, texts_of
+from hivproj.tables.texts import IN_PERCENT, Texts
 
 _MOST_PEOPLE = 1e10
 
@@ -39,12 +45,14 @@ def read_observations(source: Path | TablesInFolder, settings: RowRules | None =
     tables, folder = ([ObservationTable(file=source.name)], source.parent) if isinstance(source, Path) else source
     parts, faults = [], []
     for table in tables:
-        ragged: list[str] = []
         try:
-            parts.append(checked_rows(table.filtered(table.read(table.path(folder), ragged)), table, settings))
+            cells, ragged = observed_cells(table, folder, list(settings.populations) if settings else ())
+            faults += ragged.fault()
+            parts.append(checked_rows(filtered(table, cells), table, settings, cells))
         except InputError as error:
-            ragged.append(str(error))
-        faults += ragged
+            if isinstance(error, Misplaced) and len(tables) == 1:
+                raise
+            faults.append(str(error))
         limits.table_within(sum(map(len, parts)), 0, 0, folder / table.file)
     raise_all(faults, LISTED)
     rows = pd.concat(parts, ignore_index=True)
@@ -52,48 +60,84 @@ def read_observations(source: Path | TablesInFolder, settings: RowRules | None =
     return rows
 
 
-def checked_rows(cells: pd.DataFrame, table: ObservationTable, settings: RowRules | None = None) -> pd.DataFrame:
-    """Map and check the cells that `table.read` and `table.filtered` give.
+def observed_cells(table: ObservationTable, folder: Path, names: Sequence[str] = ()) -> tuple[pd.DataFrame, Ragged]:
+    """As from `read_cells`, with those of any file that is joined to the table."""
+    people = PeopleTable.model_construct(file=table.file)
+    if table.join:
+        return read_joined(table, table.join, folder, people.meaning)
+    return read_cells(table, folder, names, people.meaning)
 
-    To share one table among many studies, call this once without settings. Then `cells.loc[rows.row]` has any other
-    column of the file to group the rows by, and `for_study` checks each group.
-    """
-    reading = Reading(cells, table)
+
+def _texts(cells: pd.DataFrame, table: ObservationTable, names: Sequence[str], whole: pd.DataFrame) -> Texts:
+    if people := as_people(table, cells):
+        return tabulated(table, people, cells, whole)
+    if unread := [key for key in (*table.ALSO_NAMED, "ages") if table.columns.get(key) or getattr(table, key, None)]:
+        raise InputError(
+            f"{cells.attrs['file']}: {unread[0]} is for a table with one row a person. Remove it, or name the column of "
+            'their tests with columns = { result = "ITS HEADING" }.'
+        )
+    if "age15to49" in cells and set(map(folded, cells.age15to49)) == {"true"}:  # as in eppasm/prev_15to49_nat.csv
+        given = {*map(table.meaning, cells), *table.columns, *table.constants}
+        adults = {} if given & {"sex", "age"} else {"sex": "both", "age": "15-49"}
+        table = table.model_copy(update={"constants": table.constants | adults})
+    return texts_of(table, cells, Wanted([[name] for name in names]))
+
+
+def checked_rows(
+    cells: pd.DataFrame, table: ObservationTable, settings: RowRules | None = None, whole: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """Map and check the cells that `observed_cells` and `filtered` give. `whole` are those before the filter."""
+    texts = _texts(cells, table, list(settings.populations) if settings else (), cells if whole is None else whole)
+    reading = Reading(texts, table)
     rows = reading.rows
+    if rows.empty:
+        raise InputError(f"{texts.file}: no row has a result. Give at least one.")
     for column in ("kind", "year", "sex", "age"):
         if column not in reading.given and ((rows.kind != "vertical") & ((column != "sex") | (rows.sex == ""))).any():
             raise InputError(
-                f"{reading.file}: there is no column {column}. Add it or, in a study, name its heading with columns = "
+                f"{texts.file}: there is no column {column}. Add it or, in a study, name its heading with columns = "
                 f'{{ {column} = "..." }} or its one value with constants = {{ {column} = "..." }} for this table.'
             )
     unreadable = pd.Series(False, rows.index)
-    for faulty, column, _ in reading.faults:
+    for faulty, column, _ in texts.faults:
         unreadable |= faulty & (column not in ("year", "age"))
-    faults = [*reading.faults, *table_faults(rows), *((f & ~unreadable, c, m) for f, c, m in _missing(rows))]
+    missing = [(faulty & ~unreadable, column, message) for faulty, column, message in _missing(rows)]
     if settings:
         rows = _with_study_names(rows, settings)
-        faults += study_faults(rows, settings)
     else:
-        rows["population"] = one_spelling(rows.population, reading.file)
-    check(rows, faults, reading.headings)
-    return rows[[*COLUMNS, "file", "row"]].reset_index(drop=True)
+        rows["population"] = one_spelling(rows.population, texts.file)
+    of_study = list(study_faults(rows, settings)) if settings else []
+    usable = _usable(rows, [*missing, *of_study], texts.file) if texts.layout else np.ones(len(rows), bool)
+    faults = [*texts.faults, *table_faults(rows), *missing, *of_study]
+    check(rows, ((faulty & usable, column, message) for faulty, column, message in faults), texts.headings)
+    return rows.loc[usable, [*COLUMNS, "file", "row"]].reset_index(drop=True)
 
 
-def for_study(rows: pd.DataFrame, settings: RowRules) -> pd.DataFrame:
-    """Rows that are sound by themselves, checked against a study."""
-    rows = _with_study_names(rows, settings)
-    check(rows, study_faults(rows, settings))
-    return rows.reset_index(drop=True)
+def _usable(rows: pd.DataFrame, faults: list[Fault], file: str) -> np.ndarray:
+    """Of a published table, the finest groups that the model takes and that have a size; or, failing any, all rows."""
+    usable, reasons = np.ones(len(rows), bool), []
+    for faulty, column, message in faults:
+        if column in ("n", "kind", "sex", "age") and (own := usable & faulty.to_numpy()).any():
+            usable &= ~own
+            reasons.append(f"{own.sum():,} rows, since {message.format(**rows[own].iloc[0]).partition('. ')[0]}")
+    if not usable.any():
+        return ~usable
+    apart = finest(rows[usable], ["population", "site", "year", "kind", "source"])
+    reasons += [f"{(~apart).sum():,} rows whose people are counted in others too"] * (not apart.all())
+    usable[usable] = apart
+    for reason in reasons:
+        note(f"{file}: left out {reason}.")
+    return usable
 
 
 def _with_study_names(rows: pd.DataFrame, settings: RowRules) -> pd.DataFrame:
     """Populations as the study spells them. A study of one population needs no such column."""
     known = list(settings.populations)
     names = {name: name for name in known}
-    unknown = [name for name in rows.population.unique() if name and name not in names][: limits.POPULATIONS]
-    for key in (folded, country_code) if unknown else ():
+    others = [name for name in rows.population.unique() if name and name not in names][: limits.POPULATIONS]
+    for key in (folded, country_code) if others else ():
         keys = [key(name) for name in known]
-        for name in unknown:
+        for name in others:
             if name not in names and (found := key(name)) and keys.count(found) == 1:
                 names[name] = known[keys.index(found)]
                 note(f"{rows.file.iloc[0]}: the population {name!r} is the study's {names[name]!r}.")
@@ -103,28 +147,13 @@ def _with_study_names(rows: pd.DataFrame, settings: RowRules) -> pd.DataFrame:
     return rows.assign(population=population)
 
 
-def _unknown(rows: pd.DataFrame, column: str, known: Iterable[str], among: "pd.Series[bool]") -> Iterator[Fault]:
-    known = list(dict.fromkeys(known))
-    unknown = among & ~rows[column].isin(known)
-    for value in rows[column][unknown].unique()[:50]:
-        remedy = suggest(value[:100], known).replace("{", "{{").replace("}", "}}")
-        if (column, value.upper()) == ("sex", "M"):
-            remedy = "Beside H, it may be Spanish for women. Write female or male."
-        yield (
-            among & (rows[column] == value),
-            column,
-            f"{{{column}!r:.100}} is not known. {remedy}" if value else f"it is empty. {remedy}",
-        )
-    yield unknown, column, f"{{{column}!r:.100}} is not known. Correct it, or leave the row out."
-
-
 def table_faults(rows: pd.DataFrame) -> Iterator[Fault]:
     """What is wrong with a row whatever the study."""
     given = rows[list(NUMBERS)].notna()
     grouped, cohort = rows.kind != "vertical", rows.kind.isin(["incidence", "survival"])
-    yield from _unknown(rows, "kind", KINDS.values(), grouped)
-    yield from _unknown(rows, "sex", ["female", "male", "both"], grouped)
-    yield from _unknown(rows, "testing", TESTING.values(), (rows.kind == "anc") & (rows.testing != ""))
+    yield from unknown(rows, "kind", KINDS.values(), grouped)
+    yield from unknown(rows, "sex", ["female", "male", "both"], grouped)
+    yield from unknown(rows, "testing", TESTING.values(), (rows.kind == "anc") & (rows.testing != ""))
     yield (rows.kind == "anc") & (rows.sex != "female"), "sex", "antenatal rows are of women. Write female."
     wrong_age = each_distinct(rows.age, age_range).isna()
     yield grouped & wrong_age, "age", "{age!r:.60} is not an age range. Write it like 15-49 or 45+."
@@ -182,7 +211,7 @@ def _missing(rows: pd.DataFrame) -> Iterator[Fault]:
 
 
 def study_faults(rows: pd.DataFrame, settings: RowRules) -> Iterator[Fault]:
-    yield from _unknown(rows, "population", settings.populations, (rows.kind != "vertical") | (rows.population != ""))
+    yield from unknown(rows, "population", settings.populations, (rows.kind != "vertical") | (rows.population != ""))
     yield from settings.row_faults(rows)
 
 

@@ -10,12 +10,13 @@ from pydantic import Discriminator, Field, Tag
 
 from hivproj.demography import life_tables
 from hivproj.demography.ages import FERTILE, GROUPS, SEXES, STARTS, WIDTH, Floats, close_at_80
+from hivproj.demography.migration import migrant_shares
 from hivproj.demography.stable import SEX_RATIO
 from hivproj.demography.vital_rates import VitalRates
 from hivproj.errors import InputError
-from hivproj.io.notices import note, warn
+from hivproj.io.notices import note
 from hivproj.io.schema import Section
-from hivproj.tables.demographic_table import DemographicTable, Schedule
+from hivproj.tables.demographic_table import DemographicTables, Schedule
 
 _PER_THOUSAND = "If they are per 1000, put (per 1000) in the heading, or set multiply_by = 0.001 for this table."
 _LOWEST_RATIO, _HIGHEST_RATIO = 0.8, 1.4
@@ -72,13 +73,15 @@ def _population(schedule: Schedule, measure: str) -> Floats:
     return counts
 
 
+def _migrants(schedule: Schedule, measure: str) -> Floats:
+    """A total is shared out over the ages by Rogers and Castro's schedule."""
+    if (*schedule.ages, schedule.end) == (0, math.inf):
+        return schedule.values[0] * migrant_shares().sum(axis=1)
+    return _counts(schedule, measure)
+
+
 def _person_years(schedule: Schedule, measure: str) -> Floats:
     ages, values = schedule.ages, schedule.values
-    if measure == "value":
-        raise InputError(
-            f"{schedule.place}: the table does not say what its values are. Name their column mx, lx, Lx or qx, or "
-            'set measure = "mx" (or another) for this table.'
-        )
     _require(~(values < 0), schedule, f"{measure} is negative. Correct it.")
     if measure == "mx":
         _require((values <= 1) | (ages >= 80), schedule, f"death rates must be per person and year. {_PER_THOUSAND}")
@@ -108,7 +111,7 @@ def _survival(schedule: Schedule, measure: str) -> Floats:
     _covers_life(schedule, open_from=80)
     lived = _person_years(schedule, measure)
     message = f"the life expectancy comes to {lived.sum():.3g} years. Check the unit of {measure}."
-    _require(10 <= lived.sum() <= 110, schedule, message)
+    _require(10 <= lived.sum() <= 110 or schedule.published, schedule, message)
     return life_tables.survival_ratios(lived)
 
 
@@ -121,8 +124,6 @@ def _fertility(schedule: Schedule, measure: str) -> Floats:
     widths = np.diff(ages, append=schedule.end if schedule.end < math.inf else ages[-1] + WIDTH)
     births = life_tables.by_group(np.clip(ages, 15, 45), values * widths)
     _require(0.3 <= births.sum() <= 15, schedule, f"total fertility comes to {births.sum():.3g}. Check the unit.")
-    if abs(values.sum() - 1) < 0.002:
-        warn(f"{schedule.place}: the fertility rates add up to 1. If they are shares of births, give rates instead.")
     return births / WIDTH
 
 
@@ -133,7 +134,7 @@ def _sex_ratio(schedule: Schedule, measure: str) -> Floats:
 
 
 def _series(
-    table: DemographicTable,
+    table: DemographicTables,
     folder: Path,
     measures: Sequence[str],
     convert: Callable[[Schedule, str], Floats],
@@ -146,18 +147,25 @@ def _series(
 
 SexRatio = Annotated[
     Annotated[float, Field(ge=_LOWEST_RATIO, le=_HIGHEST_RATIO), Tag("number")]
-    | Annotated[DemographicTable, Tag("table")],
+    | Annotated[DemographicTables, Tag("table")],
     Discriminator(lambda given: "number" if isinstance(given, int | float) else "table"),
 ]
 
 
 class OwnTables(Section):
     source: Literal["tables"]
-    population: DemographicTable
-    mortality: DemographicTable
-    fertility: DemographicTable
-    migration: DemographicTable | None = None
+    # The place to take where a table has several. A study puts the population's name here, unless it is given.
+    country: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
+    population: DemographicTables
+    mortality: DemographicTables
+    fertility: DemographicTables
+    migration: DemographicTables | None = None
     sex_ratio: SexRatio = SEX_RATIO
+
+    def model_post_init(self, context: Any) -> None:
+        for _, tables in self:
+            if isinstance(tables, DemographicTables):
+                tables.choose(self.country)
 
     def read(self, folder: Path) -> VitalRates:
         population = _series(self.population, folder, ["population"], _population)
@@ -165,16 +173,16 @@ class OwnTables(Section):
             _series(self.mortality, folder, ["mx", "Lx", "lx", "qx"], _survival),
             _series(self.fertility, folder, ["fertility"], _fertility, SEXES[:1]),
             _series(self.sex_ratio, folder, ["sex_ratio"], _sex_ratio, SEXES[:1])
-            if isinstance(self.sex_ratio, DemographicTable)
+            if isinstance(self.sex_ratio, DemographicTables)
             else _constant(self.sex_ratio),
-            _series(self.migration, folder, ["migrants"], _counts)
+            _series(self.migration, folder, ["migrants"], _migrants)
             if self.migration
             else _constant(np.zeros((GROUPS, 2))),
         ]
         dated = [series.edges() for series in rates if len(series.years) > 1]
         edges = np.unique(np.concatenate(dated or [rates[0].edges()]))
         tables = (self.population, self.mortality, self.fertility, self.migration)
-        files = ", ".join(dict.fromkeys(PurePath(table.file).name for table in tables if table))
+        files = ", ".join(dict.fromkeys(PurePath(table.file).name for own in tables if own for table in own.root))
         first, last = population.years[[0, -1]]
         counted = "" if np.isnan(first) else f", with a population for {first:g}" + f" to {last:g}" * bool(last > first)
         return VitalRates(

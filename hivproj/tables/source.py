@@ -1,21 +1,29 @@
-"""How a study names a table: its file, its columns, its constants and the rows that it wants."""
+"""How a study names a table: the settings that all tables take, and what each kind of table says of its columns."""
 
+import functools
 import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
-import pandas as pd
-from pydantic import field_validator, model_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
-from hivproj.errors import InputError, suggest
-from hivproj.io.labels import age_label, age_range, each_distinct, spans_as_years
-from hivproj.io.numbers import parse_numbers, split_unit
+from hivproj.errors import suggest
+from hivproj.io.numbers import split_unit
 from hivproj.io.public_data import checksum, public_file
 from hivproj.io.schema import Section
-from hivproj.io.tables import read_table
-from hivproj.io.text import clean, folded, keyword, words
+from hivproj.io.text import clean, keyword, vocabulary
+
+# The usual headings of the columns that any table may have.
+_SHARED = {
+    "place": "country, country name, region, area, location, province, district, pays, pais",
+    "year": "years, yr, survey year, calendar year, period, time, time period, annee, periode, ano",
+    "sex": "gender, sexe, sexo, genre",
+    "age": "ages, age group, age groups, agegr, agegrp, age range, age band, age years, groupe d'age, tranche d'age, "
+    "edad, grupo de edad, idade, grupo etario, faixa etaria",
+    "value": "values, data value, obs value, valeur, valor",
+}
 
 
 def _text(value: Any) -> str:
@@ -33,6 +41,11 @@ def _each(given: Any, convert: Any) -> Any:
     return {key: convert(value) for key, value in given.items()} if isinstance(given, Mapping) else given
 
 
+def setting(text: str) -> str:
+    """The end of a remedy that needs a study."""
+    return f"or, in a study, set {text} for this table."
+
+
 class Condition(Section):
     """Which cells of a column pass a filter."""
 
@@ -47,10 +60,33 @@ class Condition(Section):
         return None if given is None else _texts(given)
 
 
-class TableSource(Section):
-    """A file's name will do in place of this section. Each kind of table lists its standard columns in `HEADINGS`."""
+class Kind(NamedTuple):
+    """The standard columns of a kind of table."""
 
-    HEADINGS: ClassVar[dict[str, str]] = {}  # the standard column of each usual heading
+    name: str
+    keys: tuple[str, ...]  # those that say whose values a row has, such as year, sex and age
+    results: tuple[str, ...]  # columns of numbers, of which a table needs one
+    beside: tuple[str, ...] = ()  # other columns of numbers
+    shares: tuple[str, ...] = ()  # those of both that run from 0 to 1
+    usual: str | None = None  # what the values are where no heading says
+    place: str = "population"  # the name of the column of places. If it is no key, the table is of one place
+    of_other_places: bool = True  # whether it is normal to have rows of places that the study lacks
+
+    @property
+    def numbers(self) -> tuple[str, ...]:
+        return (*self.results, *self.beside)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((self.place, *self.keys)))
+
+
+class TableSource(Section):
+    """A file's name will do in place of this section."""
+
+    KIND: ClassVar[Kind]
+    HEADINGS: ClassVar[dict[str, str]] = {}  # the standard column of each heading that is usual in this kind alone
+    ALSO_NAMED: ClassVar[tuple[str, ...]] = ()  # what else `columns` may name
 
     file: str
     sheet: str | None = None
@@ -60,6 +96,8 @@ class TableSource(Section):
     constants: dict[str, str] = {}  # noqa: RUF012
     labels: dict[str, dict[str, str]] = {}  # noqa: RUF012
     where: dict[str, Condition] = {}  # noqa: RUF012
+    percent: list[str] | None = None  # the columns that are in per cent; None leaves it to the file
+    measure: str | None = None  # what the values are
 
     @model_validator(mode="before")
     @classmethod
@@ -72,135 +110,70 @@ class TableSource(Section):
 
     @field_validator("columns", "constants", "labels", "where", mode="before")
     @classmethod
-    def _short_forms(cls, given: Any, info: Any) -> Any:
+    def _short_forms(cls, given: Any, info: ValidationInfo) -> Any:
         convert = {
             "columns": lambda value: [heading for heading in _texts(value) if heading],
             "constants": _text,
             "labels": lambda value: _each(value, _text),
             "where": lambda value: value if isinstance(value, Mapping | Condition) else {"only": value},
         }
-        return _each(given, convert[info.field_name])
+        return _each(given, convert[str(info.field_name)])
+
+    @field_validator("percent", mode="before")
+    @classmethod
+    def _share_columns(cls, given: Any) -> Any:
+        shares = cls.KIND.shares or cls.KIND.numbers
+        given = list(shares) * given if isinstance(given, bool) else given
+        if given is not None and (not isinstance(given, list) or any(column not in shares for column in given)):
+            raise ValueError(f"{given!r} will not do. Write true, false, or a list from: {', '.join(shares)}.")
+        return given
+
+    @field_validator("measure")
+    @classmethod
+    def _known_measure(cls, given: str | None) -> str | None:
+        if given is not None and given not in cls.KIND.results:
+            raise ValueError(f"{given!r} is not known. {suggest(given, cls.KIND.results)}")
+        return given
 
     @model_validator(mode="after")
     def _standard_columns(self) -> Self:
-        standard = dict.fromkeys(self.HEADINGS.values())
+        standard = (*self.KIND.labels, *self.KIND.numbers, "value", *self.ALSO_NAMED)
+        # The column of each sex can be named, and any table can be told to leave out a column of sexes or ages.
+        also = [
+            column for column, named in self.columns.items() if column in (("female", "male") if named else _SHARED)
+        ]
         for key in ("columns", "constants", "labels"):
             for column in getattr(self, key):
-                if column not in standard:
+                if column not in standard and not (key == "columns" and column in also):
                     raise ValueError(f"{column!r} in {key} is not a standard column. {suggest(column, standard)}")
         return self
+
+    @classmethod
+    @functools.cache
+    def _vocabulary(cls) -> dict[str, str]:
+        kind = cls.KIND
+        standard = (*kind.labels, *kind.numbers, "value")
+        shared = vocabulary(**{kind.place if column == "place" else column: usual for column, usual in _SHARED.items()})
+        everything = shared | {keyword(column): column for column in standard} | cls.HEADINGS
+        return {word: column for word, column in everything.items() if column in standard}
+
+    def meaning(self, heading: str) -> str | None:
+        """The standard column that a heading usually stands for, whatever its unit and its remarks in brackets."""
+        bare, known = split_unit(heading)[0], self._vocabulary()
+        tries = (bare, re.sub(r"\b(in|en)\W*$", "", bare), re.sub(r"[(\[].*[)\]]", "", bare), heading)
+        return next((known[keyword(text)] for text in tries if keyword(text) in known), None)
 
     def path(self, folder: Path) -> Path:
         """Beside the study or else, for a name such as eppasm/ancsitedata.csv, among the public data."""
         name = self.file.replace("\\", "/")
         return public_file(name) if checksum(name) and not os.path.exists(folder / name) else folder / name
 
-    def meaning(self, heading: str) -> str | None:
-        """The standard column that a heading usually stands for, whatever its unit and its remarks in brackets."""
-        bare = split_unit(heading)[0]
-        tries = (bare, re.sub(r"\b(in|en)\W*$", "", bare), re.sub(r"[(\[].*[)\]]", "", bare), heading)
-        return next((self.HEADINGS[keyword(text)] for text in tries if keyword(text) in self.HEADINGS), None)
+    @property
+    def describes_values(self) -> bool:
+        """Whether `columns` says where the results are."""
+        return any(self.columns.get(column) for column in (*self.KIND.results, "value", "female", "male", "result"))
 
-    def read(self, path: Path, faults: list[str] | None = None) -> pd.DataFrame:
-        """The file's cells, as from `read_table`."""
-        named = {folded(h) for headings in (*self.columns.values(), self.where) for h in headings}
-        return read_table(
-            path,
-            lambda text: len(text) < 200 and (folded(text) in named or self.meaning(text) is not None),
-            sheet=self.sheet,
-            encoding=self.encoding,
-            faults=faults,
-        )
-
-    def headings(self, cells: pd.DataFrame) -> dict[str, list[str]]:
-        """The file's headings for each standard column that it has: those in `columns`, and the usual ones."""
-        chosen = {column: [_heading(cells, name) for name in names] for column, names in self.columns.items()}
-        taken = {heading for headings in chosen.values() for heading in headings}
-        usual: dict[str, list[str]] = {}
-        for heading in cells:
-            column = self.meaning(heading)
-            if column and column not in chosen and heading not in taken:
-                usual.setdefault(column, []).append(heading)
-        for column, rivals in usual.items():
-            best = self.preferred(column, rivals)
-            if len(best) != 1:
-                raise InputError(
-                    f"{cells.attrs['file']}: the columns {' and '.join(map(repr, rivals))} could each be {column}. "
-                    f'Rename all but one or, in a study, set columns = {{ {column} = "{rivals[0]}" }} for this table.'
-                )
-            chosen[column] = best
-        return {column: headings for column, headings in chosen.items() if headings}
-
-    def preferred(self, column: str, rivals: list[str]) -> list[str]:
-        """Among headings of one meaning, age groups come before ages, and the standard name before the others."""
-        groups = [heading for heading in rivals if column == "age" and re.search("gr|range|tranche", words(heading))]
-        named = [heading for heading in rivals if keyword(re.sub(r"\(\d+\)$", "", heading)) == keyword(column)]
-        return groups or named or rivals
-
-    def filtered(self, cells: pd.DataFrame) -> pd.DataFrame:
-        """The rows that meet every condition in `where`."""
-        keep = pd.Series(True, cells.index)
-        for name, condition in self.where.items():
-            is_heading = folded(name) in map(folded, cells)
-            standard = {} if is_heading else self.headings(cells)
-            headings = standard.get(name) or [_heading(cells, name)]
-            keep &= self._passes(_joined(cells, headings), condition, f"{cells.attrs['file']}, column {headings[0]}")
-        if not keep.any():
-            raise InputError(f"{cells.attrs['file']}: no row meets all the conditions in where. Loosen them.")
-        return cells[keep]
-
-    def _passes(self, column: "pd.Series[str]", condition: Condition, place: str) -> "pd.Series[bool]":
-        keys = each_distinct(column, _filter_key)
-        present = set(keys.unique())
-        for value in (*(condition.only or ()), *condition.without):
-            if _filter_key(value) not in present:
-                remedy = suggest(value, column.unique()[:2000])
-                raise InputError(f"{place}: where asks for {value!r}, which no row has. {remedy}")
-        keep = ~keys.isin([_filter_key(value) for value in condition.without])
-        if condition.only is not None:
-            keep &= keys.isin([_filter_key(value) for value in condition.only])
-        if condition.min is not None or condition.max is not None:
-            numbers = parse_numbers(spans_as_years(column), self.decimal)
-            if (numbers.faults != "").all():
-                raise InputError(f"{place}: where gives min or max, but these are not numbers. List the values.")
-            # A cell that is empty or unreadable stays, and is checked with its row.
-            if condition.min is not None:
-                keep &= ~(numbers.values < condition.min)
-            if condition.max is not None:
-                keep &= ~(numbers.values > condition.max)
-        return keep
-
-    def mapped(self, cells: pd.DataFrame, headings: Mapping[str, list[str]]) -> pd.DataFrame:
-        """The cells under the standard columns, with the labels replaced and the constants in the empty cells."""
-        texts = pd.DataFrame({column: _joined(cells, names) for column, names in headings.items()}, cells.index)
-        for column, replacements in self.labels.items():
-            if column in texts:
-                texts[column] = _replaced(texts[column], {folded(old): new for old, new in replacements.items()})
-        for column, value in self.constants.items():
-            texts[column] = texts[column].replace("", value) if column in texts else value
-        return texts.astype(object)
-
-
-def _replaced(column: "pd.Series[str]", replacements: dict[str, str]) -> "pd.Series[str]":
-    return each_distinct(column, lambda cell: replacements.get(folded(cell), cell))
-
-
-def _filter_key(cell: str) -> str:
-    """Equal for the spellings of one age range, and of one number."""
-    text = re.sub(r"(?<=\d)[.,]0$", "", folded(cell))
-    ages = None if text.isdigit() else age_range(text)
-    return age_label(ages) if ages else text
-
-
-def _heading(cells: pd.DataFrame, name: str) -> str:
-    found = [h for h in cells if h == name] or [h for h in cells if folded(h) == folded(name)]
-    if not found:
-        raise InputError(f"{cells.attrs['file']}: there is no column {name!r}. {suggest(name, cells)}")
-    return found[0]
-
-
-def _joined(cells: pd.DataFrame, headings: list[str]) -> "pd.Series[str]":
-    if len(headings) == 1:
-        return cells[headings[0]]
-    parts = zip(*(cells[heading] for heading in headings), strict=True)
-    return pd.Series([" / ".join(filter(None, row)) for row in parts], cells.index, dtype=object)
+    @property
+    def factor(self) -> float:
+        """What the values are multiplied by."""
+        return 1.0

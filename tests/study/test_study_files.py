@@ -15,7 +15,7 @@ from hivproj import InputError
 from hivproj.study.inputs import StudyInputs, read_study
 from hivproj.tables.double_counting import counted_twice
 from hivproj.tables.observation_table import ObservationTable
-from hivproj.tables.observations import as_understood, checked_rows, effective_counts, for_study, read_observations
+from hivproj.tables.observations import as_understood, effective_counts, read_observations
 
 WPP = '{ source = "wpp2019", country = "Ugnada" }'
 TOWN = f"[populations.Town]\nonset = 1980\ndemography = {STABLE}\n"
@@ -246,18 +246,6 @@ def test_a_study_takes_its_rows_from_the_public_tables(tmp_path, shared):
     surveys, clinics = (pd.read_csv(shared / "data" / t["file"]).query("country == 'Swaziland'") for t in tables)
     assert len(rows) == len(surveys) + len(clinics.query("type == 'ancss' and not hasage"))
     assert set(rows.population) == {"Eswatini"}
-
-
-def test_one_reading_can_be_shared_among_studies(tmp_path):
-    settings = read_study(write_study(tmp_path)).settings
-    (tmp_path / "t.csv").write_text("zone,year,kind,age,n,positive\nN,1991,anc,15-49,90,1\nS,1971,anc,15-49,80,2\n")
-    table = ObservationTable(file="t.csv")
-    cells = table.filtered(table.read(table.path(tmp_path)))
-    rows = checked_rows(cells, table)
-    parts = dict(list(rows.groupby(cells.zone.loc[rows.row].to_numpy())))
-    assert for_study(parts["N"], settings).population.tolist() == ["Town"]
-    with pytest.raises(InputError, match=r"t.csv, row 3, column year"):
-        for_study(parts["S"], settings)
 
 
 @pytest.mark.parametrize(

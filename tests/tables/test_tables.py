@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from hivproj import InputError
 from hivproj.io.labels import age_label, age_range, age_range_of_date, middle_year
-from hivproj.io.numbers import parse_numbers, read_numbers
+from hivproj.io.numbers import parse_numbers
 from hivproj.io.results import print_csv
 from hivproj.io.tables import read_table
 from hivproj.tables.observations import as_understood, read_observations
@@ -163,7 +163,7 @@ REFUSED = {
     "one limit": (SURVEY + "prevalence,lower,upper\n2001,anc,,15-49,.2,.1,\n", r"column upper: .*both confidence"),
     "header only": (HEADER, r"no rows under the header"),
     "empty": ("", r"the file is empty"),
-    "old excel": (b"\xd0\xcf\x11\xe0" + bytes(100), r"old xls workbook"),
+    "old excel": (b"\xd0\xcf\x11\xe0" + bytes(100), r"the workbook is damaged or has a password"),
     "half a workbook": (workbook()[:2000], r"not a zip archive that can be read"),
 }
 
@@ -257,16 +257,14 @@ def test_what_check_prints_reads_back_the_same(read):
     assert read(printed) == printed
 
 
-def test_any_table_is_found_and_read_as_numbers(tmp_path):
+def test_a_table_with_no_known_heading_is_found(tmp_path):
     path = tmp_path / "coverage.csv"
-    path.write_text(
-        "Treatment\nexported;today\nplace;when;percent;people\nA;2004;12,5;1.200\nA;2005;30 %;\nSource: us\n"
-    )
-    cells = read_table(path)
-    assert list(cells.index) == [4, 5]
-    np.testing.assert_array_equal(read_numbers(cells, ["percent", "people"]), [[0.125, 1200], [0.3, np.nan]])
-    with pytest.raises(InputError, match=r"coverage.csv, row 4, column place: 'A' is not a number"):
-        read_numbers(cells, ["place"])
+    path.write_text("Treatment\nexported;today\nplace;when;how many\nA;2004;1.200\nA;2005;\nSource: us\n")
+    assert read_table(path).to_dict("list") == {
+        "place": ["A", "A"],
+        "when": ["2004", "2005"],
+        "how many": ["1.200", ""],
+    }
 
 
 @pytest.mark.parametrize("cell", ["1-", "19-15", ">50", "15-19-24", "200+", "15,5", "total"])

@@ -20,9 +20,14 @@ class Spectrum(NamedTuple):
     concentrated: bool  # its regions are then key populations, and its sites need not be antenatal
 
 
+def _named(archive: Archive, extension: str) -> list[str]:
+    """Ignoring what macOS adds to an archive."""
+    return [n for n in archive.names if n.lower().endswith(extension) and not re.search(r"(^|/)(__MACOSX/|\._)", n)]
+
+
 def _member(archive: Archive, extension: str) -> bytes | None:
-    """The one member of this kind, preferring the top folder, and ignoring what macOS adds to an archive."""
-    names = [n for n in archive.names if n.lower().endswith(extension) and not re.search(r"(^|/)(__MACOSX/|\._)", n)]
+    """The one member of this kind, preferring the top folder."""
+    names = _named(archive, extension)
     names = [name for name in names if not re.search(r"[/\\]", name)] or names
     if len(names) > 1:
         raise InputError(f"{archive.place}: it holds {len(names)} {extension} files. Save one projection by itself.")
@@ -41,6 +46,10 @@ def _place_name(settings: bytes) -> str | None:
 
 def read_pjnz(path: Path) -> Spectrum:
     archive = Archive(read_bytes(path), path)
+    inner = _named(archive, ".pjnz")
+    if inner and not _named(archive, ".dp"):
+        count = f"{len(inner)} PJNZ file" + "s" * (len(inner) > 1)
+        raise InputError(f"{path}: it holds {count}, not one projection. Unzip it and name one, such as {inner[0]}.")
     demography, surveillance = _member(archive, ".dp"), _member(archive, ".xml")
     if demography is None:
         raise InputError(f"{path}: it holds no .DP file, so it is not a Spectrum projection. Save it from Spectrum.")

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hivproj.demography.ages import GROUPS, STARTS, WIDTH, Floats, age_limits, sex_shares
+from hivproj.models.ccmpp.coverage import Coverage
 from hivproj.study.changes import Change
-from hivproj.tables.treatment import Coverage
 
 _PER_YEAR = 10
 

@@ -9,10 +9,10 @@ from pydantic import Field, field_validator, model_validator
 
 from hivproj.demography.ages import WIDTH, age_shares, sex_shares
 from hivproj.io.schema import AgeRange, Proportion, Sex, Year
+from hivproj.models.ccmpp.coverage import Treatment
 from hivproj.study.changes import Change, check_populations
 from hivproj.study.demography import Demography
 from hivproj.study.settings import Population, Settings
-from hivproj.tables.treatment import Coverage
 
 GroupStart = Annotated[int, Field(ge=0, le=80, multiple_of=WIDTH)]
 
@@ -90,7 +90,7 @@ class CcmppOptions(Settings):
     migration: bool = False
     hiv_survival: dict[GroupStart, tuple[float, float, float, float]] = Field({})
     changes: list[Change] = Field([])
-    treatment: dict[str, list[Coverage]] | str | None = None  # a table's name, until it has been read
+    treatment: Treatment | None = None
     estimate_onset: bool = False
     trend_departures: bool = False
     age_departures: bool = False

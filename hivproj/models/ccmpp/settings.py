@@ -9,11 +9,11 @@ import pandas as pd
 from hivproj.demography.ages import FERTILE, age_shares
 from hivproj.errors import InputError
 from hivproj.models.ccmpp import parameters
+from hivproj.models.ccmpp.coverage import read_coverage
 from hivproj.models.ccmpp.options import CcmppOptions
 from hivproj.models.ccmpp.starter import CcmppStarter
 from hivproj.study.parameters import Parameter
 from hivproj.tables.faults import Fault
-from hivproj.tables.treatment import read_coverage
 
 
 class CcmppSettings(CcmppOptions):
@@ -29,10 +29,10 @@ class CcmppSettings(CcmppOptions):
     }
 
     def with_files_read(self, folder: Path) -> Self:
-        if not isinstance(self.treatment, str):
+        if not isinstance(self.treatment, list):
             return self
         try:
-            return self.model_copy(update={"treatment": read_coverage(folder / self.treatment, list(self.populations))})
+            return self.model_copy(update={"treatment": read_coverage(self.treatment, folder, list(self.populations))})
         except InputError as error:
             raise InputError(f"key treatment: {error}") from None
 

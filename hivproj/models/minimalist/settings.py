@@ -133,7 +133,8 @@ class MinimalistSettings(Settings):
                 parameters = _around_estimates(folder / self.start_from / "parameters.csv") | parameters
             except InputError as error:
                 raise InputError(f"key start_from: {error}") from None
-        return self.model_copy(update={"tables": self.tables.read(folder), "parameters": parameters})
+        tables = self.tables.read(folder, list(self.populations))
+        return self.model_copy(update={"tables": tables, "parameters": parameters})
 
     def row_faults(self, rows: pd.DataFrame) -> Iterator[Fault]:
         known = rows.kind.isin(["anc", "prevalence", "incidence"])

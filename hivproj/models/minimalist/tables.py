@@ -2,17 +2,21 @@
 
 import math
 import re
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, ValidationError
+import pandas as pd
+from pydantic import AfterValidator, Discriminator, Field, Tag, ValidationError
 
 from hivproj.demography.ages import SEXES, age_limits
-from hivproj.errors import InputError, raise_all, suggest
+from hivproj.errors import InputError
 from hivproj.io.bundled import bundled
-from hivproj.io.schema import Proportion, Section, remedy_for
-from hivproj.io.tables import read_table
+from hivproj.io.schema import OneOrMore, Proportion, Section, remedy_for
+from hivproj.io.text import vocabulary
+from hivproj.tables.faults import Fault, literal
+from hivproj.tables.keyed import KeyedTable, Value, read_keyed
 
 
 def _age_range(label: str) -> str:
@@ -52,31 +56,77 @@ class Cohort(Incidence):
     used: bool = True
 
 
-_ROWS: dict[str, type[Row]] = {
-    "survival": Survival,
-    "fertility": Fertility,
-    "activity": Activity,
-    "incidence": Incidence,
-    "cohorts": Cohort,
-}
+class _Table(KeyedTable):
+    """A file, or the name of a bundled table. Each of its rows becomes a `ROW`."""
+
+    ROW: ClassVar[type[Row]]
+
+    def path(self, folder: Path) -> Path:
+        known = {path.stem: path for path in bundled("tables").glob("*.csv")}
+        return known.get(self.file) or super().path(folder)
+
+    def records(self, rows: pd.DataFrame) -> list[dict[str, Any]]:
+        given = rows[list(self.ROW.model_fields)].to_dict("records")
+        return [{key: value for key, value in row.items() if value != "" and pd.notna(value)} for row in given]
+
+    def faults(self, rows: pd.DataFrame) -> Iterator[Fault]:
+        yield from super().faults(rows)
+        found: dict[tuple[str, str], list[int]] = {}
+        for position, record in enumerate(self.records(rows)):
+            try:
+                self.ROW.model_validate(record)
+            except ValidationError as failure:
+                for error in failure.errors():
+                    column, missing = str(error["loc"][0]), error["type"] == "missing"
+                    empty = "write female or male." if column == "sex" else "it is empty. Fill it in."
+                    found.setdefault((column, empty if missing else remedy_for(error)), []).append(position)
+        for (column, message), positions in found.items():
+            yield pd.Series(rows.index.isin(rows.index[positions]), rows.index), column, literal(message)
+
+    def repeats(self, rows: pd.DataFrame) -> Iterator[Fault]:
+        """None, since a curve is fitted to any number of points at an age."""
+        return iter(())
+
+
+class SurvivalTable(_Table):
+    ROW, KEYS, BESIDE = Survival, ("age",), ("years",)
+    VALUES: ClassVar = {"years": Value(), "surviving": Value(high=1)}
+
+
+class FertilityTable(_Table):
+    ROW, KEYS = Fertility, ("age",)
+    VALUES: ClassVar = {"rate": Value(high=1)}
+    HEADINGS: ClassVar = vocabulary(rate="fertility, asfr, fertility rate")
+
+
+class ActivityTable(_Table):
+    ROW, KEYS = Activity, ("sex", "age")
+    VALUES: ClassVar = {"active": Value(high=1)}
+
+
+class IncidenceTable(_Table):
+    ROW, KEYS = Incidence, ("sex", "age")
+    VALUES: ClassVar = {"incidence": Value(high=1)}
+
+
+class CohortsTable(_Table):
+    ROW, KEYS, BESIDE = Cohort, ("cohort", "sex", "age", "used"), ("person_years",)
+    LABELS: ClassVar = {"cohort": (), "used": ()}
+    VALUES: ClassVar = {"incidence": Value(high=1), "person_years": Value()}
+
+
+def _are_rows(given: Any) -> bool:
+    return isinstance(given, list) and all(
+        isinstance(r, Row) or (isinstance(r, Mapping) and "file" not in r) for r in given
+    )
+
+
+def _rows_or_tables(table: Any) -> Any:
+    rows, tables = Annotated[list[table.ROW], Tag("rows")], Annotated[OneOrMore[table], Tag("tables")]
+    return Annotated[rows | tables, Discriminator(lambda given: "rows" if _are_rows(given) else "tables")]
+
+
 _FEWEST_GROUPS = 3
-
-
-def _read(path: Path, kind: type[Row]) -> list[Any]:
-    cells = read_table(path)
-    for column in cells:
-        if column not in kind.model_fields:
-            raise InputError(f"{path}, column {column!r}: unknown. {suggest(column, kind.model_fields)}")
-    rows, faults = [], []
-    for number, row in cells.iterrows():
-        try:
-            rows.append(kind.model_validate({key: value for key, value in row.items() if value}))
-        except ValidationError as failure:
-            for error in failure.errors():
-                remedy = "it is empty. Fill it in." if error["type"] == "missing" else remedy_for(error)
-                faults.append(f"{path}, row {number}, column {error['loc'][0]}: {remedy}")
-    raise_all(faults)
-    return rows
 
 
 def _fault(rows: list[Any]) -> str | None:
@@ -104,26 +154,30 @@ def _fault(rows: list[Any]) -> str | None:
 
 
 class Tables(Section):
-    """Each is a CSV file, or the name of a bundled table, until it is read."""
+    """Each is one or more tables until it is read, and then their rows."""
 
-    survival: str | list[Survival] = "uganda-survival"
-    fertility: str | list[Fertility] = "uganda-fertility"
-    activity: str | list[Activity] = "uganda-activity"
-    incidence: str | list[Incidence] = "uganda-incidence"
-    cohorts: str | list[Cohort] | None = None  # to be pooled, in place of `incidence`
+    survival: _rows_or_tables(SurvivalTable) = [SurvivalTable(file="uganda-survival")]  # type: ignore[valid-type]
+    fertility: _rows_or_tables(FertilityTable) = [FertilityTable(file="uganda-fertility")]  # type: ignore[valid-type]
+    activity: _rows_or_tables(ActivityTable) = [ActivityTable(file="uganda-activity")]  # type: ignore[valid-type]
+    incidence: _rows_or_tables(IncidenceTable) = [IncidenceTable(file="uganda-incidence")]  # type: ignore[valid-type]
+    cohorts: _rows_or_tables(CohortsTable) | None = None  # type: ignore[valid-type]  # pooled, in place of `incidence`
 
-    def read(self, folder: Path) -> Self:
+    def read(self, folder: Path, names: Sequence[str] = ()) -> Self:
+        """`names` are those of the population, which choose its rows where a table has several places."""
         if self.cohorts is not None and "incidence" in self.model_fields_set:
             raise InputError("key tables: cohorts are pooled in place of incidence. Keep one of the two.")
-        known = {path.stem: path for path in bundled("tables").glob("*.csv")}
         tables = {}
-        for key, kind in _ROWS.items():
-            if (given := getattr(self, key)) is None:
+        for key, given in self:
+            if given is None:
                 continue
             try:
-                tables[key] = _read(known.get(given, folder / given), kind) if isinstance(given, str) else given
+                tables[key], files = given, ""
+                if not _are_rows(given):
+                    records = given[0].records(read_keyed(given, folder, [names] if names else ()))
+                    tables[key] = list(map(given[0].ROW.model_validate, records))
+                    files = ", ".join(table.file for table in given) + ": "
                 if fault := _fault(tables[key]):
-                    raise InputError(f"{given}: {fault}" if isinstance(given, str) else fault)
+                    raise InputError(files + fault)
             except InputError as error:
                 raise InputError(f"key tables.{key}: {error}") from None
         return self.model_copy(update=tables)

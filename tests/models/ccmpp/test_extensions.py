@@ -71,9 +71,9 @@ def test_coverage_by_sex_and_age_prevails_and_can_be_held(path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("2004,20", "2004,120", r"row 6, column percent: '120' is not a coverage from 0 to 100%"),
-        ("2004,20", "2004,-2", "is not a coverage"),
-        ("percent", "coverage", "a percentage under percent"),
+        ("2004,20", "2004,120", r"row 6, column percent: '120' is not from 0 to 100%"),
+        ("2004,20", "2004,-2", "'-2' is not from 0 to 100%"),
+        ("percent", "coverage", "'5' is more than 1.*percent = true"),
         ("Town,2004,20\n", "", "after row 5: the coverage of Town has no row for 2004"),
         ("2004,20", "2003,20", "given twice"),
         ("Town", "Village", "no row for 'Town'"),

@@ -229,7 +229,7 @@ def test_another_countrys_table_changes_its_schedule(tmp_path):
 @pytest.mark.parametrize(
     ("key", "table", "message"),
     [
-        ("incidence", "sex,age,incidence\nfemale,15-19,1.8", "row 2, column incidence: .* not a percentage"),
+        ("incidence", "sex,age,incidence\nfemale,15-19,1.8", "row 2, column incidence: '1.8' is more than 1"),
         ("incidence", "sex,age,incidence\nfemale,15-19,0.01", "no curve can be fitted"),
         ("activity", "sex,age,activ\nfemale,15-19,0.5", "Did you mean 'active'"),
         ("survival", "age,years,surviving\nyoung,1,1", "column age: 'young' is not an age range"),
