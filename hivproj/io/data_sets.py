@@ -38,7 +38,7 @@ def _readstat(stream: IO[bytes], place: object, sought: Sought, kind: str) -> di
 
     def read(**options: Any) -> Any:
         stream.seek(0)
-        reader = pyreadstat.read_dta if kind == "Stata" else pyreadstat.read_sav
+        reader: Any = pyreadstat.read_dta if kind == "Stata" else pyreadstat.read_sav
         return reader(stream, encoding=sought.encoding, output_format="dict", **options)
 
     about = read(metadataonly=True)[1]
@@ -62,7 +62,7 @@ def _rds(stream: IO[bytes], place: object, sought: Sought, kind: str) -> dict[st
         return within
 
     def labelled(values: Any, about: Mapping[str, Any]) -> Column:
-        codes = about.get("labels")
+        codes: Any = about.get("labels")
         named = hasattr(codes, "coords")
         return Column(values, dict(zip(codes.values, codes[codes.dims[0]].values, strict=True)) if named else {})
 

@@ -80,6 +80,7 @@ def _blocks(start: bytes, stream: IO[bytes], place: object) -> Iterator[tuple[in
 
 def _sifted(blocks: Iterator[tuple[int, bytes]], sieve: Sieve, separator: str, encoding: str, place: object) -> Any:
     accepts, rows, cells = functools.lru_cache(maxsize=100_000)(lambda cell: sieve.accepts(clean(cell))), {}, 0
+    tidy = functools.lru_cache(maxsize=100_000)(clean)
     for before, block in blocks:
         if sieve.marks and not any(mark in block for mark in sieve.marks):
             continue
@@ -88,7 +89,7 @@ def _sifted(blocks: Iterator[tuple[int, bytes]], sieve: Sieve, separator: str, e
             for row in reader:
                 for column in sieve.columns:
                     if column < len(row) and accepts(row[column]):
-                        rows[before + reader.line_num], cells = list(map(clean, row)), cells + len(row)
+                        rows[before + reader.line_num], cells = list(map(tidy, row)), cells + len(row)
                         limits.table_within(len(rows), len(row), cells, place)
                         break
         except csv.Error:

@@ -59,8 +59,8 @@ def _header(top: Rows, sought: Sought) -> int:
 
 def _spanning(above: list[str], header: list[str]) -> list[str]:
     """For each column, the label over it or to its left in the row above the header. A lone title is no label."""
-    labels = itertools.accumulate(above if any(above[1:]) else [], lambda left, cell: cell or left)
-    return list(itertools.islice(itertools.chain(labels, itertools.repeat("")), len(header)))
+    cells = (above if any(above[1:]) else []) + [""] * len(header)
+    return list(itertools.accumulate(cells[: len(header)], lambda left, cell: cell or left))
 
 
 def _is_note(row: list[str], header: list[str]) -> bool:

@@ -17,7 +17,8 @@ from hivproj.io.schema import FIRST_YEAR, LAST_YEAR, OneOrMore
 from hivproj.io.text import keyword, vocabulary, words
 from hivproj.tables import understood
 from hivproj.tables.faults import unknown
-from hivproj.tables.reading import Wanted, read_texts
+from hivproj.tables.mapping import Wanted
+from hivproj.tables.reading import read_texts
 from hivproj.tables.source import Kind, TableSource, setting
 from hivproj.tables.texts import Texts, is_empty
 
@@ -111,11 +112,11 @@ class DemographicTable(TableSource):
             rows[column] = rows.age.map({cell: ages[end] if ages else math.nan for cell, ages in ranges.items()})
         undated = ~rows.year.between(FIRST_YEAR, LAST_YEAR) & rows.year_text.any()
         needed = (rows["first"] < rows["first"].max()) | (measure != "qx")  # all in the last group die
-        cell = f"{{{measure}_text!r:.60}}"
+        cell, years = f"{{{measure}_text!r:.60}}", f"{FIRST_YEAR} to {LAST_YEAR}"
         texts.check([
             (rows["first"].isna(), "age", "{age!r:.60} is not an age range. Write it like 15, 15-19 or 80+."),
             *unknown(rows, "sex", SEXES),
-            (undated, "year", f"{{year_text!r:.60}} is not a year from {FIRST_YEAR} to {LAST_YEAR}. Write it like 1990."),
+            (undated, "year", f"{{year_text!r:.60}} is not a year from {years}. Write it like 1990 or 1990-1995."),
             (rows[measure].isna() & needed, measure, f"{cell} gives no number. Write one, or 0 for none."),
             (rows[measure].abs() > 1e11, measure, f"{cell} is far too large. Check its unit."),
         ])  # fmt: skip
@@ -129,15 +130,13 @@ class DemographicTable(TableSource):
             widths = 1 if (np.diff(np.unique(rows["first"])) == 1).all() else WIDTH
             return self.tfr * rows.value / rows.value.groupby(years).transform("sum") / widths
         sums = rows.value.groupby(years).sum()
-        named = re.search(
-            r"%|percent|share|distribution|proportion|pasfr", keyword(texts.headings_of("fertility").max())
-        )
+        named = re.search(r"percent|share|distribution|proportion|pasfr", keyword(texts.headings_of("fertility").max()))
         slack = 0.03 if named or texts.power("fertility") == -2 else 0.003
         wholes = {1, 100, self.multiply_by, 100 * self.multiply_by} if math.log10(self.multiply_by) % 1 == 0 else {1}
         if not self.measure and len(sums) and any((abs(sums / whole - 1) < slack).all() for whole in wholes):
             raise InputError(
                 f"{texts.file}: the values add up to {sums.iloc[0] / self.multiply_by:.3g}, as shares of births do. If "
-                "they are shares, set tfr = 5.5, or whatever total fertility is, for this table. If they are rates, set "
+                "they are shares, set tfr = 5.5, or the true total fertility, for this table. If they are rates, set "
                 'measure = "fertility".'
             )
         return rows.value

@@ -29,6 +29,8 @@ def unknown(
             remedy = "Beside H, it may be Spanish for women. Write female or male."
         if value.isdigit() or (column, value.upper()) == ("sex", "M"):
             remedy += f' In a study, labels = {{ {column} = {{ {value} = "..." }} }} says what it stands for.'
+        if column == "population" and value:
+            remedy += ' Or choose the rows with where, or pool all places with columns = { population = "" }.'
         problem = f"{value!r:.100} is not known." if value else "it is empty."
         yield faulty & (rows[column] == value), column, literal(f"{problem} {remedy}")
     yield faulty, column, f"{{{column}!r:.100}} is not known. Correct it, or leave the row out."

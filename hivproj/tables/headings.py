@@ -1,28 +1,16 @@
-"""Match a file's headings to the standard columns, and answer for those that are left over."""
+"""Match a file's headings to the standard columns."""
 
-import difflib
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Sequence
 
 import pandas as pd
 
 from hivproj.errors import InputError, suggest
-from hivproj.io import labels
-from hivproj.io.countries import country_code
-from hivproj.io.notices import note, warn
 from hivproj.io.text import folded, keyword, words
 from hivproj.tables.places import is_among
 from hivproj.tables.source import TableSource, setting
 
 Headings = dict[str, list[str]]  # the file's own, by standard column
-_PLACE_WORDS = re.compile(
-    r"\b(countr(y|ies)|nation|regions?|provinces?|districts?|areas?|locations?|zones?|county|state|places?|territory|"
-    r"entity|iso ?[23]?|geo\w*|adm(in)? ?\d|city|town|pays|pais)\b"
-)
-LIMIT_WORDS = re.compile(r"\b(lower|upper|low|high|min|max|lb|ub)\b")
-_INTERVAL_WORDS = re.compile(r"\b(ci|ic|ui|interval|limits?|bounds?|(?<!age )range)\b")
-_AGE_GROUP = re.compile(r"\b(child(ren)?|adults?|adolescents?|infants?|youth|enfants?|adultes?|p(a?)ediatric)\b")
-_TIMES = ("year", "age", "follow_up", "person_years", "years")
 
 
 def spaced(heading: str) -> str:
@@ -58,14 +46,14 @@ def named_headings(cells: pd.DataFrame, table: TableSource) -> Headings:
     return {column: [required_heading(cells, name) for name in names] for column, names in table.columns.items()}
 
 
-def _is_number(cell: str) -> bool:
+def is_number(cell: str) -> bool:
     return bool(re.fullmatch(r"[-\d.,% ]*\d[.,% ]*", cell))
 
 
 def require_header(cells: pd.DataFrame, table: TableSource) -> None:
     """A first row that has a figure, and names no place, year, sex or age, is one of data."""
     headings = [unnumbered(heading, cells) for heading in cells]
-    figures = [h for h in headings if _is_number(h) and not re.fullmatch(r"(19|20|21)\d\d([.,]\d+)?|\d+-\d+", h)]
+    figures = [h for h in headings if is_number(h) and not re.fullmatch(r"(19|20|21)\d\d([.,]\d+)?|\d+-\d+", h)]
     ages = len(figures) >= 5 and all(map(str.isdigit, figures)) and figures == sorted(set(figures), key=int)
     keyed = any(table.meaning(heading) in (table.KIND.place, "year", "sex", "age") for heading in headings)
     named = any(heading_named(cells, name) for names in table.columns.values() for name in names)
@@ -74,8 +62,8 @@ def require_header(cells: pd.DataFrame, table: TableSource) -> None:
             [key for key in table.KIND.keys if key in ("year", "sex", "age")] + [*table.KIND.results[:1]]
         )
         raise InputError(
-            f"{cells.attrs['file']}: it seems to have no header, since it starts with figures: {', '.join(headings[:8])}"
-            f". Add a first row that names the columns, such as: {example}."
+            f"{cells.attrs['file']}: it seems to have no header, since it starts with figures: "
+            f"{', '.join(headings[:8])}. Add a first row that names the columns, such as: {example}."
         )
 
 
@@ -96,7 +84,7 @@ def _preferred(
 
 
 def _names_any(column: "pd.Series[str]", names: Sequence[str]) -> bool:
-    return any(is_among(cell, names) for cell in column.unique()[:5000] if not _is_number(cell)) if names else False
+    return bool(names) and any(is_among(cell, names) for cell in column.unique()[:5000] if not is_number(cell))
 
 
 def usual_headings(
@@ -124,102 +112,16 @@ def quoted(text: str) -> str:
 
 
 def key_headings(cells: pd.DataFrame, table: TableSource, names: Sequence[str] = ()) -> Headings:
-    """Those that `columns` names, and the usual ones of the keys. Any column that has a population's name is of places."""
+    """Those that `columns` names, and the keys' usual ones. Failing one of places, any with a population's name."""
     chosen, kind = named_headings(cells, table), table.KIND
     taken = {heading for headings in chosen.values() for heading in headings}
     chosen |= usual_headings(cells, table, kind.labels, taken, names)
     if kind.of_other_places and kind.place not in (*chosen, *table.constants):
         taken = {heading for headings in chosen.values() for heading in headings}
-        spare = (h for h in cells if h not in taken and not table.meaning(h) and _looks_like(h, cells[h]) != "sex")
-        chosen[kind.place] = [heading for heading in spare if _names_any(cells[heading], names)][:1]
+        spare = (h for h in cells if h not in taken and not table.meaning(h))
+        long_names = [name for name in names if len(name) > 1]  # a column of F and M is not one of places
+        chosen[kind.place] = [heading for heading in spare if _names_any(cells[heading], long_names)][:1]
     return {column: headings for column, headings in chosen.items() if headings}
-
-
-def _looks_like(heading: str, column: "pd.Series[str]") -> str | None:
-    """Place, sex or age, if its heading or its cells suggest one."""
-    cells, title = [cell for cell in column.unique()[:200] if cell], spaced(heading)
-
-    def most(holds: list[bool]) -> bool:
-        return 2 * sum(holds) > len(holds)
-
-    if not cells or LIMIT_WORDS.search(title) or _INTERVAL_WORDS.search(title):
-        return None
-    everyone = [cell for cell in cells if labels.SEXES.get(keyword(cell)) == "both" or keyword(cell) == "allages"]
-    if not (cells := [cell for cell in cells if cell not in everyone or keyword(cell) == "t"]):
-        return None
-    sexed = [any(labels.SEXES.get(w) in ("female", "male") for w in words(c).split() if len(w) > 1) for c in cells]
-    if most(sexed) or set(map(keyword, cells)) in ({"f", "m"}, {"f", "h"}) or re.search(r"\b(sexe?s?|gender)$", title):
-        return "sex"
-    named = bool(re.search(r"\bage", title))
-    aged = [labels.age_range(c) and (named or not c.replace(".", "").isdigit()) for c in cells]
-    if most([bool(age or _AGE_GROUP.search(words(cell))) for age, cell in zip(aged, cells, strict=True)]):
-        return "age"
-    coded = re.search(r"\b(code|id)\b", title) or not most(list(map(_is_number, cells)))
-    if (coded and _PLACE_WORDS.search(title)) or most([len(cell) > 2 and bool(country_code(cell)) for cell in cells]):
-        return "place"
-    return None
-
-
-def look_alikes(
-    cells: pd.DataFrame, table: TableSource, unused: Sequence[str], present: Collection[str]
-) -> Iterator[str]:
-    """A message for each unused column that could change whose values the rows are. `present` are standard columns."""
-    kind = table.KIND
-    for heading in unused:
-        like = _looks_like(heading, cells[heading])
-        column = kind.place if like == "place" else like
-        if column is None or column in present or column in table.columns:
-            continue
-        if like == "place":
-            serves_all = kind.of_other_places and kind.place in kind.keys
-            if not (serves_all or (cells[heading].nunique() > 1 and "site" not in present)):
-                continue
-        elif not kind.of_other_places:
-            continue  # these tables are refused if they need a sex or an age and lack it
-        example = next(filter(None, cells[heading]))
-        read = f"set columns = {{ {column} = {quoted(heading)} }} to read it, " * (column in kind.labels)
-        yield (
-            f"{cells.attrs['file']}, column {heading}: it is not used, yet {example!r:.60} looks like "
-            f"{'an' if like == 'age' else 'a'} {like}. For this table, {read or 'set '}"
-            f'where = {{ {quoted(heading)} = {quoted(example)} }} to choose rows, or columns = {{ {column} = "" }} '
-            "to leave it out."
-        )
-
-
-def values_of_a_group(headings: Mapping[str, list[str]], table: TableSource, present: Collection[str]) -> Iterator[str]:
-    """For a heading like `Coverage (children)`, in a table with no ages."""
-    for column in table.KIND.results:
-        heading = headings.get(column, [""])[0]
-        if _AGE_GROUP.search(words(heading)) and "age" in table.KIND.keys and "age" not in (*present, *table.columns):
-            yield f'column {heading}: it does not say which ages it is of. Set constants = {{ age = "15+" }}, or others.'
-
-
-def require_years(cells: pd.DataFrame, headings: Mapping[str, list[str]]) -> None:
-    for column, (heading, *_) in headings.items():
-        if column in _TIMES and re.search(r"\b(months?|weeks?|days|mois|jours)\b", words(heading)):
-            file = cells.attrs["file"]
-            raise InputError(f"{file}, column {heading}: times and ages must be in years. Convert the column.")
-
-
-def refuse_misspelt(file: str, unused: Sequence[str], absent: Sequence[str]) -> None:
-    for heading in unused:
-        if near := difflib.get_close_matches(
-            keyword(heading), [column for column in absent if len(column) > 2], 1, 0.8
-        ):
-            raise InputError(
-                f"{file}, column {heading!r}: unknown. {suggest(heading, near)} Correct the heading or, to leave "
-                f'the column out of a study, set columns = {{ {near[0]} = "" }} for this table.'
-            )
-
-
-def report_unused(file: str, table: TableSource, unused: Sequence[str], present: Collection[str], known: bool) -> None:
-    """Refuse a heading that seems misspelt, unless the layout is `known`, and tell of the others."""
-    needless = (*present, *table.columns, "lower", "upper", "interval")
-    absent = [column for column in (*table.KIND.keys, *table.KIND.numbers) if column not in needless]
-    refuse_misspelt(file, [heading for heading in unused if not (known or table.meaning(heading))], absent)
-    if unused:
-        say = note if known or table.columns or table.constants else warn
-        say(f"{file}: these columns are not used: {', '.join(unused[:30])}{', ...' * (len(unused) > 30)}.")
 
 
 def joined(cells: pd.DataFrame, headings: list[str], between: str = " / ") -> "pd.Series[str]":

@@ -15,11 +15,13 @@ from hivproj.io.schema import FIRST_YEAR, LAST_YEAR
 from hivproj.io.text import folded, keyword, words
 from hivproj.tables import understood
 from hivproj.tables.faults import Fault, check, unknown
-from hivproj.tables.headings import LIMIT_WORDS, spaced
+from hivproj.tables.headings import spaced
+from hivproj.tables.mapping import Wanted
 from hivproj.tables.places import Populations, rows_of
-from hivproj.tables.reading import Wanted, read_texts
+from hivproj.tables.reading import read_texts
 from hivproj.tables.source import Kind, TableSource
 from hivproj.tables.texts import IN_PERCENT, Texts
+from hivproj.tables.unused_columns import LIMIT_WORDS
 
 __all__ = ["KeyedTable", "Value", "read_keyed", "rows_of"]
 

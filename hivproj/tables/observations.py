@@ -19,10 +19,11 @@ from hivproj.tables.double_counting import finest, warn_of_double_counting
 from hivproj.tables.faults import LISTED, Fault, check, unknown
 from hivproj.tables.joining import read_joined
 from hivproj.tables.layouts.layout import Misplaced
+from hivproj.tables.mapping import Wanted
 from hivproj.tables.observation_cells import Reading, one_spelling
 from hivproj.tables.observation_table import COLUMNS, KINDS, NUMBERS, TESTING, ObservationTable, TablesInFolder
 from hivproj.tables.people import PeopleTable, as_people, tabulated
-from hivproj.tables.reading import Wanted, filtered, read_cells, texts_of
+from hivproj.tables.reading import filtered, read_cells, texts_of
 from hivproj.tables.texts import IN_PERCENT, Texts
 
 _MOST_PEOPLE = 1e10
@@ -73,8 +74,8 @@ def _texts(cells: pd.DataFrame, table: ObservationTable, names: Sequence[str], w
         return tabulated(table, people, cells, whole)
     if unread := [key for key in (*table.ALSO_NAMED, "ages") if table.columns.get(key) or getattr(table, key, None)]:
         raise InputError(
-            f"{cells.attrs['file']}: {unread[0]} is for a table with one row a person. Remove it, or name the column of "
-            'their tests with columns = { result = "ITS HEADING" }.'
+            f"{cells.attrs['file']}: {unread[0]} is for a table with one row a person. Remove it, or name the column "
+            'of their tests with columns = { result = "ITS HEADING" }.'
         )
     if "age15to49" in cells and set(map(folded, cells.age15to49)) == {"true"}:  # as in eppasm/prev_15to49_nat.csv
         given = {*map(table.meaning, cells), *table.columns, *table.constants}

@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,21 +11,23 @@ from hivproj.demography.ages import LABELS, age_limits
 from hivproj.errors import InputError
 from hivproj.io import labels
 from hivproj.io.notices import note, warn
-from hivproj.io.numbers import MISSING, parse_numbers
+from hivproj.io.numbers import MISSING
 from hivproj.io.text import folded, keyword, vocabulary
 from hivproj.tables.faults import literal, unknown
-from hivproj.tables.headings import key_headings, usual_headings
+from hivproj.tables.headings import named_headings, quoted
+from hivproj.tables.mapping import Wanted
 from hivproj.tables.observation_table import ObservationTable
-from hivproj.tables.reading import Wanted, texts_of
+from hivproj.tables.reading import texts_of
 from hivproj.tables.source import Kind, TableSource
 from hivproj.tables.survey_design import Design, weighted_proportions
 from hivproj.tables.texts import Texts, is_empty
 
 _OCCASION = ("population", "site", "year", "kind", "source", "testing", "follow_up")
+_EXACT_AGE = re.compile(r"(\d{1,3})([.,]\d*)?")
 _RESULTS = vocabulary(
-    positive="1, 1.0, true, yes, y, pos, reactive, infected, hiv positive, hiv1 positive, hiv2 positive, "
+    positive="true, yes, y, pos, reactive, infected, hiv positive, hiv1 positive, hiv2 positive, "
     "hiv1 hiv2 positive, hiv1 and hiv2 positive, positif, positivo, oui",
-    negative="0, 0.0, false, no, n, neg, non reactive, uninfected, hiv negative, negatif, negativo, non",
+    negative="false, no, n, neg, non reactive, uninfected, hiv negative, negatif, negativo, non",
     missing="indeterminate, indeterminant, inconclusive, refused, not tested, unknown, "
     "not enough samples to complete protocol",
 )
@@ -36,7 +38,7 @@ class PeopleTable(TableSource):
         "observations",
         (*_OCCASION, "sex", "age", "cluster", "stratum"),
         ("result",),
-        ("weight", "n"),
+        ("weight",),
         of_other_places=False,
     )
     HEADINGS: ClassVar = {
@@ -50,58 +52,55 @@ class PeopleTable(TableSource):
 
 
 def _result(cell: str) -> str:
-    if cell in ("+", "-") or folded(cell) in MISSING:
-        return {"+": "positive", "-": "-"}.get(cell, "missing")
-    return cell if cell[0] == "-" or re.fullmatch(r"[1-9]0|00", cell) else _RESULTS.get(keyword(cell), cell)
+    """Positive, negative or missing; or the cell itself. A dash could be either of the last two."""
+    if cell != "-" and folded(cell) in MISSING:
+        return "missing"
+    if sign := re.fullmatch(r"([01])(?:[.,]0*)?|(\+)", cell):
+        return "negative" if sign[1] == "0" else "positive"
+    return _RESULTS.get(keyword(cell), cell)
 
 
 def as_people(table: ObservationTable, cells: pd.DataFrame) -> PeopleTable | None:
     """The settings by which to read a table as people: if `columns` names a result, or each row is a test of one."""
-    settings = {name: getattr(table, name) for name in TableSource.model_fields} | {"percent": None, "measure": None}
+    settings: dict[str, Any] = {name: getattr(table, name) for name in TableSource.model_fields}
     for key in ("columns", "constants", "labels"):
         settings[key] = {"result" if column == "positive" else column: v for column, v in settings[key].items()}
-    people = PeopleTable.model_construct(**settings)
+    people = PeopleTable.model_construct(**settings | {"percent": None, "measure": None})
     if table.columns.get("result"):
         return people
-    counted = {*map(table.meaning, cells), *filter(table.columns.get, table.columns), *table.constants}
-    own = {people.meaning(heading) for heading in cells} | set(people.columns)
-    if len(cells) < 2 or "result" not in own or counted & {"prevalence", "person_years", "se"}:
+
+    def cells_of(source: TableSource, column: str) -> set[str]:
+        usual = [heading for heading in cells if source.meaning(heading) == column]
+        headings = named_headings(cells, source).get(column, usual)
+        constant = {source.constants[column]} if column in source.constants else set()
+        return constant.union(*(cells[heading].unique() for heading in headings))
+
+    if len(cells) < 2 or any(cells_of(table, column) for column in ("prevalence", "person_years", "se")):
         return None
-    if len(table.columns.get("positive", [""])) != 1 or table.constants.get("n", "1") != "1":
+    if (sizes := cells_of(table, "n")) - {"1", "1.0"} or not (ages := cells_of(table, "age")):
         return None
-    headings = key_headings(cells, people)
-    headings |= usual_headings(cells, people, ["n"], ())
-    if "n" in headings and set(cells[headings["n"][0]].unique()) - {"1", "1.0"}:
-        return None
-    headings |= usual_headings(cells, people, ["result"], ())
-    if "result" not in headings:
-        return None
-    results = cells[headings["result"][0]].unique()
-    tests = (
-        "positive" not in counted or "result" in table.labels or all(_result(c) in _RESULTS.values() for c in results)
+    if not (results := cells_of(people, "result")) or not cells_of(table, "positive"):
+        return people if results else None
+    # A column of positives may be one of counts that lacks its sample sizes.
+    tests = "result" in people.labels or set(map(_result, results)) <= set(_RESULTS.values())
+    return (
+        people
+        if tests and (sizes or cells_of(people, "weight") or all(map(_EXACT_AGE.fullmatch, ages - {""})))
+        else None
     )
-    single_ages = "age" in headings and all(
-        re.fullmatch(r"[\d.,]*", c) for c in cells[headings["age"][0]].unique()[:20]
-    )
-    return people if tests and ("positive" not in counted or "n" in counted or "weight" in own or single_ages) else None
 
 
 def _age_groups(texts: Texts, asked: list[str] | None, tested: "pd.Series[bool]") -> "pd.Series[str]":
     """Each person's group, or "" if they are in none. Five-year groups are cut to the ages that the survey has."""
     cells = texts.rows.age
-    exact = dict(zip(cells.unique(), parse_numbers(pd.Series(cells.unique()), None).values, strict=True))
-    spans = {
-        cell: (int(age), int(age)) if 0 <= age <= labels.OLDEST else labels.age_range(cell)
-        for cell, age in exact.items()
-    }
+    spans = {cell: labels.age_range(age[1] if (age := _EXACT_AGE.fullmatch(cell)) else cell) for cell in cells.unique()}
     unread = cells.isin([cell for cell, span in spans.items() if span is None]) & ~is_empty(cells)
     remedy = 'Write a number of years or, for no age, set labels = {{ age = {{ "{age}" = "" }} }} for this table.'
     texts.fault(unread & tested, "age", f"{{age!r:.60}} is not an age. {remedy}")
     known = [span for cell in cells[tested].unique() if (span := spans[cell])]
     if codes := [str(first) for first, last in known if first == last and first in (98, 99)]:
-        warn(
-            f'{texts.file}: if the age {codes[0]} stands for "not known", set labels = {{ age = {{ {codes[0]} = "" }} }}.'
-        )
+        remedy = f'labels = {{ age = {{ {codes[0]} = "" }} }}'
+        warn(f"{texts.file}: if the age {codes[0]} stands for one that is not known, set {remedy} for this table.")
     youngest, oldest = min((first for first, _ in known), default=0), max((last for _, last in known), default=0)
     limits = [age_limits(label) for label in asked or LABELS]
     if not asked:
@@ -140,7 +139,7 @@ def _read(texts: Texts, wanted: "pd.Series[bool]") -> "pd.Series[bool]":
     rows["result"] = labels.each_distinct(rows.result, _result)
     tested = wanted & (rows.result != "missing")
     for cell in rows.result[tested & ~rows.result.isin(["positive", "negative"])].unique()[:20]:
-        remedy = f'Say what each code is: labels = {{ result = {{ "{cell}" = "positive" }} }}, or "negative", or "" for none.'
+        remedy = f'Set labels = {{ result = {{ {quoted(cell)} = "positive" }} }}, or "negative", or "" for none.'
         texts.fault(tested & (rows.result == cell), "result", literal(f"{cell!r:.60} is no result of a test. {remedy}"))
     rows["sex"] = labels.read_sexes(rows.sex.mask(is_empty(rows.sex), "")) if "sex" in rows else "female"
     texts.faults += unknown(rows, "sex", ["female", "male", "both", ""], tested)
@@ -156,12 +155,8 @@ def _read(texts: Texts, wanted: "pd.Series[bool]") -> "pd.Series[bool]":
 
 
 def tabulated(table: ObservationTable, people: PeopleTable, cells: pd.DataFrame, whole: pd.DataFrame) -> Texts:
-    """A row for each sex and age group. Those of the `whole` sample who are not in `cells` still count in its design."""
-    designed = {"weight", "cluster", "stratum"} & {
-        *map(people.meaning, cells),
-        *filter(people.columns.get, people.columns),
-    }
-    texts = texts_of(people, whole if designed else cells, Wanted())
+    """A row for each sex and age group. Those of the `whole` sample who are not in `cells` count in its design."""
+    texts = texts_of(people, whole, Wanted())
     rows, file = texts.rows, texts.file
     wanted = rows.row.isin(cells.index)
     tested = _read(texts, wanted)
@@ -169,8 +164,8 @@ def tabulated(table: ObservationTable, people: PeopleTable, cells: pd.DataFrame,
     texts.check()
     designed = {"weight", "cluster", "stratum"} & set(rows)
     rows["age"], rows["weight"] = groups, rows.get("weight", 1.0)
-    sampled = (rows.weight > 0) & (rows[list(designed - {"weight"})] != "").all(axis=1)
-    counted = tested & sampled & (rows.sex != "") & (rows.age != "")
+    sampled = (rows.weight >= 0) & (rows[list(designed - {"weight"})] != "").all(axis=1)
+    counted = tested & sampled & (rows.weight > 0) & (rows.sex != "") & (rows.age != "")
     keys = [column for column in (*_OCCASION, "sex", "age") if column in rows]
     alone = counted & (rows[counted].groupby(keys).row.transform("size") == 1).reindex(rows.index, fill_value=False)
     if (counted == alone).all():

@@ -38,7 +38,7 @@ def _texts(value: Any) -> list[str]:
 
 
 def _each(given: Any, convert: Any) -> Any:
-    return {key: convert(value) for key, value in given.items()} if isinstance(given, Mapping) else given
+    return {str(key): convert(value) for key, value in given.items()} if isinstance(given, Mapping) else given
 
 
 def setting(text: str) -> str:

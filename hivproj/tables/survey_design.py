@@ -28,7 +28,8 @@ def weighted_proportions(design: Design, group: np.ndarray, result: Floats) -> t
     counts, with a score of zero. The score of a stratum's only cluster is taken about zero.
     """
     inside = group >= 0
-    weight, cluster, stratum, group, result = (values[inside] for values in (*design, group, result))
+    weight, cluster, stratum = design.weight[inside], design.cluster[inside], design.stratum[inside]
+    group, result = group[inside], result[inside]
     total = np.bincount(group, weight)
     proportion = np.bincount(group, weight * result) / total
     scores = pd.Series(weight * (result - proportion[group]) / total[group]).groupby([group, stratum, cluster]).sum()

@@ -21,8 +21,8 @@ _YEAR = re.compile(
 )
 _AGES = re.compile(
     r"all[ _]ages|(?:\b(?:aged?s?|y)[ _]?)?(?:(?:[<>≥≤]=?|under) ?\d+|\d+ ?(?:-|_|to|à) ?\d+|"
-    r"\d+ ?(?:\+|_?plus|(?:ans |years )?(?:and|or|et) (?:over|older|above|more|plus)))(?: ?(?:years?|yrs|ans|months)\b)?"
-    r"|\baged?[ _]?\d+",
+    r"\d+ ?(?:\+|_?plus|(?:ans |years )?(?:and|or|et) (?:over|older|above|more|plus)))"
+    r"(?: ?(?:years?|yrs|ans|months)\b)?|\baged?[ _]?\d+",
     re.IGNORECASE,
 )
 _BOTH = re.compile(r"(both|all)[ _]sexes|men and women|women and men|(les )?deux sexes", re.IGNORECASE)
@@ -46,7 +46,7 @@ def keys_in(title: str) -> tuple[dict[str, str], str]:
     keys, rest = {}, re.sub(r"(?<=[a-z])(?=Male|Female|Total|Men\b|Women)", " ", title)
     if year := _YEAR.search(rest):
         keys["year"], rest = year[1].replace(",", "."), rest.replace(year[0], " ", 1)
-    if (age := _AGES.search(rest)) and (ages := labels.age_range(re.sub("(?i)^ages?_", "", age[0]))):
+    if (age := _AGES.search(rest)) and (ages := labels.age_range(re.sub("(?i)^age[ds]?_?", "", age[0]))):
         keys["age"] = labels.age_label(ages) if not labels.months_old(age[0]) else age[0]
         rest = rest.replace(age[0], " ", 1)
     rest, tokens = _BOTH.sub("both", rest), re.findall(r"[^\W\d_]+", _BOTH.sub("both", rest))

@@ -1,13 +1,20 @@
 """Past each stated limit, a clear refusal within a cap on memory."""
 
+import gzip
 import io
 import json
+import struct
 import subprocess
 import sys
 import zipfile
 
+import numpy as np
 import openpyxl
+import pandas as pd
+import pyreadstat
 import pytest
+import rdata
+import xlwt
 from conftest import STABLE
 from spectrum_files import blocks, demography, region, surveillance, write_archive
 
@@ -22,7 +29,7 @@ from pathlib import Path
 from hivproj import InputError
 from hivproj.io.spectrum.archive import read_pjnz
 from hivproj.study.inputs import read_observations, read_study
-import hivproj.io.sheets
+import hivproj.io.sheets, openpyxl, pyreadstat, python_calamine, rdata, xlrd
 
 used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 400_000_000,) * 2)
@@ -42,11 +49,13 @@ def text(content):
 
 def sparse(path):
     with path.open("wb") as stream:
+        stream.write({".dta": b"<stata_dta>", ".sav": b"$FL2", ".xls": b"\xd0\xcf\x11\xe0"}.get(path.suffix, b""))
         stream.truncate(5_000_000_000)
 
 
 def swelling(path):
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive, archive.open("a.DP", "w") as dp:
+    name = "a.DP" if path.suffix == ".pjnz" else "a.csv"
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive, archive.open(name, "w") as dp:
         for _ in range(301):
             dp.write(bytes(1_000_000))
 
@@ -66,6 +75,42 @@ def sheet(rows, prologue=""):
         write_archive(path, members | {SHEET: xml})
 
     return write
+
+
+def data_set(rows, columns):
+    def write(path):
+        frame = pd.DataFrame(np.ones((rows, columns), np.int32)).add_prefix("a")
+        if path.suffix == ".dta":
+            frame.to_stata(path, write_index=False)
+        elif path.suffix == ".sav":
+            pyreadstat.write_sav(frame, path)
+        else:
+            rdata.write_rds(path, frame)
+
+    return write
+
+
+def sequence(path):
+    """1:2e9, as R saves it."""
+
+    def symbol(name):
+        return struct.pack(">4i", 2, 1, 0x40009, len(name)) + name
+
+    info = symbol(b"compact_intseq") + symbol(b"base") + struct.pack(">5i", 2, 13, 1, 13, 254)
+    start = b"X\n" + struct.pack(">4i", 3, 0x40202, 0x30500, 5) + b"UTF-8" + struct.pack(">i", 238)
+    path.write_bytes(start + info + struct.pack(">2i3di", 14, 3, 2e9, 1, 1, 254))
+
+
+def repeated(rows, columns, prologue=""):
+    cell = f'<table:table-cell table:number-columns-repeated="{columns}" office:value-type="float" office:value="1"/>'
+    xml = f'<table:table><table:table-row table:number-rows-repeated="{rows}">{cell}</table:table-row></table:table>'
+    return lambda path: write_archive(path, {"content.xml": prologue + xml})
+
+
+def far_corner(path):
+    book = xlwt.Workbook()
+    book.add_sheet("a").write(65_535, 255, 1)
+    book.save(path)
 
 
 def linked_sites():
@@ -95,6 +140,21 @@ CASES = {
     "entities.xlsx": (sheet(lambda: "&e9;", ENTITIES), "entities are never expanded"),
     "nesting.xlsx": (sheet(lambda: "<a>" * 100_000 + "</a>" * 100_000), "more than 100 levels of XML nesting"),
     "rows.xlsx": (sheet(lambda: "<row></row>" * 1_000_001), "more than 1,000,000 rows"),
+    **{f"size.{form}": (sparse, "more than 100,000,000 bytes") for form in ("dta", "sav", "xls")},
+    **{f"rows.{form}": (data_set(1_000_001, 1), "more than 1,000,000 rows") for form in ("dta", "sav", "rds")},
+    **{f"columns.{form}": (data_set(1, 1001), "more than 1,000 columns") for form in ("dta", "sav", "rds")},
+    "sequence.rds": (sequence, "more than 1,000,000 rows"),
+    "rows.json": (text(lambda: "[" + '{"a": 1},' * 1_000_003), "more than 1,000,000 rows"),
+    "unpacked.gz": (
+        lambda path: path.write_bytes(gzip.compress(bytes(10**6)) * 900),
+        "100,000,000 bytes when unpacked",
+    ),
+    "unpacked.zip": (swelling, "more than 100,000,000 bytes when unpacked"),
+    "rows.ods": (repeated(10**9, 1), "more than 1,000,000 rows"),
+    "columns.ods": (repeated(1, 10**9), "more than 1,000 columns"),
+    "cells.ods": (repeated(900_000, 900), "more than 15,000,000 cells"),
+    "entities.ods": (repeated(1, 1, ENTITIES), "entities are never expanded"),
+    "cells.xls": (far_corner, "more than 15,000,000 cells"),
     "far.xlsx": (sheet(lambda: '<row r="1"><c r="XFD1"><v>1</v></c></row>'), "more than 1,000 columns"),
 }
 

@@ -69,7 +69,8 @@ def write_as_the_dhs_does(folder):
     pyreadstat.write_sav(tests, folder / "AR.SAV", variable_value_labels=labels)
     return {
         "join": {"file": "AR.SAV", "on": {"hv001": "hivclust", "hv002": "hivnumb", "hvidx": "hivline"}},
-        "columns": {"result": "hiv03", "sex": "hv104", "age": "hv105", "weight": "hiv05", "cluster": "hv001", "stratum": "hv022"},
+        "columns": {"result": "hiv03", "sex": "hv104", "age": "hv105"}
+        | {"weight": "hiv05", "cluster": "hv001", "stratum": "hv022"},
         "where": {"hv103": 1},
     }  # fmt: skip
 

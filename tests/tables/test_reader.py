@@ -276,7 +276,7 @@ def test_the_remedy_for_another_places_table(tmp_path, caplog):
 
 def test_the_remedy_for_several_sheets_or_files(tmp_path):
     tables = {name: pd.DataFrame({"year": [2004], "sex": "both", "percent": [len(name)]}) for name in ("AB", "Other")}
-    with zipfile.ZipFile(tmp_path / "t.zip", "w") as archive, pd.ExcelWriter(tmp_path / "t.ods") as book:
+    with zipfile.ZipFile(tmp_path / "t.zip", "w") as archive, pd.ExcelWriter(tmp_path / "t.ods", "odf") as book:
         for name, table in tables.items():
             archive.writestr(f"{name}.csv", table.to_csv(index=False))
             table.to_excel(book, sheet_name=name, index=False)
@@ -321,7 +321,7 @@ def test_percentages_and_merged_labels_in_the_older_workbooks(tmp_path):
     book.save(tmp_path / "t.xls")
 
     pd.DataFrame({"Sex": ["Women", None], "Year": [2004, 2005], "Coverage (%)": [0.01, 0.02]}).to_excel(
-        tmp_path / "plain.ods", index=False
+        tmp_path / "plain.ods", index=False, engine="odf"
     )
     with zipfile.ZipFile(tmp_path / "plain.ods") as plain, zipfile.ZipFile(tmp_path / "t.ods", "w") as edited:
         for name in plain.namelist():

@@ -48,10 +48,11 @@ Treatment = Annotated[
 
 def read_coverage(tables: Sequence[TreatmentTable], folder: Path, names: Sequence[str]) -> dict[str, list[Coverage]]:
     """Each population's series. Rows with no population serve any that has none."""
-    rows, result = read_keyed(tables, folder, [[name] for name in names]), {}
+    rows = read_keyed(tables, folder, [[name] for name in names])
+    result: dict[str, list[Coverage]] = {}
     files = ", ".join(dict.fromkeys(str(table.path(folder)) for table in tables))
     if others := [column for column in ("eligible_coverage", "people") if rows[column].notna().any()]:
-        problem = f"{files}: the ccmpp model takes only coverage, the share of all people with HIV, and not {' or '.join(others)}."
+        problem = f"{files}: the ccmpp model takes only coverage, of all people with HIV, and not {others[0]}."
         if rows.coverage.isna().all():
             raise InputError(f"{problem} Give a table of that.")
         warn(f"{problem} Those values are left out.")

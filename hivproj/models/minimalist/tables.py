@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import pandas as pd
-from pydantic import AfterValidator, Discriminator, Field, Tag, ValidationError
+from pydantic import AfterValidator, ConfigDict, Discriminator, Field, Tag, ValidationError
 
 from hivproj.demography.ages import SEXES, age_limits
 from hivproj.errors import InputError
@@ -156,10 +156,12 @@ def _fault(rows: list[Any]) -> str | None:
 class Tables(Section):
     """Each is one or more tables until it is read, and then their rows."""
 
-    survival: _rows_or_tables(SurvivalTable) = [SurvivalTable(file="uganda-survival")]  # type: ignore[valid-type]
-    fertility: _rows_or_tables(FertilityTable) = [FertilityTable(file="uganda-fertility")]  # type: ignore[valid-type]
-    activity: _rows_or_tables(ActivityTable) = [ActivityTable(file="uganda-activity")]  # type: ignore[valid-type]
-    incidence: _rows_or_tables(IncidenceTable) = [IncidenceTable(file="uganda-incidence")]  # type: ignore[valid-type]
+    model_config = ConfigDict(validate_default=True)
+
+    survival: _rows_or_tables(SurvivalTable) = "uganda-survival"  # type: ignore[valid-type]
+    fertility: _rows_or_tables(FertilityTable) = "uganda-fertility"  # type: ignore[valid-type]
+    activity: _rows_or_tables(ActivityTable) = "uganda-activity"  # type: ignore[valid-type]
+    incidence: _rows_or_tables(IncidenceTable) = "uganda-incidence"  # type: ignore[valid-type]
     cohorts: _rows_or_tables(CohortsTable) | None = None  # type: ignore[valid-type]  # pooled, in place of `incidence`
 
     def read(self, folder: Path, names: Sequence[str] = ()) -> Self:

@@ -77,6 +77,7 @@ def arranged(
     assert layout
     # The study may have its own use for the column of places, as when areas are to be sites.
     placed = kind.place not in named and not any(keyword(h) in layout.places for own in named.values() for h in own)
+    names = [*names, *table.labels.get(kind.place, ())]
     download = Download(cells, table, names if placed else (), [table.measure] if table.measure else results)
     note(f"{download.file}: recognised as {layout.title}.")
     rows = layout.arrange(download).assign(**layout.constants)
@@ -90,6 +91,8 @@ def arranged(
             f"{download.file}: these are {layout.title}, with no {' or '.join(download.results or kind.results)} that "
             f"can be read as {kind.name}. {remedy}"
         )
+    for heading in (h for h in download.used if f"{h} (2)" in cells and h not in download.groups):
+        raise InputError(f"{download.file}: the column {heading!r} is there twice. Remove or rename one.")
     numbers = [column for column in kind.numbers if column in rows]
     summed = [column for column in numbers if rows[column].str.contains(PLUS, regex=False).any()]
     texts = Texts(rows.fillna(""), table, download.file, cells.attrs["separator"], download.titles, summed)

@@ -38,9 +38,9 @@ _UNITS = {"coverage": " (%)", "people": "", "prevalence": " (%)"}
 def _indicator(name: str, unit: str = "") -> str:
     """Its standard column, or none."""
     column = _INDICATORS.get(keyword(name), "")
-    if column in ("coverage", "people") and (per_cent := "%" in name + unit or "percent" in words(unit)) | bool(unit):
-        return "coverage" if per_cent else "people"
-    return column
+    if column not in ("coverage", "people"):
+        return column
+    return "coverage" if "%" in name + unit or "percent" in words(unit) else "people" if unit else column
 
 
 def _subgroup(label: str) -> tuple[str, str, str] | None:
@@ -103,14 +103,14 @@ def _from_name(file: Download, years: Collection[str]) -> tuple[str, str]:
         if (column := _indicator(indicator)) or match[2]:
             own = match[2] if match[2] and keyword(match[2]) not in ("all", "total") else group
             return column, f"{own} {'' if 'age' in keys_in(own)[0] else group}".strip()
-    if not (column := file.table.measure):
+    if not (column := file.table.measure or ""):
         cells = pd.concat([each_distinct(file.cells[h], lambda cell: split_interval(cell)[0]) for h in years])
         counts = (parse_numbers(cells.str.lstrip("<"), ".").values > 100).any()
         column = "prevalence" if file.table.KIND.name == "observations" else "people" if counts else "coverage"
     if not (file.table.measure and "age" in file.table.constants):
         warn(
             f"{file.file}: AIDSinfo tells the indicator and the group only in a file's name. This one is taken as "
-            f"{column}{_UNITS.get(column, '')}; set measure and constants = {{ age = ..., sex = ... }} to say what it is."
+            f"{column}{_UNITS.get(column, '')}. Say what it is with measure, and with constants for sex and age."
         )
     return column, ""
 
@@ -147,8 +147,9 @@ def _wide(file: Download) -> pd.DataFrame:
 
 def _is_data_sheet(headings: Collection[str], name: str) -> bool:
     marked = any(re.fullmatch(r"\d{4}footnote", word) or (word in _INDICATORS and len(word) > 25) for word in headings)
-    named = bool(re.search(r"_Population[_: ]|^Treatment cascade_", name))
-    return "country" in headings and any(re.fullmatch(r"\d{4}", word) for word in headings) and (marked or named)
+    named = bool(re.search(r"(HIV|AIDS).*_Population[_: ]|^Treatment cascade_", name))
+    years = any(re.fullmatch(r"\d{4}", word) for word in headings)
+    return "country" in headings and years and (marked or named) and not {"sex", "age"} & set(headings)
 
 
 LONG = Layout(

@@ -102,6 +102,14 @@ def _rows(file: Download, values: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(n=rows.n.mask(rows.n == "", rows.weighted), se=rows.se.mask(rows.lower != "", ""))
 
 
+def _countries(file: Download) -> "pd.Series[str]":
+    """The DHS's two letters for a country are not ISO's, so they only tell countries apart."""
+    if file.has("countryname"):
+        return file.get("countryname", to="area")
+    letters = file.get("dhscountrycode", "surveyid", to="area").str[:2]
+    return "DHS " + letters if letters.nunique() > 1 else file.under(None)
+
+
 def _records(file: Download) -> pd.DataFrame:
     pairs = file.get("indicator") + "\n" + file.get("indicatorid")
     indicators = each_distinct(pairs, lambda pair: _indicator(*pair.split("\n")))
@@ -111,7 +119,7 @@ def _records(file: Download) -> pd.DataFrame:
     survey = file.get("surveyyearlabel", "surveyname", "surveyyear", to="year")
     values = file.frame(
         indicator=indicators[file.cells.index],
-        country=file.get("countryname", "dhscountrycode", to="area") if file.has("countryname") else "",
+        country=_countries(file),
         survey=survey,
         source=file.get("surveyid", "surveyname") if file.has("surveyid", "surveyname") else survey,
         category=file.get("characteristiccategory"),

@@ -17,10 +17,10 @@ _INDICATORS = ("prevalence", "artcoverage", "incidence")
 def _areas(file: Download) -> dict[str, "pd.Series[str]"]:
     """A file of one area serves a study of one population, unless they are different countries."""
     places, areas = file.places(["areaname", "areaid"], ["areaid"]), file.get("areaid", to="area")
-    if areas.nunique() == len(file.names) == 1 and not is_among(places.iloc[0], file.names):
-        if not (country_code(areas.iloc[0].split("_")[0]) and country_code(file.names[0])):
-            warn(f"{file.file}: the rows of {places.iloc[0]} serve {file.names[0]}.")
-            places = file.under(None)
+    single = areas.nunique() == len(file.names) == 1 and not is_among(places.iloc[0], file.names)
+    if single and not (country_code(areas.iloc[0].split("_")[0]) and country_code(file.names[0])):
+        warn(f"{file.file}: the rows of {places.iloc[0]} serve {file.names[0]}.")
+        places = file.under(None)
     return {"place": places, "area": areas}
 
 

@@ -62,6 +62,7 @@ WORLD_BANK = Layout(
     lambda words, name: (
         "countryname" in words
         and bool(set(words) & {*_CODE, "seriesname"})
+        and not {"sex", "age"} & set(words)
         and ("value" in words or any(word[:4].isdigit() or word[2:].isdigit() for word in words))
     ),
     _arrange,

@@ -4,6 +4,7 @@ import pandas as pd
 
 from hivproj.errors import InputError
 from hivproj.io.labels import each_distinct
+from hivproj.io.notices import warn
 from hivproj.io.numbers import parse_numbers
 from hivproj.tables.layouts.layout import Download, Layout
 
@@ -27,14 +28,18 @@ def _age(start_and_span: str) -> str:
 
 
 def _choose_variant(file: Download) -> None:
-    """The estimates are all of the medium variant, so they serve any other."""
     variants, years = file.get("variant"), file.get("time")
     if (variants == "Medium").any():
         file.keep(variants == "Medium", variants, "variants than Medium")
-    elif variants.nunique() > 1 and len(years):
+    elif variants.nunique() > 1:
         raise InputError(
             f"{file.file}: it has the variants {', '.join(variants.unique()[:8])}. Choose one with "
             f'where = {{ Variant = "{variants.iloc[0]}" }} for this table.'
+        )
+    elif len(years) and years.min() > "2000":
+        warn(
+            f"{file.file}: the variant {variants.iloc[0]} starts in {years.min()}. The years before it are in the "
+            "variant Medium, which a second table in a list can give."
         )
 
 
