@@ -59,8 +59,11 @@ def _header(top: Rows, sought: Sought) -> int:
 
 def _spanning(above: list[str], header: list[str]) -> list[str]:
     """For each column, the label over it or to its left in the row above the header. A lone title is no label."""
-    cells = (above if any(above[1:]) else []) + [""] * len(header)
-    return list(itertools.accumulate(cells[: len(header)], lambda left, cell: cell or left))
+    labels = [""] * len(header)
+    for column, cell in enumerate(above[: len(header)] if any(above[1:]) else ()):
+        if cell:
+            labels[column:] = [cell] * (len(header) - column)
+    return labels
 
 
 def _is_note(row: list[str], header: list[str]) -> bool:
@@ -83,7 +86,8 @@ def _is_total(row: list[str], first_row: list[str]) -> bool:
 def _body(rows: dict[int, list[str]], header: list[str], path: Path) -> dict[int, list[str]]:
     """The rows without comments, repeats of the header, footnotes and a last row of totals."""
     rows = {n: row for n, row in rows.items() if row != header and not (row[0][:1] == "#" and _is_comment(row, header))}
-    starts = {row[0] for row in rows.values() if row[0] and 2 * _filled(row) > _filled(header)}
+    filled = _filled(header)
+    starts = {row[0] for row in rows.values() if row[0] and 2 * _filled(row) > filled}
     while rows:
         last = next(reversed(rows))
         if _is_note(rows[last], header) and rows[last][0] not in starts:  # or else it is a row that is cut short

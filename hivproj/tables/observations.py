@@ -16,7 +16,7 @@ from hivproj.io.schema import FIRST_YEAR, LAST_YEAR
 from hivproj.io.tables import Ragged
 from hivproj.io.text import folded
 from hivproj.tables.double_counting import finest, warn_of_double_counting
-from hivproj.tables.faults import LISTED, Fault, check, unknown
+from hivproj.tables.faults import LISTED, Fault, check, literal, unknown
 from hivproj.tables.joining import read_joined
 from hivproj.tables.layouts.layout import Misplaced
 from hivproj.tables.mapping import Wanted
@@ -110,7 +110,8 @@ def checked_rows(
     of_study = list(study_faults(rows, settings)) if settings else []
     usable = _usable(rows, [*missing, *of_study], texts.file) if texts.layout else np.ones(len(rows), bool)
     faults = [*texts.faults, *table_faults(rows), *missing, *of_study]
-    check(rows, ((faulty & usable, column, message) for faulty, column, message in faults), texts.headings)
+    advised = ((faulty & usable, c, message + literal(texts.advice.get(c, ""))) for faulty, c, message in faults)
+    check(rows, advised, texts.headings)
     return rows.loc[usable, [*COLUMNS, "file", "row"]].reset_index(drop=True)
 
 

@@ -23,6 +23,10 @@ from hivproj.tables.survey_design import Design, weighted_proportions
 from hivproj.tables.texts import Texts, is_empty
 
 _OCCASION = ("population", "site", "year", "kind", "source", "testing", "follow_up")
+_POOLING = {
+    "age": ' The groups are those of the setting ages, such as ages = ["15-49"].',
+    "sex": ' To pool the sexes, set columns = { sex = "" } and constants = { sex = "both" }.',
+}
 _EXACT_AGE = re.compile(r"(\d{1,3})([.,]\d*)?")
 _RESULTS = vocabulary(
     positive="true, yes, y, pos, reactive, infected, hiv positive, hiv1 positive, hiv2 positive, "
@@ -192,4 +196,4 @@ def tabulated(table: ObservationTable, people: PeopleTable, cells: pd.DataFrame,
     result = result.sort_values("age", key=lambda ages: ages.map(age_limits)).sort_values(keys[:-1], kind="stable")
     plain = table.model_copy(update={"percent": [], "decimal": None})
     headings = {column: texts.headings[column] for column in keys if column in texts.headings}
-    return Texts(result.assign(file=file).reset_index(drop=True), plain, file, ",", headings)
+    return Texts(result.assign(file=file).reset_index(drop=True), plain, file, ",", headings, advice=_POOLING)

@@ -1,5 +1,6 @@
 """Find a population's rows among those of many places."""
 
+import difflib
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -7,7 +8,8 @@ import pandas as pd
 
 from hivproj.errors import suggest
 from hivproj.io.countries import country_code
-from hivproj.io.text import folded
+from hivproj.io.notices import warn
+from hivproj.io.text import folded, keyword
 
 Populations = Sequence[Sequence[str]]  # each by its names, in order of preference
 
@@ -27,6 +29,19 @@ def rows_of(rows: pd.DataFrame, names: Sequence[str], column: str = "population"
             if (wanted := key(name)) and (same := [place for place in places if key(place) == wanted]):
                 return rows[rows[column].isin(same)]
     return rows[rows[column] == ""]
+
+
+def warn_of_near_misses(left_out: pd.DataFrame, names: Sequence[str], column: str) -> None:
+    """Of rows that are taken as another place's, but have no name or nearly one of these."""
+    wanted = [word for word in map(keyword, names) if len(word) > 3]
+    for row in left_out.drop_duplicates(column)[:5000].itertuples():
+        place = getattr(row, column)
+        near = any(word in keyword(place) for word in wanted) or difflib.get_close_matches(
+            keyword(place), wanted, 1, 0.85
+        )
+        if not place or (near and not country_code(place)):
+            which = f"of {place!r}" if place else "with no place"
+            warn(f"{row.file}, row {row.row}: the rows {which} are left out. If they are the study's, mend the name.")
 
 
 def no_row_for(names: Sequence[str], places: Sequence[str], column: str, key: str = "") -> str:

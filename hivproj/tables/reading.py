@@ -20,7 +20,7 @@ from hivproj.tables import headings as own
 from hivproj.tables import layouts
 from hivproj.tables.filters import kept, maybe_wanted, passes
 from hivproj.tables.mapping import Wanted, mapped, relabel
-from hivproj.tables.places import is_among, no_row_for, rows_of
+from hivproj.tables.places import is_among, no_row_for, rows_of, warn_of_near_misses
 from hivproj.tables.source import TableSource
 from hivproj.tables.texts import Texts, is_empty
 from hivproj.tables.unused_columns import refuse_look_alikes, report_unused
@@ -115,7 +115,9 @@ def _of_wanted_places(texts: Texts, wanted: Wanted, by_where: bool) -> pd.DataFr
     if (len(rows) and len(places) < 2) if of_one else not names:
         return rows
     chosen = [row for population in wanted.populations for row in rows_of(rows, population, kind.place).index]
-    rows = rows[rows.index.isin(chosen)]
+    rows, left_out = rows[rows.index.isin(chosen)], rows[~rows.index.isin(chosen)]
+    if matched and not texts.layout:
+        warn_of_near_misses(left_out, names, kind.place)
     if of_one and (not names or rows[kind.place].nunique() > 1):
         raise InputError(
             f"{texts.file}: it is of several places, and must be of one. Choose it with "

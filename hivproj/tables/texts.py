@@ -44,6 +44,7 @@ class Texts:
     summed: Sequence[str] = ()  # the columns whose cells may be several numbers to add up
     wide: bool = False
     layout: str = ""  # the published one that it was read as
+    advice: Mapping[str, str] = field(default_factory=dict)  # by column, how a remedy is followed in such a table
     faults: list[Fault] = field(default_factory=list)  # of the cells that could not be read
 
     def fault(self, faulty: "np.ndarray | pd.Series[bool]", column: str, message: str) -> None:

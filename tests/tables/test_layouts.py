@@ -62,7 +62,9 @@ def test_a_download_of_the_wrong_indicator(tmp_path):
     files = {"t.csv": text.replace("SH.HIV.ARTC.ZS", "SH.DYN.AIDS.ZS")}
     with pytest.raises(InputError, match=r"World Bank's indicators, with no coverage"):
         study(tmp_path, "DRC", files=files, treatment="t.csv")
-    inputs = study(tmp_path, "DRC", observations={"file": "t.csv", "constants": {"n": 500}})
+    with pytest.raises(InputError, match="no sample size") as error:
+        study(tmp_path, "DRC", observations="t.csv")
+    inputs = study(tmp_path, "DRC", observations={"file": "t.csv", **advised(error.value)})
     assert listed(inputs, "year", "age", "prevalence") == [[2004, "15-49", 0.01], [2005, "15-49", 0.04]]
 
 

@@ -86,6 +86,18 @@ def test_results_are_joined_to_interviews_and_nobody_is_stored(tmp_path):
         tabulate(tmp_path, "PR.DTA", **keys | {"join": {"file": "AR.SAV", "on": {"hv001": "hivclust"}}})
 
 
+def test_the_remedies_for_a_model_with_no_sexes_and_ages(tmp_path):
+    table = {"file": write(PEOPLE, tmp_path, "people", "csv"), "constants": SETTINGS["constants"]}
+    with pytest.raises(
+        InputError, match=r'(?s)ages = \["15-49"\].*columns = { sex = "" } and constants = { sex = "both" }'
+    ):
+        study(tmp_path, model="epp", observations=table)
+    table |= {"ages": ["15-49"], "columns": {"sex": ""}, "constants": table["constants"] | {"sex": "both"}}
+    adults = PEOPLE[PEOPLE.age < 50].dropna()
+    ((share,),) = listed(study(tmp_path, model="epp", observations=table), "prevalence")
+    assert share == pytest.approx(np.average(adults.result, weights=adults.weight))
+
+
 def test_codes_are_not_guessed(tmp_path):
     file = write(PEOPLE.replace({"result": {0: 2}}).astype({"result": "Int64"}), tmp_path, "people", "csv")
     with pytest.raises(InputError, match="column result: '2' is no result of a test") as error:

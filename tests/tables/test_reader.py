@@ -2,6 +2,7 @@
 
 import gzip
 import itertools
+import re
 import zipfile
 from typing import ClassVar
 
@@ -111,6 +112,12 @@ def test_only_the_rows_of_the_studys_places_are_checked(tmp_path):
     assert treatment(tmp_path, text, "Eswatini") == [["Swaziland", 2004, 0.02]]
     with pytest.raises(InputError, match="row 2: 5 cells under 4 headings"):
         treatment(tmp_path, text, "Eswatini", "KOR")
+
+
+def test_rows_that_may_be_the_studys_are_not_left_out_in_silence(tmp_path, caplog):
+    text = "country,year,percent\nNiger,2004,1\n,2005,2\nNiger<br>,2006,3\nNigeria,2004,9\n"
+    assert treatment(tmp_path, text, "Niger") == [["Niger", 2004, 0.01]]
+    assert re.findall(r"row (\d): the rows .* are left out", caplog.text) == ["3", "4"]
 
 
 def test_published_cells_in_observations(tmp_path, caplog):

@@ -29,6 +29,7 @@ LAYOUTS = (
     naomi.ANC,
 )
 HEADINGS = frozenset(keyword(heading) for layout in LAYOUTS for heading in layout.headings.split(","))
+_NO_SIZE = " Download it with its limits or its numbers tested or, in a study, assume one: constants = { n = 1000 }."
 _HOLDS = {
     "treatment": ("coverage", "eligible_coverage", "people"),
     "observations": ("prevalence", "positive"),
@@ -96,7 +97,7 @@ def arranged(
     numbers = [column for column in kind.numbers if column in rows]
     summed = [column for column in numbers if rows[column].str.contains(PLUS, regex=False).any()]
     texts = Texts(rows.fillna(""), table, download.file, cells.attrs["separator"], download.titles, summed)
-    return dataclasses.replace(texts, wide=True, layout=layout.title), download.used
+    return dataclasses.replace(texts, wide=True, layout=layout.title, advice={"n": _NO_SIZE}), download.used
 
 
 def described(layout: Layout, texts: Texts) -> None:
