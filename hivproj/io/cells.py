@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -39,8 +39,7 @@ class Sought(NamedTuple):
 class Contents(NamedTuple):
     rows: dict[int, list[str]]  # by their number in the file
     separator: str = ""
-    headed: bool = False  # whether the format makes the first row the header, and every other one a row of data
-    codes: Mapping[str, Mapping[str, str]] = {}  # by heading, the label that stands for each code in the cells
+    headed: bool = False  # whether the first row is known to be the header, and every other one to be data
 
 
 def cell_text(value: Any, per_cent: bool = False) -> str:

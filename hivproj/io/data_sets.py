@@ -10,7 +10,7 @@ import pandas as pd
 
 from hivproj.errors import InputError
 from hivproj.io import limits
-from hivproj.io.cells import Contents, Sought, cell_text
+from hivproj.io.cells import Sought, cell_text
 from hivproj.io.notices import note
 from hivproj.io.text import clean, decode
 
@@ -88,7 +88,7 @@ def _json(stream: IO[bytes], place: object, sought: Sought, kind: str) -> dict[s
     content = stream.read()
     limits.table_within(content.count(b"{") - 2, 0, content.count(b","), place)
     found = json.loads(decode(content, place, sought.encoding))
-    if isinstance(found, dict) and found.get("TotalPages", 1) > 1:
+    if isinstance(found, dict) and int(found.get("TotalPages", 1)) > 1:
         raise InputError(f"{place}: this is one page of {found['TotalPages']}. Download it with a larger perpage.")
     records = found.get("Data", found.get("data")) if isinstance(found, dict) else found
     if not (isinstance(records, list) and all(isinstance(record, dict) for record in records)):
@@ -97,7 +97,7 @@ def _json(stream: IO[bytes], place: object, sought: Sought, kind: str) -> dict[s
     return {name: Column([cell_text(record.get(name)) for record in records]) for name in names}
 
 
-def _texts(column: Column) -> tuple[list[str], dict[str, str]]:
+def _texts(column: Column) -> tuple[np.ndarray, dict[str, str]]:
     """The cells, with labels in place of codes, and the label of each code. Codes that share a label stay apart."""
     labels = {cell_text(np.asarray(code).item()): clean(str(label)) for code, label in column.labels.items()}
     shared = pd.Series(labels, dtype=object).duplicated(keep=False)
@@ -105,11 +105,11 @@ def _texts(column: Column) -> tuple[list[str], dict[str, str]]:
     values = column.values.tolist() if hasattr(column.values, "tolist") else column.values
     positions, distinct = pd.factorize(np.fromiter(values, object, len(values)))
     texts = (clean(value) if isinstance(value, str) else cell_text(value) for value in distinct)
-    return np.array([*(labels.get(text, text) for text in texts), ""], object)[positions].tolist(), labels
+    return np.array([*(labels.get(text, text) for text in texts), ""], object)[positions], labels
 
 
-def read_data_set(stream: IO[bytes], place: object, sought: Sought, kind: str) -> Contents:
-    """Rows are numbered from 1, as these programs number them."""
+def read_data_set(stream: IO[bytes], place: object, sought: Sought, kind: str) -> pd.DataFrame:
+    """The cells as text, with rows numbered from 1 as these programs do. `attrs` has the `codes`, by heading."""
     if kind == "RData":
         raise InputError(f"{place}: this is a workspace of R. Save the one data frame with saveRDS.")
     try:
@@ -117,11 +117,14 @@ def read_data_set(stream: IO[bytes], place: object, sought: Sought, kind: str) -
             warnings.simplefilter("ignore")  # about classes and attributes that have no bearing on the values
             columns = {"rds": _rds, "JSON": _json}.get(kind, _readstat)(stream, place, sought, kind)
         texts = {clean(name): _texts(column) for name, column in columns.items()}
-        rows = list(map(list, zip(*(cells for cells, _ in texts.values()), strict=True)))
+        cells = pd.DataFrame({name: own for name, (own, _) in texts.items()}, dtype=object)
     except InputError:
         raise
     except Exception as error:  # the libraries raise whatever their parsing runs into
         raise InputError(f"{place}: this {kind} file cannot be read ({error}). Save it again, or as CSV.") from None
-    limits.table_within(len(rows), 0, len(rows) * len(texts), place)
-    codes = {name: labels for name, (_, labels) in texts.items() if labels}
-    return Contents(dict(enumerate([list(texts), *rows])), ",", headed=True, codes=codes)
+    limits.table_within(len(cells), 0, cells.size, place)
+    cells = cells.set_axis(cells.index + 1)[(cells.to_numpy() != "").any(axis=1)]
+    if cells.empty:
+        raise InputError(f"{place}: it has no rows. Add at least one.")
+    cells.attrs = {"codes": {name: labels for name, (_, labels) in texts.items() if labels}}
+    return cells

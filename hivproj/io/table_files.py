@@ -9,6 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
+import pandas as pd
+
 from hivproj.errors import InputError
 from hivproj.io import limits
 from hivproj.io.archives import DAMAGE, Archive
@@ -32,7 +34,10 @@ _FORMATS = {
     "JSON": rb'(\xef\xbb\xbf)?\s*\[?\s*\{\s*"',
 }
 _TABLE_NAME = re.compile(r"\.(csv|tsv|dta|z?sav|rds|xlsx?|ods|json)$", re.IGNORECASE)
-_TOO_LARGE = "Check that this is the right file, and keep only what is needed."
+_TOO_LARGE = (
+    "Check that this is the right file, and keep only what is needed. A published table may be larger, if a study "
+    "names it and so wants only some of its places."
+)
 
 
 def _whole(start: bytes, stream: IO[bytes], most: int, what: str, place: object) -> io.BytesIO:
@@ -63,7 +68,7 @@ def _workbook(content: bytes, place: object, sought: Sought, kind: str) -> Conte
     return Contents(dict(enumerate(read(content, place, sought), 1)))
 
 
-def _zipped(stream: IO[bytes], place: object, sought: Sought, depth: int) -> Contents:
+def _zipped(stream: IO[bytes], place: object, sought: Sought, depth: int) -> Contents | pd.DataFrame:
     archive = Archive(stream, place, limits.STREAMED_BYTES)
     if "[Content_Types].xml" in archive.names or "content.xml" in archive.names:
         stream.seek(0)
@@ -76,7 +81,9 @@ def _zipped(stream: IO[bytes], place: object, sought: Sought, depth: int) -> Con
         return _contents(member, place, sought, None, depth + 1)
 
 
-def _contents(stream: IO[bytes], place: object, sought: Sought, size: int | None, depth: int) -> Contents:
+def _contents(
+    stream: IO[bytes], place: object, sought: Sought, size: int | None, depth: int
+) -> Contents | pd.DataFrame:
     """`size` is that of a file on disk, and `depth` counts the packings that have been opened."""
     limits.within(depth, 2, "archives inside one another", place, "Unpack the table.")
     start = stream.read(_START)
@@ -86,7 +93,7 @@ def _contents(stream: IO[bytes], place: object, sought: Sought, size: int | None
         return rows
     in_part = unpack or kind == "zip" or (kind in ("Stata", "SPSS", "rds") and sought.named_columns)
     if size:
-        remedy = _TOO_LARGE + " Or, in a study, name its columns." * (kind in ("Stata", "SPSS") and not in_part)
+        remedy = _TOO_LARGE + " So may a survey, if the study names its columns." * (kind in ("Stata", "SPSS"))
         limits.within(size, limits.LARGE_FILE_BYTES if in_part else limits.FILE_BYTES, "bytes", place, remedy)
     if size and in_part and kind != "rds":
         stream.seek(0)
@@ -111,6 +118,7 @@ def _contents(stream: IO[bytes], place: object, sought: Sought, size: int | None
     return read_data_set(stream, place, sought, kind)
 
 
-def read_contents(path: Path, sought: Sought) -> Contents:
+def read_contents(path: Path, sought: Sought) -> Contents | pd.DataFrame:
+    """Rows among which the table is yet to be found, or the table itself if the format names its columns."""
     with opened(path) as stream:
         return _contents(stream, path, sought, path.stat().st_size, 0)

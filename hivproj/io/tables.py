@@ -1,8 +1,11 @@
 """Read a table as text, and find it among its titles and notes."""
 
+import contextlib
+import gc
 import itertools
 import re
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -132,6 +135,19 @@ def _found(rows: dict[int, list[str]], path: Path, sought: Sought) -> tuple[list
     return header, groups, rows
 
 
+@contextlib.contextmanager
+def _uncollected() -> Iterator[None]:
+    """A million rows hold no garbage, yet the collector would search them again and again as they are made."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+@_uncollected()
 def find_table(path: Path, sought: Sought) -> tuple[pd.DataFrame, Ragged]:
     """The cells of a table as clean text, under the file's headings and indexed by their row; and the rows left out.
 
@@ -139,6 +155,9 @@ def find_table(path: Path, sought: Sought) -> tuple[pd.DataFrame, Ragged]:
     are the labels that span some headings; and the `codes` behind the labels in the cells of a Stata, SPSS or R file.
     """
     contents = read_contents(path, sought)
+    if isinstance(contents, pd.DataFrame):
+        contents.attrs |= {"file": str(path), "separator": ",", "groups": {}}
+        return contents, Ragged(str(path), len(contents.columns), {})
     rows = {number: row for number, row in contents.rows.items() if any(row)}
     if not rows:
         raise InputError(f"{path}: the file is empty. Give it a header and at least one row.")
@@ -160,7 +179,7 @@ def find_table(path: Path, sought: Sought) -> tuple[pd.DataFrame, Ragged]:
         headings[column] += f" ({repeats[heading]})" * (repeats[heading] > 1)
     cells = cells[list(headings)].set_axis(list(headings.values()), axis=1)
     spanned = {heading: groups[c] for c, heading in headings.items() if groups[c] not in ("", header[c])}
-    cells.attrs = {"file": str(path), "separator": contents.separator, "groups": spanned, "codes": contents.codes}
+    cells.attrs = {"file": str(path), "separator": contents.separator, "groups": spanned, "codes": {}}
     return cells, ragged
 
 

@@ -73,8 +73,8 @@ def _preferred(
     """Among headings of one meaning, age groups come before ages, and the standard name before the others."""
     if len({folded(unnumbered(heading, cells)) for heading in rivals}) < len(rivals):
         # A life table in capitals or in lower case has two columns lx, of which the first starts at the radix.
-        survivors = column in ("lx", "Lx") and len(rivals) == 2 and cells[rivals[0]].iloc[0] != cells[rivals[1]].iloc[0]
-        return rivals[:1] if survivors else rivals
+        radix = [bool(re.fullmatch("1[0., ]*", cell)) for heading in rivals for cell in cells[heading][:1]]
+        return rivals[:1] if column in ("lx", "Lx") and radix == [True, False] else rivals
     if column == table.KIND.place and table.KIND.of_other_places:
         matching = [heading for heading in rivals if _names_any(cells[heading], names)]
         filters = [heading_named(cells, name) for name in table.where]

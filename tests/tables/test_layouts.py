@@ -118,6 +118,8 @@ CASCADE = "Treatment cascade_People living with HIV receiving ART"
          ["0-14", "coverage", 0.01, 0.975]),
         (f"{CASCADE} (#)_Population Adults (15+) (1)", "Country,2010,2011\nKenya,90 ,110 000 \n",
          ["15+", "people", 90, 110_000]),
+        (f"{CASCADE} (%)_Population_ All ages".replace(" ", "_"), SHEET + "Kenya,1,0,2,,4,3,5,\n",
+         ["", "coverage", 0.01, 0.04]),
         ("renamed", SHEET + "Kenya,1,0,2,,4,3,5,\n", ["", "coverage", 0.01, 0.04]),
         (
             "Treatment cascade_Testing and treatment cascade - All ages",

@@ -73,6 +73,7 @@ LIFE_TABLES = {
     "lx in capitals": table("LX", range(101), survivors),
     "qx": table("q(x)", ABRIDGED, lambda sex, i: 1 - survivors(sex, np.diff(ABRIDGED)[i]) if i < 21 else ""),
     "Lx": table("nLx", ABRIDGED, lived),
+    "both in lower case": table("lx,lx", ABRIDGED, lambda s, i: f"{1e5 * survivors(s, ABRIDGED[i]):g},{lived(s, i)}"),
     "Lx in lower case": table("nlx", ABRIDGED, lived),
 }
 
@@ -153,6 +154,7 @@ REFUSED = {
     "either mark": ({"population": table("pop", LABELS, lambda *_: "1.234").replace(",", ";")}, r"'1.234' may have"),
     "deaths per 1000": ({"mortality": table("mx", ABRIDGED, lambda *_: 20)}, r"age 0: .*multiply_by = 0.001"),
     "no measure": ({"mortality": table("rate", ABRIDGED, lambda *_: 0.02)}, r"does not say what its values are"),
+    "two of Lx": ({"mortality": table("Lx,Lx", ABRIDGED, lambda *_: "95000,91000")}, r"'Lx \(2\)' could each be Lx"),
     "survivors rise": ({"mortality": table("lx", ABRIDGED, lambda _, i: 1 + i)}, r"age 1: the survivors lx rise"),
     "births per 1000": (changed("fertility", "0.27", "270"), r"age 20: .*\(per 1000\)"),
     "few mothers": (changed("fertility", "45-49,0.05\n", ""), r"must cover ages 15 to 49"),

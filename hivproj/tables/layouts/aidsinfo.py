@@ -82,7 +82,7 @@ def _long(file: Download) -> pd.DataFrame:
     sex, age, part = (groups[file.cells.index].str[i] for i in range(3))
     value, shown = file.get("datavalue"), file.get("formatted")
     if wanted == "coverage":  # an estimate may be above 100, and is then published as a bound
-        value = value.mask((parse_numbers(value, ".").values > 100) & shown.str.startswith(">"), shown)
+        value = value.mask(parse_numbers(value, ".").values > 100, shown.where(shown.str.startswith(">"), ">98"))
     rows = file.frame(
         place=file.places(["area"], ["areaid"]),
         area=file.get("areaid", to="area"),
@@ -99,8 +99,11 @@ def _long(file: Download) -> pd.DataFrame:
 def _from_name(file: Download, years: Collection[str]) -> tuple[str, str]:
     """The standard column and the subgroup, which only the name of a data sheet's file tells."""
     if match := _FILE_NAME.fullmatch(PurePath(file.name).stem):
-        indicator, _, group = match[1].partition(" - ")
-        if (column := _indicator(indicator)) or match[2]:
+        title, _, group = match[1].partition(" - ")
+        column = next((column for word, column in _INDICATORS.items() if keyword(title).endswith(word)), "")
+        if column == "people" and not re.search("#|Number", title):
+            column = "coverage" if "%" in title else "unsaid"
+        if column != "unsaid" and (column or match[2]):
             own = match[2] if match[2] and keyword(match[2]) not in ("all", "total") else group
             return column, f"{own} {'' if 'age' in keys_in(own)[0] else group}".strip()
     if not (column := file.table.measure or ""):

@@ -3,7 +3,7 @@
 import functools
 import re
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ from hivproj.io.text import words
 from hivproj.tables.headings import unnumbered
 from hivproj.tables.layouts.layout import Download, Layout
 from hivproj.tables.places import is_among
+from hivproj.tables.texts import is_empty
 
 _WHO = r"(young )?(women and men|women|men|general population|people|adults|respondents)(?: (?:aged? )?(\d\d) (\d\d))?"
 _ON_ART = r"(?:who are )?(?:currently )?(?:on|receiving|taking) (?:art|arvs?|antiretroviral\w*(?: therapy| treatment)?)"
@@ -70,7 +71,7 @@ def _people(category: str, label: str, total: str) -> tuple[str, str] | None:
 
 def _rows(file: Download, values: pd.DataFrame) -> pd.DataFrame:
     """From one row for each value of an `indicator`, to one with the error and the size beside each estimate."""
-    found: dict[tuple[str, ...], dict[str, object]] = {}
+    found: dict[tuple[str, ...], dict[str, Any]] = {}
     others = []
     for one in values[values.value != ""].itertuples():
         kind, sex, total, part = one.indicator
@@ -86,10 +87,10 @@ def _rows(file: Download, values: pd.DataFrame) -> pd.DataFrame:
             row["unstated"] = words(one.label) == "total"
             row |= {c: cell for c in ("n", "weighted", "lower", "upper") if (cell := getattr(one, c, ""))}
     file.left_out(others, "breakdowns than by age, region and residence")
-    rows = pd.DataFrame([row for row in found.values() if "row" in row], dtype=object)
+    blank = dict.fromkeys(("n", "weighted", "lower", "upper", "se"), "")
+    rows = pd.DataFrame([blank | row for row in found.values() if "row" in row], dtype=object)
     if rows.empty:
         return file.frame()
-    rows = rows.fillna("").assign(**{c: "" for c in ("n", "weighted", "lower", "upper", "se") if c not in rows})
     # Beside a total for ages 15-49, a plain one takes in older men too.
     same = rows.sort_values("unstated", kind="stable").duplicated(["place", "area", "source", "kind", "sex", "age"])
     rows = rows[~same.sort_index()].astype({"row": int})
@@ -130,6 +131,8 @@ def _records(file: Download) -> pd.DataFrame:
         lower=file.get("cilow"),
         upper=file.get("cihigh"),
     )
+    for column in ("value", "n", "weighted", "lower", "upper"):
+        values[column] = values[column].mask(is_empty(values[column]), "")
     return _rows(file, values)
 
 
