@@ -37,7 +37,7 @@ def test_a_long_table_goes_on_in_further_sheets(tmp_path, monkeypatch):
     monkeypatch.setattr(workbook, "SHEET_ROWS", 4)
     table = pd.DataFrame({"year": range(10), "mean": np.arange(10) / 8})
     workbook.write_workbook({"estimates": table}, {}, tmp_path / "r.xlsx")
-    sheets = pd.read_excel(tmp_path / "r.xlsx", sheet_name=None)
+    sheets = pd.read_excel(tmp_path / "r.xlsx", sheet_name=None, engine="openpyxl")
     assert list(sheets) == ["estimates", "estimates 2", "estimates 3"]
     pd.testing.assert_frame_equal(pd.concat(sheets.values(), ignore_index=True), table, check_dtype=False)
 
@@ -65,7 +65,10 @@ def test_names_of_populations_stay_text(tmp_path):
     assert_names_stay_text(tmp_path, out, "estimates", "population")
     assert (out / "figures/prevalence.png").read_bytes().startswith(b"\x89PNG")
     assert (out / "figures/prevalence.pdf").read_bytes().startswith(b"%PDF")
-    stored, written = pd.read_excel(out / "results.xlsx", "estimates"), pd.read_csv(out / "estimates.csv")
+    stored, written = (
+        pd.read_excel(out / "results.xlsx", "estimates", engine="openpyxl"),
+        pd.read_csv(out / "estimates.csv"),
+    )
     np.testing.assert_allclose(stored["mean"], written["mean"], rtol=1e-9)
 
 
