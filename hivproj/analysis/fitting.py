@@ -16,6 +16,7 @@ import hivproj
 from hivproj.analysis.run import Run
 from hivproj.engine import compute
 from hivproj.errors import InputError, suggest
+from hivproj.inference.joining import joined
 from hivproj.inference.methods import METHODS
 from hivproj.inference.result import Posterior, Progress, silent
 from hivproj.study.study import Study, check_seed, load, model_of
@@ -58,6 +59,31 @@ def _with_warnings(posterior: Posterior, rows: pd.DataFrame) -> Posterior:
     return dataclasses.replace(posterior, message=f"{warning} {posterior.message}")
 
 
+def _sampled(
+    study: Study, method: Callable[..., Posterior], seed: int, progress: Progress, options: dict[str, Any]
+) -> Posterior:
+    """Independent populations are fitted apart, since the work of a fit grows much faster than its parameters."""
+    inputs, parts = model_of(study).inputs, {}
+    apart = inputs.settings.apart(inputs)
+    problems = [Study(part).problem for part, _ in apart]
+    if not apart or not all(problem.priors for problem in problems):
+        return method(study.problem, seed=seed, progress=progress, **options)
+    seeds = np.random.SeedSequence(seed).generate_state(len(apart)).tolist()
+    for (part, names), problem, own_seed in zip(apart, problems, seeds, strict=True):
+        (population,) = part.settings.populations
+        problem = dataclasses.replace(problem, priors={names[own]: prior for own, prior in problem.priors.items()})
+        elsewhere = set(study.parameter_names) - set(problem.priors)
+        own = (
+            {"start": {k: v for k, v in options["start"].items() if k not in elsewhere}} if options.get("start") else {}
+        )
+
+        def told(text: str, population: str = population) -> None:
+            progress(f"{population}, {text}")
+
+        parts[population] = method(problem, seed=own_seed, progress=told, **options | own)
+    return joined(parts, study.parameter_names)
+
+
 def fit(
     study: Study | str | os.PathLike[str],
     method: str | None = None,
@@ -84,7 +110,7 @@ def fit(
     method, function = choose_method(study, method, options)
     study, later = (study, None) if through is None else _split(study, through)
     start = time.perf_counter()
-    posterior = function(study.problem, seed=seed, progress=progress, **options)
+    posterior = _sampled(study, function, seed, progress, options)
     return Run(
         **vars(_with_warnings(posterior, model_of(study).inputs.observations)),
         study=study,

@@ -10,7 +10,9 @@ from hivproj.study.study import Study, model_of
 def _structure(study: Study) -> tuple[Any, Any]:
     stored = model_of(study).inputs.to_json()
     beside = ("parameters", "title", "observations", "method")
-    return {key: value for key, value in stored["settings"].items() if key not in beside}, stored["rates"]
+    return {key: value for key, value in stored["settings"].items() if key not in beside}, repr(
+        [stored["rates"], stored.get("arrays")]
+    )
 
 
 def _source(parameters: Parameters, name: str) -> str | float:

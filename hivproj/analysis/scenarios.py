@@ -71,7 +71,10 @@ def _broad(series: Iterator[Series]) -> Iterator[Series]:
 
 def _tables(without: Model, changed: Model, draws: Floats, name: str, until: int) -> list[pd.DataFrame]:
     """What is averted, the scenario and the baseline of one population. Each draw is compared with itself."""
-    years, names = range(without.first_year(name), until + 1), list(dict.fromkeys([*_COMPARED, *_AVERTED]))
+    years, names = (
+        range(without.first_year(name), until + 1),
+        [n for n in dict.fromkeys([*_COMPARED, *_AVERTED]) if n in without.indicator_names],
+    )
     before, after = (list(_broad(model.indicators(draws, name, years, names))) for model in (without, changed))
     totals: dict[str, Any] = dict.fromkeys(_AVERTED, 0)
     averted = []
@@ -102,7 +105,7 @@ def scenario(
     until = int(max(change.start for change in file.changes)) + _YEARS_AHEAD if until is None else until
     check_until(model, until)
     named = {change.population for change in file.changes}
-    populations = [name for name in model.populations if named & {name, None}]
+    populations = [name for name in model.populations if named & {name, None} or name == model.inputs.settings.total]
     each = compute.in_threads(lambda name: _tables(model, changed, run.draws, name, until), populations)
     averted, estimates, baseline = (pd.concat(tables, ignore_index=True) for tables in zip(*each, strict=True))
     assumptions = [*(change.in_words() for change in file.changes), *model.about_changes(), *model.assumptions(until)]

@@ -30,18 +30,23 @@ def init(
     source: Annotated[
         Path | None, typer.Option("--from", metavar="FILE", help="A Spectrum file (.PJNZ), or an observation table.")
     ] = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="NAME", help="With --from: the model. [default: the one that suits the file]")
+    ] = None,
 ) -> None:
     """Write a commented study to edit: an example, or one made from your own file."""
     from hivproj.study.first_study import command_for, write_study
 
     if example is not None and source is not None:
         raise InputError("--example and --from each name a starting point. Keep one of the two.")
+    if model is not None and source is None:
+        raise InputError("--model goes with --from. An example has its own model.")
     with whole_folder(folder, overwrite=True) as new:
         if source is None:
             _copy_example(example or "east-africa", new)
             command = command_for((new / "study.toml").read_text(encoding="utf-8"))
         else:
-            command = write_study(source, new)
+            command = write_study(source, new, model)
         for path in sorted(new.iterdir()):
             existing = folder / path.name
             if (

@@ -12,6 +12,7 @@ SEXES = ("female", "male")
 FEMALE, MALE = 0, 1
 WIDTH = 5  # years in an age group, and in a period
 GROUPS = 17
+AGES = 81  # single years, from 0 to 80+
 STARTS = WIDTH * np.arange(GROUPS)
 LABELS = (*(f"{start}-{start + WIDTH - 1}" for start in STARTS[:-1]), f"{STARTS[-1]}+")
 FERTILE = slice(3, 10)  # 15-19 to 45-49

@@ -19,6 +19,9 @@ class VitalRates:
     fertility: Floats  # [period, age], births per woman per year
     sex_ratio: Floats  # [period], boys per girl
     migration: Floats  # [period, age, sex], net migrants per year
+    # Where they were given by single years of age, and a model asked for them
+    single_population: Floats | None = None  # [census, age, sex]
+    single_person_years: Floats | None = None  # [period, age, sex], for each birth
 
     def population_in(self, year: float) -> Floats:
         """[age, sex]: interpolated linearly between censuses."""

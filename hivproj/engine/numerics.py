@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import jax.scipy.special
 from jax import Array, lax
 from jax.typing import ArrayLike
 
@@ -35,7 +36,7 @@ def total(arrays: Sequence[Array]) -> Array:
     return sum(arrays[1:], arrays[0])
 
 
-def take(values: Array, index: Array) -> Array:
+def take(values: Array, index: ArrayLike) -> Array:
     """values[index] on the first axis, for indices known to be in range."""
     return jnp.asarray(values).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
@@ -54,6 +55,15 @@ def add_up(terms: Array) -> Array:
 def inside_unit_interval(p: Array) -> Array:
     """`p`, moved just inside (0, 1). NaN stays NaN."""
     return lax.clamp(SMALLEST_PROPORTION, p, 1 - SMALLEST_PROPORTION)
+
+
+@jax.custom_jvp
+def probit(p: Array) -> Array:
+    """The standard normal quantile, with a derivative that is quick to compile."""
+    return jax.scipy.special.ndtri(p)
+
+
+probit.defjvps(lambda tangent, z, _: tangent * math.sqrt(2 * math.pi) * jnp.exp(z * z / 2))
 
 
 def _polynomial(x: Array, coefficients: Sequence[float]) -> Array:

@@ -4,19 +4,34 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-from jax import Array
 from jax.experimental.xla_metadata import set_xla_metadata
 
 from hivproj.engine.compiling import OWN_OPTIONS
 
 
-def one_kernel(function: Callable[..., Array], *arguments: Any) -> Array:
+def one_kernel(function: Callable[..., Any], *arguments: Any) -> Any:
     """`function(*arguments)`, with a hint that changes its speed and not its value.
 
     On a CPU, XLA starts each operation of each step separately, which for arrays of 64 numbers takes twice as
     long as the arithmetic. It makes one kernel only of loops that it thinks small; this marks the call as such.
     """
-    result = jax.jit(function)(*arguments)
     if jax.default_backend() != "cpu" or not OWN_OPTIONS.get():  # the default options make fusions that it cannot hold
-        return result
-    return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+        return jax.jit(function)(*arguments)
+
+    def using_all(*arguments: Any) -> tuple[Any, list[jax.Array]]:
+        """XLA aborts on a kernel that has an argument which nothing reads."""
+        return function(*arguments), [leaf.ravel()[:1] for leaf in jax.tree.leaves(arguments)]
+
+    marked = set_xla_metadata(jax.jit(using_all)(*arguments), xla_cpu_small_call="true", inlineable="false")
+    return jax.lax.optimization_barrier(marked)[0]
+
+
+def one_kernel_unless_differentiated(function: Callable[[Any, Any], Any], varied: Any, fixed: Any) -> Any:
+    """`function(varied, fixed)` as one kernel. Its derivatives, by `varied` alone, are those of the plain function."""
+
+    @jax.custom_jvp
+    def whole(varied: Any, fixed: Any) -> Any:
+        return one_kernel(function, varied, fixed)
+
+    whole.defjvp(lambda at, along: jax.jvp(lambda varied: function(varied, at[1]), at[:1], along[:1]))
+    return whole(varied, fixed)

@@ -22,6 +22,8 @@ def summary(scenario: Scenario) -> pd.DataFrame:
     table = pd.DataFrame({"population": scenario.averted.population.unique()})
     for indicator, title in _AVERTED.items():
         rows = _totals(scenario.averted, indicator).query("year == @scenario.until")
+        if rows.empty:
+            continue  # a model that follows a known population has no deaths from other causes
         cells = rows[["q50", "q2.5", "q97.5"]].round().astype(int).to_numpy()
         table[f"{title} averted"] = ["{:,} ({:,} to {:,})".format(*row) for row in cells]
     return table

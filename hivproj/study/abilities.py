@@ -38,7 +38,7 @@ class Projectable(Ability):
 
 
 class TakesChanges(Ability):
-    """Its indicators include prevalence, incidence, new_infections, hiv_deaths and deaths, at the broad ages."""
+    """Its indicators include prevalence, incidence, new_infections and hiv_deaths, at the broad ages."""
 
     lacking = "takes no changes, so it has no scenarios"
 

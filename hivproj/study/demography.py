@@ -22,7 +22,7 @@ class Stable(Section):
     life_expectancy: LifeExpectancy
     tfr: float = Field(ge=0.5, le=15)
 
-    def read(self, folder: Path) -> VitalRates:
+    def read(self, folder: Path, single_ages: bool = False) -> VitalRates:
         return stable_rates(self.life_expectancy.female, self.life_expectancy.male, self.tfr)
 
 
@@ -30,7 +30,7 @@ class Wpp(Section):
     source: Literal["wpp2019"]
     country: Annotated[str, Field(coerce_numbers_to_str=True)]
 
-    def read(self, folder: Path) -> VitalRates:
+    def read(self, folder: Path, single_ages: bool = False) -> VitalRates:
         return read_wpp(self.country)
 
 

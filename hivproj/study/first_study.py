@@ -3,9 +3,10 @@
 import re
 import shutil
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 
-from hivproj.errors import InputError
+from hivproj.errors import InputError, suggest
 from hivproj.io import limits
 from hivproj.io.spectrum.archive import read_pjnz
 from hivproj.io.text import clean
@@ -15,11 +16,16 @@ from hivproj.study.starter import Starter
 from hivproj.tables.observations import read_observations
 
 
-def _starters() -> list[Starter]:
-    return [settings_class(model).starter for model in MODELS]
+def _starter(model: str | None, making: str, suits: Callable[[Starter], bool]) -> Starter:
+    """That of the model named, or else the first that suits the file."""
+    starters = {name: settings_class(name).starter for name in MODELS}
+    able = {name: own for name, own in starters.items() if getattr(type(own), making) is not getattr(Starter, making)}
+    if model is not None and model not in able:
+        raise InputError(f"hivproj init cannot write a study of the model {model!r}. {suggest(model, able)}")
+    return able[model] if model else next(filter(suits, able.values()))
 
 
-def _from_spectrum(source: Path, folder: Path) -> str:
+def _from_spectrum(source: Path, folder: Path, model: str | None) -> str:
     file = read_pjnz(source)
     years = file.demography.years
     text = (
@@ -27,10 +33,10 @@ def _from_spectrum(source: Path, folder: Path) -> str:
         f"{years[0]:g} to {years[-1]:g},\n# and are of {file.name} as a whole.\n"
         f"title = {quoted(file.name)}\n\n"
     )
-    return text + next(s for s in _starters() if s.suits_spectrum(file)).from_spectrum(file, folder)
+    return text + _starter(model, "from_spectrum", lambda own: own.suits_spectrum(file)).from_spectrum(file, folder)
 
 
-def _from_table(source: Path, folder: Path) -> str:
+def _from_table(source: Path, folder: Path, model: str | None) -> str:
     rows = read_observations(source)
     copy = "observations" + (source.suffix.lower() if re.fullmatch(r"\.[A-Za-z]{3,4}", source.suffix) else ".csv")
     shutil.copyfile(source, folder / copy)
@@ -48,7 +54,7 @@ file = "{copy}"
 # constants = {{ kind = "anc", age = "15-49" }}                # for columns that the file lacks
 # where = {{ year = {{ max = 2005 }} }}                          # the rows to keep
 """
-    study = next(s for s in _starters() if s.suits_table(rows)).from_table(tables, first_years)
+    study = _starter(model, "from_table", lambda own: own.suits_table(rows)).from_table(tables, first_years)
     return f"# From {clean(source.name)}. See how it is read with: hivproj check\n\n{study}"
 
 
@@ -57,8 +63,8 @@ def command_for(text: str) -> str:
     return "fit" if "observations" in tomllib.loads(text) else "project"
 
 
-def write_study(source: Path, folder: Path) -> str:
+def write_study(source: Path, folder: Path, model: str | None = None) -> str:
     """Fill an empty folder with a study and its tables, and return the command that runs it."""
-    text = (_from_spectrum if source.suffix.lower() in (".pjnz", ".zip") else _from_table)(source, folder)
+    text = (_from_spectrum if source.suffix.lower() in (".pjnz", ".zip") else _from_table)(source, folder, model)
     (folder / "study.toml").write_text(text, encoding="utf-8", errors="replace")
     return command_for(text)

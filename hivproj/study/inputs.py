@@ -28,6 +28,7 @@ class StudyInputs:
     settings: Settings
     observations: pd.DataFrame
     rates: dict[str, VitalRates]
+    arrays: dict[str, dict[str, np.ndarray]] = dataclasses.field(default_factory=dict)  # see `Settings.arrays`
 
     def with_rows(self, rows: pd.DataFrame) -> "StudyInputs":
         return dataclasses.replace(self, observations=rows.reset_index(drop=True))
@@ -45,10 +46,8 @@ class StudyInputs:
             "name": self.name,
             "settings": settings,
             "observations": {column: rows[column].tolist() for column in rows},
-            "rates": {
-                name: {key: np.asarray(value).tolist() for key, value in dataclasses.asdict(rates).items()}
-                for name, rates in self.rates.items()
-            },
+            "rates": {name: _listed(vars(rates)) for name, rates in self.rates.items()},
+            **({"arrays": {name: _listed(own) for name, own in self.arrays.items()}} if self.arrays else {}),
         }
 
     @classmethod
@@ -61,7 +60,14 @@ class StudyInputs:
         }
         observations = pd.DataFrame({"testing": "", **stored["observations"]})
         observations = observations[no_observations().columns].astype(no_observations().dtypes.to_dict())
-        return cls(stored["name"], file, parse_settings(stored["settings"], file), observations, rates)
+        arrays = {
+            name: {k: np.array(v, float) for k, v in own.items()} for name, own in stored.get("arrays", {}).items()
+        }
+        return cls(stored["name"], file, parse_settings(stored["settings"], file), observations, rates, arrays)
+
+
+def _listed(arrays: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: np.asarray(value).tolist() for key, value in arrays.items() if value is not None}
 
 
 def parse_settings(given: Mapping[str, Any], file: str) -> Settings:
@@ -97,10 +103,13 @@ def inputs_of(path: Path, given: Mapping[str, Any], rows_of: Callable[[Any], pd.
         settings = settings.with_files_read(path.parent)
         settings.chosen_parameters()
         rates = settings.vital_rates(path.parent)
+        arrays = settings.arrays(path.parent, rates)
     except InputError as error:
         raise InputError(f"{path}, {error}") from None
     observations = rows_of(settings) if settings.observations else no_observations()
-    return StudyInputs(study_name(path), str(path), settings.with_observations(observations), observations, rates)
+    return StudyInputs(
+        study_name(path), str(path), settings.with_observations(observations), observations, rates, arrays
+    )
 
 
 def study_name(path: Path) -> str:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,8 @@ from hivproj.engine.numerics import SMALLEST_PROPORTION
 from hivproj.inference.problem import Problem
 from hivproj.study.inputs import StudyInputs
 from hivproj.tables.observations import whole_sizes
+
+WITHOUT_HIV = "_without_hiv"  # ends the name of an indicator for the same people, had nobody been infected
 
 
 class Series(NamedTuple):
@@ -35,8 +37,8 @@ class TradeOff(NamedTuple):
 class Model(ABC):
     """`theta` is a NumPy array [draw, d] throughout; `rows` is a checked observation table."""
 
-    indicator_names: ClassVar[tuple[str, ...]]
-    headline: ClassVar[tuple[str, ...]]  # the indicators that a fit writes
+    indicator_names: tuple[str, ...]
+    headline: tuple[str, ...]  # the indicators that a fit writes
     density_of = "counts"  # evidences can be compared only if they are densities of the same thing
     smooth = True
 
@@ -86,6 +88,14 @@ class Model(ABC):
         """The earliest time that can be looked at, which need not be a whole year."""
         return self.first_year(population)
 
+    def reference(self) -> pd.DataFrame | None:
+        """Another model's results for the reports to draw: population, year, indicator, sex, age and `value`."""
+        return None
+
+    def as_simulated(self, rows: pd.DataFrame, shares: Floats) -> pd.DataFrame:
+        """The fitted rows, recast as counts with these proportions; here, just so."""
+        return rows
+
     def traded_off(self, theta: Floats) -> TradeOff | None:
         """Two parameters that the data tell only together, for the report."""
         return None
@@ -97,6 +107,10 @@ class Model(ABC):
     def evaluate(self, theta: Floats, rows: pd.DataFrame) -> tuple[Floats, Floats]:
         """Expected proportions [draw, row], and the log-likelihood of each unit that can be left out."""
         return compute.over_draws(type(self).by_row, theta, self.data(rows))
+
+    def expected(self, theta: Floats, rows: pd.DataFrame) -> Floats:
+        """The first part of `evaluate`, for a model that can give it more cheaply by itself."""
+        return self.evaluate(theta, rows)[0]
 
     def replicate(self, theta: Floats, rows: pd.DataFrame, expected: Floats, rng: np.random.Generator) -> Floats:
         """[draw, row]: proportions as they might be observed, around the `expected` ones. Here, from counts."""
@@ -117,13 +131,13 @@ class Model(ABC):
         self, theta: Floats, rows: pd.DataFrame, rng: np.random.Generator, expected: Floats | None = None
     ) -> tuple[Floats, Floats]:
         """Expected and replicated proportions, both [draw, row]. Pass `expected` if `evaluate` has given it already."""
-        return self.predictive(theta, rows, self.evaluate(theta, rows)[0] if expected is None else expected, rng)
+        return self.predictive(theta, rows, self.expected(theta, rows) if expected is None else expected, rng)
 
     def drawn_afresh(self, theta: Floats, rng: np.random.Generator) -> Floats:
         """[draw, row]: proportions that owe nothing to the observed ones, not even a clinic's effect."""
         rows = self.inputs.observations
         unfitted = type(self)(self.inputs.with_rows(rows.iloc[:0]))
-        return unfitted.replicate(theta, rows, self.evaluate(theta, rows)[0], rng)
+        return unfitted.replicate(theta, rows, self.expected(theta, rows), rng)
 
     def problem(self, kept: np.ndarray) -> Problem:
         """With only some rows counted. The shapes, and so the compiled code, are those of the whole study."""

@@ -7,6 +7,7 @@ DEFAULT_MODEL = "ccmpp"
 
 # The classes of the settings, which need no JAX, and of the model. `hivproj init` takes the first that suits a file.
 MODELS = {
+    "annual": ("hivproj.models.annual.settings:AnnualSettings", "hivproj.models.annual.model:Annual"),
     "epp": ("hivproj.models.epp.settings:EppSettings", "hivproj.models.epp.model:Epp"),
     "ccmpp": ("hivproj.models.ccmpp.settings:CcmppSettings", "hivproj.models.ccmpp.model:Ccmpp"),
     "bare-bones": (

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
+import numpy as np
 import pandas as pd
 from pydantic import field_validator
 
@@ -42,6 +43,8 @@ class Settings(Section):
     # that every model must pass add a table of clinics and surveys.
     small_study: ClassVar[dict[str, Any]] = {"populations": {"Town": {}}}
 
+    needs_single_ages: ClassVar[bool] = False  # of its demography
+
     model: str
     title: str = ""
     method: Method | None = None  # for a fit that names none
@@ -78,9 +81,20 @@ class Settings(Section):
         """These settings with the content of the model's own side files in place of their names."""
         return self
 
+    def arrays(self, folder: Path, rates: Mapping[str, VitalRates]) -> dict[str, dict[str, np.ndarray]]:
+        """For each population, the content of those side files that are too large to be held in the settings."""
+        return {}
+
     def with_observations(self, rows: pd.DataFrame) -> Self:
         """These settings with the defaults that depend on what was observed."""
         return self
+
+    def apart(self, inputs: Any) -> list[tuple[Any, dict[str, str]]]:
+        """Studies that share no estimated parameter and no row, and together are that of these `StudyInputs`.
+
+        Each comes with the whole study's name for every parameter of its own. The list is empty if there are none.
+        """
+        return []
 
     def chosen_parameters(self) -> Parameters:
         return Parameters.chosen(self.known_parameters(), self.parameters)
@@ -92,7 +106,9 @@ class Settings(Section):
             if population.demography is not None:
                 source = population.demography.model_dump_json()  # regions often share one
                 try:
-                    rates[name] = read[source] = read.get(source) or population.demography.read(folder)
+                    rates[name] = read[source] = read.get(source) or population.demography.read(
+                        folder, self.needs_single_ages
+                    )
                 except InputError as error:
                     raise InputError(f"key populations.{name}.demography: {error}") from None
         return rates

@@ -62,7 +62,7 @@ class Study:
                 raise InputError(f"{name} is {value:g}. Give a number from {low:g} to {high:g}.")
         check_seed(seed)
         shares = self._model.drawn_afresh(theta[None], np.random.default_rng(seed))[0]
-        return self._with(_observing(self._inputs.observations, shares))
+        return self._with(self._model.as_simulated(_observing(self._inputs.observations, shares), shares))
 
     def _with(self, rows: pd.DataFrame) -> "Study":
         return Study(self._inputs.with_rows(rows))

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from hivproj.demography.ages import FERTILE, LABELS, SEXES, Floats
+from hivproj.demography.ages import AGES, FERTILE, LABELS, SEXES, Floats
 from hivproj.io.results import write_csv
-from hivproj.io.spectrum.demography import AGES, SpectrumDemography
+from hivproj.io.spectrum.demography import SpectrumDemography
 
 # The keys of a population that name the files of `write_demography`.
 OWN_DEMOGRAPHY = """\
@@ -19,18 +19,18 @@ demography.migration = "migration.csv"
 """
 
 
-def _long(values: Floats, name: str, **axes: object) -> pd.DataFrame:
+def long_form(values: Floats, name: str, **axes: object) -> pd.DataFrame:
     return pd.Series(values.ravel(), pd.MultiIndex.from_product(axes.values(), names=axes), name=name).reset_index()
 
 
 def write_demography(given: SpectrumDemography, folder: Path) -> None:
     single = [*map(str, range(AGES - 1)), f"{AGES - 1}+"]
     tables = {
-        "population": _long(given.population, "population", year=given.census_years, age=single, sex=SEXES),
-        "mortality": _long(given.person_years, "Lx", year=given.years, age=single, sex=SEXES),
-        "fertility": _long(given.fertility, "fertility", year=given.years, age=LABELS[FERTILE]),
-        "sex-ratio": _long(given.sex_ratio, "sex_ratio", year=given.years),
-        "migration": _long(given.migrants, "migrants", year=given.years, age=LABELS, sex=SEXES),
+        "population": long_form(given.population, "population", year=given.census_years, age=single, sex=SEXES),
+        "mortality": long_form(given.person_years, "Lx", year=given.years, age=single, sex=SEXES),
+        "fertility": long_form(given.fertility, "fertility", year=given.years, age=LABELS[FERTILE]),
+        "sex-ratio": long_form(given.sex_ratio, "sex_ratio", year=given.years),
+        "migration": long_form(given.migrants, "migrants", year=given.years, age=LABELS, sex=SEXES),
     }
     for name, table in tables.items():
         write_csv(table, folder / f"{name}.csv")

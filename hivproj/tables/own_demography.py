@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag
 
 from hivproj.demography import life_tables
-from hivproj.demography.ages import FERTILE, GROUPS, SEXES, STARTS, WIDTH, Floats, close_at_80
+from hivproj.demography.ages import AGES, FERTILE, GROUPS, SEXES, STARTS, WIDTH, Floats, close_at_80
 from hivproj.demography.stable import SEX_RATIO
 from hivproj.demography.vital_rates import VitalRates
 from hivproj.errors import InputError
@@ -132,6 +132,16 @@ def _sex_ratio(schedule: Schedule, measure: str) -> Floats:
     return np.asarray(ratio)
 
 
+def _single(schedule: Schedule, measure: str) -> Floats:
+    """[single age]: people, or a life table's person-years for each birth. NaN if the table has other groups."""
+    values = schedule.values
+    if not np.array_equal(schedule.ages[:AGES], np.arange(AGES)) or measure not in ("population", "value", "Lx"):
+        return np.full(AGES, np.nan)
+    if measure == "Lx":
+        values = values * _person_years(schedule, measure)[0] / values[:WIDTH].sum()
+    return np.append(values[: AGES - 1], values[AGES - 1 :].sum())
+
+
 def _series(
     table: DemographicTable,
     folder: Path,
@@ -159,7 +169,7 @@ class OwnTables(Section):
     migration: DemographicTable | None = None
     sex_ratio: SexRatio = SEX_RATIO
 
-    def read(self, folder: Path) -> VitalRates:
+    def read(self, folder: Path, single_ages: bool = False) -> VitalRates:
         population = _series(self.population, folder, ["population"], _population)
         rates = [
             _series(self.mortality, folder, ["mx", "Lx", "lx", "qx"], _survival),
@@ -177,10 +187,14 @@ class OwnTables(Section):
         files = ", ".join(dict.fromkeys(PurePath(table.file).name for table in tables if table))
         first, last = population.years[[0, -1]]
         counted = "" if np.isnan(first) else f", with a population for {first:g}" + f" to {last:g}" * bool(last > first)
+        people = _series(self.population, folder, ["population"], _single) if single_ages else None
+        lived = _series(self.mortality, folder, ["mx", "Lx", "lx", "qx"], _single) if single_ages else None
         return VitalRates(
             f"that of the study's own tables ({files}){counted}",
             np.nan_to_num(population.years),
             population.values,
             edges,
             *(series.from_each(edges[:-1]) for series in rates),
+            people.values if people and np.isfinite(people.values).all() else None,
+            lived.from_each(edges[:-1]) if lived and np.isfinite(lived.values).all() else None,
         )

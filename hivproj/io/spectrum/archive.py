@@ -8,6 +8,7 @@ from hivproj.errors import InputError
 from hivproj.io import limits
 from hivproj.io.archives import Archive
 from hivproj.io.countries import country_name
+from hivproj.io.spectrum.blocks import Blocks
 from hivproj.io.spectrum.demography import SpectrumDemography, read_demography
 from hivproj.io.spectrum.surveillance import Region, read_regions
 from hivproj.io.text import clean, read_bytes
@@ -18,6 +19,7 @@ class Spectrum(NamedTuple):
     demography: SpectrumDemography
     regions: list[Region]
     concentrated: bool  # its regions are then key populations, and its sites need not be antenatal
+    blocks: Blocks  # from which the HIV inputs and the results are read, by those who need them
 
 
 def _member(archive: Archive, extension: str) -> bytes | None:
@@ -44,9 +46,11 @@ def read_pjnz(path: Path) -> Spectrum:
     demography, surveillance = _member(archive, ".dp"), _member(archive, ".xml")
     if demography is None:
         raise InputError(f"{path}: it holds no .DP file, so it is not a Spectrum projection. Save it from Spectrum.")
+    blocks = Blocks(demography, str(path))
     return Spectrum(
         _place_name(_member(archive, ".pjn") or b"") or clean(path.stem) or "population",
-        read_demography(demography, str(path)),
+        read_demography(blocks),
         read_regions(surveillance, str(path)) if surveillance else [],
         b"<string>CONCENTRATED</string>" in (surveillance or b""),
+        blocks,
     )

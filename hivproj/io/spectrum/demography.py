@@ -1,30 +1,17 @@
-"""The demography in the DP member of a Spectrum file. Blocks are found by their tags, wherever they are."""
+"""The demography in the DP member of a Spectrum file."""
 
-import csv
-import io
-import itertools
 import re
 from typing import NamedTuple
 
 import numpy as np
 
-from hivproj.demography.ages import FERTILE, GROUPS, WIDTH, Floats
+from hivproj.demography.ages import AGES, FERTILE, GROUPS, WIDTH, Floats
 from hivproj.errors import InputError
-from hivproj.io import limits
 from hivproj.io.notices import warn
+from hivproj.io.spectrum.blocks import Blocks
 
-AGES = 81  # 0 to 80+
-_FIRST_COLUMN = 3
 _YEARS = range(1900, 2201)
 _END_OF_YEAR_FROM = 6.2
-# For each known version of a block by sex, the row below the tag at which women and men start.
-_BY_SEX = {
-    "BigPop": {"MV3": (84, 3), "MV2": (246, 3)},
-    "SurvRate": {"MV2": (85, 3)},
-    "MigrRate": {"MV2": (6, 4)},
-    "MigrAgeDist": {"MV2": (20, 3)},
-    "HIVBySingleAge": {"MV2": (84, 3)},
-}
 
 
 class SpectrumDemography(NamedTuple):
@@ -38,62 +25,10 @@ class SpectrumDemography(NamedTuple):
     migrants: Floats  # [year, five-year group, sex]
     prevalence: Floats | None  # [year]: Spectrum's own result at ages 15-49, if the file has it
 
-
-class Blocks:
-    def __init__(self, content: bytes, place: str) -> None:
-        self.place = place
-        limits.table_within(content.count(b"\n"), 0, 0, place)
-        text = content.decode("utf-8-sig", errors="replace")  # only tags and numbers are read
-        self._blocks: dict[str, dict[str, str]] = {}  # the text of each, by name and version
-        tags = list(re.finditer(r'(?m)^"?<(\w+) ?(MV\d*)?>', text))
-        for tag, following in zip(tags, [*tags[1:], None], strict=False):
-            if following is not None and tag[1] != "End":
-                self._blocks.setdefault(tag[1], {}).setdefault(tag[2] or "", text[tag.start() : following.start()])
-
-    def has(self, name: str) -> bool:
-        return bool(_BY_SEX[name].keys() & self._blocks.get(name, {}).keys())
-
-    def _find(self, name: str, known: list[str]) -> tuple[str, str]:
-        versions = self._blocks.get(name, {})
-        for version in known:
-            if version in versions:
-                return version, versions[version]
-        wanted = " or ".join(f"<{name} {version}>" for version in known)
-        found = " and ".join(f"<{f'{name} {version}'.strip()}>" for version in versions)
-        raise InputError(
-            f"{self.place}: {f'the tag {found} is not known' if found else 'a block is missing'}; hivproj reads "
-            f"{wanted}. Open the file in Spectrum 5.56 to 6.43 and save it again, or export its demography as tables."
-        )
-
-    def cells(self, name: str, version: str, first: int, rows: int = 1, columns: int = 1) -> list[list[str]]:
-        lines = csv.reader(io.StringIO(self._find(name, [version])[1], newline=""))
-        try:
-            cells = [
-                row[_FIRST_COLUMN : _FIRST_COLUMN + columns] for row in itertools.islice(lines, first, first + rows)
-            ]
-        except csv.Error:
-            cells = []
-        if len(cells) < rows or any(len(row) < columns for row in cells):
-            raise InputError(f"{self.place}: the block <{name} {version}> is cut short. Save the file again.")
-        return cells
-
-    def numbers(self, name: str, version: str, first: int, rows: int = 1, columns: int = 1) -> Floats:
-        """[column, row]. Spectrum writes no thousands separators, so any comma is a decimal comma."""
-        cells = self.cells(name, version, first, rows, columns)
-        try:
-            values = np.array([[float(cell.replace(",", ".")) for cell in row] for row in cells])
-            if (abs(values) < 1e12).all():
-                return values.T
-        except ValueError:
-            pass
-        raise InputError(
-            f"{self.place}: the block <{name} {version}> has a cell that is no number. Save the file again."
-        )
-
-    def by_sex(self, name: str, rows: int, years: int) -> Floats:
-        """[year, row, sex]"""
-        version = self._find(name, list(_BY_SEX[name]))[0]
-        return np.stack([self.numbers(name, version, first, rows, years) for first in _BY_SEX[name][version]], axis=-1)
+    @property
+    def calendar(self) -> bool:
+        """Whether its years run from January to December, and not from one midsummer to the next."""
+        return float(self.version) >= _END_OF_YEAR_FROM
 
 
 def _person_years(survival: Floats, place: str) -> Floats:
@@ -111,8 +46,8 @@ def _shares(per_cent: Floats) -> Floats:
     return per_cent / np.where(abs(total) > 1, total, 100)
 
 
-def read_demography(content: bytes, place: str) -> SpectrumDemography:
-    blocks = Blocks(content, place)
+def read_demography(blocks: Blocks) -> SpectrumDemography:
+    place = blocks.place
     first, last = (blocks.numbers(name, "MV2", 2).item() for name in ("FirstYear", "FinalYear"))
     if first not in _YEARS or last not in _YEARS or last < first:
         raise InputError(
@@ -132,7 +67,7 @@ def read_demography(content: bytes, place: str) -> SpectrumDemography:
     if (lost := (abs(migrants.sum(axis=1) - totals[:, 0]) > 1).any(axis=1)).any():
         warn(f"{place}: in {lost.sum()} of the years, the migrants' ages add up to zero, so their total is lost.")
     prevalence = None
-    if blocks.has("HIVBySingleAge"):
+    if blocks.has("HIVBySingleAge", "MV2"):
         infected, adults = (
             x[:, 15:50].sum(axis=(1, 2)) for x in (blocks.by_sex("HIVBySingleAge", AGES, n), population)
         )

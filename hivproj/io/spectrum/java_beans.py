@@ -78,6 +78,10 @@ class Bean:
     def text(self) -> str:
         return "".join(self._element.itertext()) if self._element.tag == "string" else ""
 
+    def label(self) -> str:
+        """Of a constant of an enumeration."""
+        return self._element.findtext("string") or ""
+
     def number(self, default: float = 0.0) -> float:
         """True is 1, and what is not finite is -1, which stands for a missing value."""
         text = (self._element.text or "").strip()

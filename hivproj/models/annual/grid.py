@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from hivproj.demography.ages import Floats
+from hivproj.demography.ages import AGES
 
-AGES = 81  # 0 to 80+
 ADULT = 15  # the first age that has stages
 PRIME = 35  # ages from 15 to 49, in which people give birth and incidence is measured
 STEPS = 10  # in a year
 STAGES = ("500+", "350-499", "250-349", "200-249", "100-199", "50-99", "0-49")  # CD4 counts
 DURATIONS = ("0-5 months", "6-11 months", "12+ months")  # of treatment
+KNOTS = range(2005, 2101, 5)  # where the slope of log r takes a new value
 
 # How many ages each group of adults spans.
 NINE_GROUPS = (2, 3, 5, 5, 5, 5, 5, 5, 31)
 SINGLE_AGES = (1,) * (AGES - ADULT)
 
 
-def first_ages(spans: tuple[int, ...]) -> Floats:
+def first_ages(spans: tuple[int, ...]) -> np.ndarray:
     """[group], counted from 15."""
     return np.cumsum(spans) - spans
 

@@ -25,10 +25,8 @@ from hivproj.models.ccmpp.rows import RowCells
 from hivproj.models.ccmpp.settings import CcmppSettings
 from hivproj.models.rows import adult_prevalence_rows, counts
 from hivproj.study.inputs import StudyInputs
-from hivproj.study.model import Model, Series
+from hivproj.study.model import WITHOUT_HIV, Model, Series
 from hivproj.study.parameters import Parameters
-
-WITHOUT_HIV = "_without_hiv"
 
 
 def _shared(rates: Floats, axis: int) -> Floats:

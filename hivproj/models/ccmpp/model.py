@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from hivproj.demography.ages import GROUPS, WIDTH, Floats
 from hivproj.errors import InputError
 from hivproj.models.ccmpp import unfitted
-from hivproj.models.ccmpp.binding import WITHOUT_HIV, Binding
+from hivproj.models.ccmpp.binding import Binding
 from hivproj.models.ccmpp.kernel.indicators import INDICATORS
 from hivproj.models.ccmpp.kernel.leslie import leslie_matrices
 from hivproj.models.ccmpp.parameters import DURATIONS
 from hivproj.models.ccmpp.sensitivities import derivatives
 from hivproj.study.abilities import DrawsPyramids, GivesSensitivities, HasLeslieMatrix, Projectable, TakesChanges
 from hivproj.study.changes import Change
+from hivproj.study.model import WITHOUT_HIV
 
 
 class Ccmpp(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, HasLeslieMatrix, Binding):

@@ -11,10 +11,11 @@ from jax import Array
 
 from hivproj.demography.ages import FERTILE, LABELS, SEXES, WIDTH, Floats
 from hivproj.engine import compute
-from hivproj.models.ccmpp.binding import WITHOUT_HIV, Binding
+from hivproj.models.ccmpp.binding import Binding
 from hivproj.models.ccmpp.kernel.epidemic import Inputs, epidemic
 from hivproj.models.ccmpp.kernel.indicators import INDICATORS, Year, history_of, history_without_hiv
 from hivproj.models.ccmpp.parameters import STATES
+from hivproj.study.model import WITHOUT_HIV
 
 _AXES = {
     "base": ("state", "age", "sex"),

@@ -8,8 +8,10 @@ import pandas as pd
 
 from hivproj.errors import InputError
 from hivproj.io.countries import country_code
+from hivproj.io.notices import warn
 from hivproj.io.schema import FIRST_YEAR
 from hivproj.io.spectrum.archive import Spectrum
+from hivproj.io.spectrum.other_inputs import counted
 from hivproj.io.toml import quoted
 from hivproj.io.wpp import find_location
 from hivproj.study.starter import Starter, parameters_section
@@ -39,7 +41,11 @@ class CcmppStarter(Starter):
 
     def from_spectrum(self, file: Spectrum, folder: Path) -> str:
         write_demography(file.demography, folder)
-        return _projection_study(file)
+        years = [row["year"] for region in file.regions for row in (*region.rows, *region.more_rows)]
+        if not years:
+            return "# The file has no surveillance data, so there is nothing to fit. " + _projection_study(file)
+        warn(f"The study is a projection, and leaves out the file's surveillance data ({counted(years, 'row')}).")
+        return "# The file's surveillance data are left out. " + _projection_study(file)
 
 
 def _projection_study(file: Spectrum) -> str:
@@ -55,7 +61,7 @@ def _projection_study(file: Spectrum) -> str:
             f"prevalence = {{ {years[at]:g} = {prevalence[at]:.4g} }}  # Spectrum's, at ages 15-49; it sets the scale"
         )
     return f"""\
-# The file has no surveillance data, so there is nothing to fit. Run this study with: hivproj project
+Run this study with: hivproj project
 model = "ccmpp"
 mortality = "period"  # Spectrum's life tables are free of AIDS, so each period can have its own
 migration = true

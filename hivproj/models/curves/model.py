@@ -3,42 +3,28 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from hivproj.demography.ages import Floats
 from hivproj.engine import compute
-from hivproj.engine.numerics import SMALLEST_PROPORTION
 from hivproj.engine.parameter_map import ParameterMap
 from hivproj.models.bounds import bounds_in_words
 from hivproj.models.curves.kernel import likelihood
 from hivproj.models.curves.rows import RowPlaces, shares
 from hivproj.models.curves.settings import ADULTS, CurveSettings
-from hivproj.models.likelihoods.clinics import on_probit_scale
+from hivproj.models.rows import on_probit, with_sampling_error
 from hivproj.study.abilities import DescribesClinics, Projectable
 from hivproj.study.inputs import StudyInputs
 from hivproj.study.model import Series, resample
-from hivproj.tables.observations import effective_counts
 
 _YEARS = 25  # projections have room for a multiple of this
 
 
-def _probit(p: Floats) -> Floats:
-    return ndtri(np.clip(p, SMALLEST_PROPORTION, 1 - SMALLEST_PROPORTION))
-
-
-def _with_sampling_error(probit: Floats, rows: pd.DataFrame, rng: np.random.Generator) -> Floats:
-    """[draw, row]: add the binomial error on the probit scale, and undo the half count that the scale adds."""
-    size = effective_counts(rows)[0]
-    variance = on_probit_scale(size * ndtr(probit), size)[1]
-    return np.clip((ndtr(rng.normal(probit, np.sqrt(variance))) * (size + 1) - 0.5) / size, 0, 1)
-
-
 class CurveModel(Projectable, DescribesClinics):
-    indicator_names: ClassVar[tuple[str, ...]] = ("prevalence", "anc_prevalence", "incidence")
+    indicator_names: tuple[str, ...] = ("prevalence", "anc_prevalence", "incidence")
     headline = ("prevalence", "anc_prevalence", "incidence")
     log_likelihood = staticmethod(likelihood.log_likelihood)
     by_row = staticmethod(likelihood.by_row)
@@ -93,17 +79,17 @@ class CurveModel(Projectable, DescribesClinics):
         own = np.arange(len(both.rows)) < len(fitted)
         curves = np.zeros((len(self.settings.regions), len(both.times), len(theta)))
         if (known := both.at_clinic[own]).any():
-            probit = _probit(self.evaluate(theta, fitted)[0][:, known])
+            probit = on_probit(self.evaluate(theta, fitted)[0][:, known])
             curves[both.population[own][known], both.time[own][known]] = probit.T
         effects = both.clinics(own.astype(float)).draw_effects(curves, rng)
-        probit, asked = _probit(expected), both.at_clinic & ~own
+        probit, asked = on_probit(expected), both.at_clinic & ~own
         probit[:, asked[~own]] += effects[both.population[asked], both.site[asked]].T
         return probit
 
     def replicate(self, theta: Floats, rows: pd.DataFrame, expected: Floats, rng: np.random.Generator) -> Floats:
         if not self.clinic_effects:
             return super().replicate(theta, rows, expected, rng)
-        return _with_sampling_error(self._at_clinics(theta, rows, expected, rng), rows, rng)
+        return with_sampling_error(self._at_clinics(theta, rows, expected, rng), rows, rng)
 
     def predictive(
         self, theta: Floats, rows: pd.DataFrame, expected: Floats, rng: np.random.Generator
@@ -111,7 +97,7 @@ class CurveModel(Projectable, DescribesClinics):
         if not self.clinic_effects:
             return super().predictive(theta, rows, expected, rng)
         probit = self._at_clinics(theta, rows, expected, rng)
-        return ndtr(probit), _with_sampling_error(probit, rows, rng)
+        return ndtr(probit), with_sampling_error(probit, rows, rng)
 
     def first_year(self, population: str) -> int:
         return round(self.settings.earliest_start(1e-3))
@@ -129,7 +115,7 @@ class CurveModel(Projectable, DescribesClinics):
             weights = (np.array(regions) == population)[:, None, None].astype(float)
 
         prevalence = history["prevalence"]
-        history["anc_prevalence"] = np.where(prevalence > 0, ndtr(_probit(prevalence) + bias[:, None]), 0)
+        history["anc_prevalence"] = np.where(prevalence > 0, ndtr(on_probit(prevalence) + bias[:, None]), 0)
         incidence = np.maximum(np.diff(history.pop("hazard"), axis=1), 0)
         uninfected = weights * (1 - (prevalence[:, :-1] + prevalence[:, 1:]) / 2)
         values = {name: (weights * regional).sum(axis=0) for name, regional in history.items()}

@@ -5,56 +5,20 @@ from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, model_validator
 
 from hivproj.inference.priors import Normal
 from hivproj.models.concentration import add_concentration
+from hivproj.models.regions import RegionalSettings
 from hivproj.study.parameters import Layout, Parameter, Parameters
-from hivproj.study.settings import Population, Settings
 from hivproj.tables.faults import Fault
 
-NATIONAL = "national"
 ADULTS = "15-49"
 # On the probit scale; the values of UNAIDS's eppasm.
 _BIAS_PRIOR = Parameters({"": Normal(0.15, 1)}).as_table()[""]
 
 
-class Region(Population):
-    weight: float | None = Field(default=None, gt=0)  # its adults, in any unit
-    total: bool = False  # this is no region, but the weighted total of them all
-
-
-class CurveSettings(Settings):
-    populations: dict[str, Region]
+class CurveSettings(RegionalSettings):
     likelihood: Literal["clinic-effects", "beta-binomial", "binomial"] = "clinic-effects"
-
-    @model_validator(mode="after")
-    def _with_total(self) -> Self:
-        totals = [name for name, population in self.populations.items() if population.total]
-        unweighted = [name for name in self.regions if self.populations[name].weight is None]
-        if len(totals) > 1 or not self.regions:
-            raise ValueError("total = true belongs to one population, beside the regions. Remove it from the others.")
-        if unweighted and (totals or len(unweighted) < len(self.regions)):
-            raise ValueError(f"populations.{unweighted[0]} has no weight, which the total needs. Give its adults.")
-        for name in totals:
-            if self.populations[name].model_dump(exclude_defaults=True).keys() - {"total", "prevalence_bounds"}:
-                raise ValueError(f"populations.{name} is the total, and takes only prevalence_bounds. Remove the rest.")
-        if not totals and not unweighted and len(self.regions) > 1:
-            if NATIONAL in self.populations:
-                raise ValueError(f"{NATIONAL!r} is the name of the regions' total. Rename that region.")
-            self.populations[NATIONAL] = type(self.populations[self.regions[0]])(total=True)
-        return self
-
-    @property
-    def regions(self) -> list[str]:
-        return [name for name, population in self.populations.items() if not population.total]
-
-    @property
-    def total(self) -> str | None:
-        return next((name for name, population in self.populations.items() if population.total), None)
-
-    def name_of(self, parameter: str, region: str) -> str:
-        return parameter if len(self.regions) == 1 else f"{parameter}[{region}]"
 
     def regional_parameters(self) -> dict[str, Parameter]:
         """Those of the dynamics."""

@@ -9,8 +9,9 @@ from pydantic import Field
 
 from hivproj.inference.priors import Logistic, Prior, Uniform
 from hivproj.io.schema import FIRST_YEAR, LAST_YEAR, Proportion
-from hivproj.models.curves.settings import CurveSettings, Region
+from hivproj.models.curves.settings import CurveSettings
 from hivproj.models.epp.starter import EppStarter
+from hivproj.models.regions import Region
 from hivproj.study.parameters import Parameter
 from hivproj.tables.faults import Fault
 

@@ -5,9 +5,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from hivproj.errors import InputError
 from hivproj.io.notices import warn
 from hivproj.io.results import write_csv
 from hivproj.io.spectrum.archive import Spectrum
+from hivproj.io.spectrum.other_inputs import counted
 from hivproj.io.toml import quoted
 from hivproj.study.starter import Starter, parameters_section
 from hivproj.tables.from_spectrum import OWN_DEMOGRAPHY, write_demography
@@ -32,6 +34,8 @@ class EppStarter(Starter):
         return any(region.rows for region in file.regions)
 
     def from_spectrum(self, file: Spectrum, folder: Path) -> str:
+        if not self.suits_spectrum(file):
+            raise InputError(f"{file.blocks.place}: it has no sentinel sites or surveys for EPP. Use another model.")
         write_demography(file.demography, folder)
         return _surveillance_study(file, folder)
 
@@ -46,6 +50,11 @@ def _surveillance_study(file: Spectrum, folder: Path) -> str:
         cautions.append("The epidemic is concentrated, so the sites that are written as anc may be of key populations.")
     if empty := [region.name for region in file.regions if not region.rows and not region.has_parts]:
         cautions.append(f"These regions have no data and are left out, so there is no total: {', '.join(empty)}.")
+    if dropped := [row["year"] for region in file.regions for row in region.more_rows]:
+        cautions.append(
+            f"Routine antenatal testing and surveys of incidence are left out ({counted(dropped, 'row')}), since EPP "
+            "cannot use them. The annual model can."
+        )
     for caution in cautions:
         warn(caution)
         text += f"# {caution}\n"

@@ -37,10 +37,10 @@ def node_count(sites: int) -> int:
     return max(64, math.ceil(16.9 * math.sqrt(sites)))
 
 
-def quadrature(sites: int) -> tuple[Floats, Floats]:
+def quadrature(sites: int, count: int) -> tuple[Floats, Floats]:
     """Values of s2 and the logarithms of their prior weights: Gauss-Legendre in log s2."""
     low, high = math.log(SCALE / (sites + 40)), math.log(LARGEST_VARIANCE)
-    nodes, weights = special.roots_legendre(node_count(sites))
+    nodes, weights = special.roots_legendre(count)
     variance = np.exp(low + (high - low) * (nodes + 1) / 2)
     log_density = SHAPE * np.log(SCALE / variance) - SCALE / variance - math.lgamma(SHAPE)
     return variance, np.log(weights * (high - low) / 2) + log_density
@@ -79,7 +79,8 @@ class Clinics(NamedTuple):
         precision, weighted = summed(share / v), summed(share * probit / v)
         independent = summed(-share * (probit**2 / v + np.log(2 * np.pi * v)) / 2).sum(axis=2)
 
-        variance, log_prior = quadrature(int(cells[1].max(initial=0)) + 1)
+        sites = int(cells[1].max(initial=0)) + 1
+        variance, log_prior = quadrature(sites, node_count(sites))
         padding = (0, node_count(shape[1]) - len(variance))
         variance, log_prior = np.pad(variance, padding), np.pad(log_prior, padding, constant_values=-np.inf)
         spread = 1 + variance[:, None] * precision.sum(axis=2)[:, None]

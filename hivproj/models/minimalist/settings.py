@@ -14,8 +14,9 @@ from hivproj.inference.priors import LogNormal, LogUniform, Prior, TruncatedNorm
 from hivproj.io.schema import FIRST_YEAR, LAST_YEAR, Section, Year
 from hivproj.io.tables import read_table
 from hivproj.models.concentration import add_concentration
-from hivproj.models.curves.settings import CurveSettings, Region
+from hivproj.models.curves.settings import CurveSettings
 from hivproj.models.minimalist.tables import Tables
+from hivproj.models.regions import Region
 from hivproj.study.parameters import Layout, Parameter, Parameters
 from hivproj.study.settings import Population, Settings
 from hivproj.tables.faults import Fault

@@ -43,7 +43,7 @@ def ours(given, single=False, transmitted=False, widen=False, entrants=False):
     )
     spread = records.Spread(yearly(given["sex_ratio"][:, None]), yearly(by_sex("age_pattern")))
     if transmitted:
-        seed = SEED * (np.arange(10 * years) == SEED_STEP).reshape(years, 10, 1)
+        seed = SEED * (np.arange(years) == SEED_STEP // 10)[:, None]
         spread = spread._replace(transmission=yearly(falling_transmission(years)[..., None]), seed=yearly(seed))
     else:
         spread = spread._replace(incidence=yearly(given["incidence"][:, None]))
@@ -74,7 +74,7 @@ def ours(given, single=False, transmitted=False, widen=False, entrants=False):
     return by_sex("base"), rates, history, form
 
 
-def kept(year):
+def kept(year, rates):
     end = year.end
     treated = end.treated or (0 * end.untreated,) * 3
     return (
@@ -83,7 +83,6 @@ def kept(year):
         year.hiv_deaths,
         year.other_deaths,
         year.births,
-        year.shortfall,
     )
 
 

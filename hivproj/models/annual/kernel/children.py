@@ -16,12 +16,13 @@ from hivproj.models.annual.kernel.groups import at_each_age
 from hivproj.models.annual.kernel.records import Children, Mothers, People
 
 # The risk of infecting a child, in pregnancy and breastfeeding together.
-WITHOUT_DRUGS, WITH_PROPHYLAXIS, WITH_TREATMENT = 0.33, 0.16, 0.06
+WITHOUT_DRUGS, WITH_PROPHYLAXIS, WITH_TREATMENT = 0.31, 0.13, 0.04
+_SEROCONVERSION = 0.54  # two years of pregnancy and breastfeeding, times the risk of 0.27 if she is infected in them
 _PRIORITY = 2  # the sickest children and the pregnant come first: a coverage c reaches 1 - (1 - c)^2 of them
 _MOST_TREATED = 0.98
 # The risk of dying of HIV on the way into each age.
-UNTREATED_RISK = np.full(15, 0.1)
-TREATED_RISK = np.full(15, 0.02)
+UNTREATED_RISK = np.array([0.24, 0.22, 0.21, 0.052, 0.052, *np.linspace(0.039, 0.053, 10)])
+TREATED_RISK = 0.25 * UNTREATED_RISK
 
 
 class Pregnancies(NamedTuple):
@@ -50,13 +51,14 @@ def _reached(coverage: Array) -> Array:
     return 1 - (1 - coverage) ** _PRIORITY
 
 
-def infected_births(pregnant: Pregnancies, children: Children) -> Array:
-    """[draws]: the share of all births."""
+def infected_births(pregnant: Pregnancies, incidence: Array, children: Children) -> Array:
+    """[draws]: the share of all births, given the `incidence` [ages 15-49, draws] of women."""
     known = children.prophylaxis[0]
     covered = jnp.where(known < 0, _reached(pregnant.treated), jnp.maximum(known, pregnant.treated))
     risk = (1 - covered) * WITHOUT_DRUGS + (covered - pregnant.treated) * WITH_PROPHYLAXIS
-    risk = jnp.minimum((risk + pregnant.treated * WITH_TREATMENT) * children.transmission[0], 1)
-    return risk * share(pregnant.infected.sum(axis=0), pregnant.births.sum(axis=0))
+    infected = (risk + pregnant.treated * WITH_TREATMENT) * pregnant.infected.sum(axis=0)
+    infected += _SEROCONVERSION * (incidence * (pregnant.births - pregnant.infected)).sum(axis=0)
+    return jnp.minimum(share(infected * children.transmission[0], pregnant.births.sum(axis=0)), 1)
 
 
 def coverage(people: People, children: Children) -> Array:

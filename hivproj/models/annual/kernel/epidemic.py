@@ -28,12 +28,11 @@ class Adults(NamedTuple):
 
 
 class Events(NamedTuple):
-    """[adult age, sex, draws], unless marked."""
+    """[adult age, sex, draws]."""
 
     infections: Tensor
     deaths: Tensor  # of HIV, and the excess of other causes
     excess_deaths: Tensor
-    shortfall: Tensor  # [sex, draws]: those whom treatment should have reached, and did not
 
 
 def _infectious_share(adults: Adults, step: Array, history: NaturalHistory, form: Form) -> Array:
@@ -56,7 +55,7 @@ def _infectious_share(adults: Adults, step: Array, history: NaturalHistory, form
 def _infect(adults: Adults, step: Array, spread: Spread, history: NaturalHistory, form: Form) -> tuple[Array, Array]:
     """The risk of infection [age, sex, draws], and the infections [group, sex, draws]."""
     if spread.incidence is None:
-        rate = spread.transmission[step] * _infectious_share(adults, step, history, form) + spread.seed[step]
+        rate = spread.transmission[step] * _infectious_share(adults, step, history, form) + (step == 0) * spread.seed
         counted: int | None = prime_groups(form.spans)
     else:
         rate, counted = spread.incidence, prime_groups(form.spans) if form.incidence_ages == PRIME else None
@@ -96,8 +95,8 @@ def _treated_risk(history: NaturalHistory, treatment: Treatment) -> Array:
 
 def _starting(
     untreated: Array, treated: Array, aim: Array, history: NaturalHistory, treatment: Treatment, form: Form
-) -> tuple[Array, Array]:
-    """The share of each stage who start treatment [stage, sex, draws], and the number wanted [sex, draws]."""
+) -> Array:
+    """[stage, sex, draws]: the share of the untreated who start treatment, when `treated` [sex, draws] are on it."""
     by_stage = untreated.sum(axis=1)
     eligible, dying = treatment.eligible * by_stage, treatment.eligible * (history.mortality * untreated).sum(axis=1)
     everyone, others = eligible.sum(axis=0), by_stage - eligible
@@ -109,7 +108,7 @@ def _starting(
     if form.widen:
         sicker = (np.tri(len(STAGES), k=-1)[..., None, None] * others[:, None]).sum(axis=0)
         starters += jnp.clip((wanted - everyone)[None] - sicker, 0, others)
-    return jnp.minimum(share(starters, by_stage), 1), wanted
+    return jnp.minimum(share(starters, by_stage), 1)
 
 
 def advance(
@@ -118,7 +117,7 @@ def advance(
     people, spans = adults.people, form.spans
     risk, infections = _infect(adults, step, spread, history, form)
     untreated, deaths = _untreated_flows(people, history, treatment, form)
-    treated, shortfall = people.treated, jnp.zeros(())
+    treated = people.treated
 
     # The treated move on in duration, and enough of the untreated join them to meet the year's aim.
     if treated:
@@ -126,13 +125,11 @@ def advance(
         first, second, longest = ((retained - risk) * own for risk, own in zip(risks, treated, strict=True))
         treated_deaths = total([risk * own for risk, own in zip(risks, treated, strict=True)]).sum(axis=0)
         staying, deaths = retained * total(treated).sum(axis=0) - treated_deaths, deaths + treated_deaths
-        starting, wanted = _starting(
-            people.untreated, staying.sum(axis=0), treatment.aims[step], history, treatment, form
-        )
+        starting = _starting(people.untreated, staying.sum(axis=0), treatment.aims[step], history, treatment, form)
         starters = jnp.minimum(starting[:, None] * people.untreated, untreated)
         leaving = [DT * _LEAVING * own for own in treated[:2]]
         treated = first - leaving[0] + starters, second + leaving[0] - leaving[1], longest + leaving[1]
-        untreated, shortfall = untreated - starters, wanted - starters.sum(axis=(0, 1))
+        untreated -= starters
 
     # The newly infected enter the stages, and each group's deaths fall evenly on its infected of every age.
     untreated += history.initial * infections[None]
@@ -150,4 +147,4 @@ def advance(
         each = zip([history.excess, *history.treated_excess], [people.untreated, *people.treated], strict=False)
         others = DT * total([rate * own for rate, own in each]).sum(axis=0)
         excess = before * at_each_age(share(others, adults.infected + infections), spans)
-    return Adults(later, infected, at_risk), Events(by_age, before - later.infected, excess, shortfall + 0 * at_risk)
+    return Adults(later, infected, at_risk), Events(by_age, before - later.infected, excess)

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from hivproj.demography.ages import FEMALE
+from hivproj.demography.ages import AGES, FEMALE
 from hivproj.engine.numerics import Tensor, share
-from hivproj.models.annual.grid import ADULT, AGES, DURATIONS, PRIME, STAGES, STEPS
+from hivproj.models.annual.grid import ADULT, DURATIONS, PRIME, STAGES, STEPS
 from hivproj.models.annual.kernel import children
 from hivproj.models.annual.kernel.epidemic import Adults, Events, advance
 from hivproj.models.annual.kernel.groups import pooled, shifted
@@ -30,7 +30,6 @@ class Year(NamedTuple):
     births: Tensor  # [sex, draws]
     pregnant: children.Pregnancies
     treated_children: Tensor  # [draws]: their share of children with HIV
-    shortfall: Tensor  # [sex, draws]: those whom treatment should have reached by the end, and did not
 
 
 def _older(counts: Array, survival: Array, turning_15: Array) -> Array:
@@ -118,21 +117,25 @@ def _epidemic(
 
     def step(carried: tuple[Adults, Events], index: Array) -> tuple[tuple[Adults, Events], None]:
         adults, events = advance(carried[0], index, spread, history, rates.treatment, form)
-        return (adults, jax.tree.map(jnp.add, carried[1], events)._replace(shortfall=events.shortfall)), None
+        return (adults, jax.tree.map(jnp.add, carried[1], events)), None
 
     grown = people._replace(uninfected=people.uninfected[ADULT:], infected=people.infected[ADULT:])
     adults, none = Adults(grown, pooled(grown.infected, form.spans), at_risk), jnp.zeros_like(grown.infected)
-    (adults, events), _ = lax.scan(step, (adults, Events(none, none, none, none[0])), jnp.arange(STEPS))
+    (adults, events), _ = lax.scan(step, (adults, Events(none, none, none)), jnp.arange(STEPS))
     uninfected = jnp.concatenate([people.uninfected[:ADULT], adults.people.uninfected])
     infected = jnp.concatenate([people.infected[:ADULT], adults.people.infected])
     return adults.people._replace(uninfected=uninfected, infected=infected), events
 
 
-def _childhood(people: People, pregnant: children.Pregnancies, rates: Rates) -> tuple[People, Array, Array, Array]:
+def _childhood(
+    people: People, pregnant: children.Pregnancies, infections: Array, rates: Rates
+) -> tuple[People, Array, Array, Array]:
     """The people; the share of births that are infected; the children's deaths from HIV; and their coverage."""
     if rates.children is None:
         return people, 0 * pregnant.treated, 0 * people.infected[:ADULT], 0 * pregnant.treated
-    born_infected = children.infected_births(pregnant, rates.children)
+    infected_women, other_women = infections[:PRIME, FEMALE], people.uninfected[ADULT : ADULT + PRIME, FEMALE]
+    incidence = share(infected_women, infected_women + other_women)
+    born_infected = children.infected_births(pregnant, incidence, rates.children)
     infants = (_AGE == 0) * people.uninfected * born_infected[None, None]
     people = people._replace(uninfected=people.uninfected - infants, infected=people.infected + infants)
     treated = children.coverage(people, rates.children)
@@ -173,7 +176,7 @@ def one_year(start: People, rates: Rates, history: NaturalHistory, form: Form) -
 
     # Some of the year's infants are infected, and some children die of it.
     pregnant = children.pregnancies(start, people, by_mother, rates.mothers, form.spans)
-    people, born_infected, child_deaths, treated_children = _childhood(people, pregnant, rates)
+    people, born_infected, child_deaths, treated_children = _childhood(people, pregnant, events.infections, rates)
 
     # A calendar year takes its migrants at its end. A known population takes the place of all other causes.
     if demography.population is not None or (demography.migrants is not None and form.calendar):
@@ -199,21 +202,20 @@ def one_year(start: People, rates: Rates, history: NaturalHistory, form: Form) -
         births=births,
         pregnant=pregnant,
         treated_children=treated_children,
-        shortfall=events.shortfall,
     )
 
 
 def project(
-    base: Array, rates: Rates, history: NaturalHistory, form: Form, draws: int, keep: Callable[..., Any], *extras: Any
+    base: Array, rates: Rates, history: NaturalHistory, form: Form, draws: int, keep: Callable[..., Any]
 ) -> Any:
-    """`keep(year, *extras)` for each year after that of `base` [age, sex, 1], in which nobody has HIV.
+    """`keep(year, its rates)` for each year after that of `base` [age, sex, 1], in which nobody has HIV.
 
-    `rates`, `extras` and the result have the years first. The less that is kept, the faster.
+    `rates` and the result have the years first. The less that is kept, the faster.
     """
 
-    def year(start: People, given: Any) -> tuple[People, Any]:
-        result = one_year(start, given[0], history, form)
-        return result.end, keep(result, *given[1])
+    def year(start: People, own: Rates) -> tuple[People, Any]:
+        result = one_year(start, own, history, form)
+        return result.end, keep(result, own)
 
     nobody = jnp.zeros((len(STAGES), len(form.spans), 2, draws))
     people = People(jnp.broadcast_to(base, (AGES, 2, draws)), jnp.zeros((AGES, 2, draws)), nobody, ())
@@ -221,7 +223,7 @@ def project(
     # The years before treatment are a loop of their own, which carries no treated and takes a third of the time.
     for span in (slice(0, min(form.untreated_years, years)), slice(form.untreated_years, years)):
         if span.start < span.stop:
-            people, part = lax.scan(year, people, jax.tree.map(lambda x, span=span: x[span], (rates, extras)))
+            people, part = lax.scan(year, people, jax.tree.map(lambda x, span=span: x[span], rates))
             kept.append(part)
         people = people._replace(treated=(nobody,) * len(DURATIONS))
     return jax.tree.map(lambda *parts: jnp.concatenate(parts), *kept)

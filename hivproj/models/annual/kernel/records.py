@@ -57,7 +57,7 @@ class Spread(NamedTuple):
     age_pattern: Tensor  # [adult age, sex, draws]
     incidence: Tensor = None  # [draws]
     transmission: Tensor = None  # [step, draws]
-    seed: Tensor = None  # [step, draws]
+    seed: Tensor = None  # [draws], added to the incidence of the first step
     factor: Tensor = None  # [adult age, sex, 1], on the infections that would otherwise happen
     highest_level: Tensor = None  # [sex, draws], which the projection works out for itself
 

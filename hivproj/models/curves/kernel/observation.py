@@ -4,11 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from hivproj.engine.numerics import Tensor, inside_unit_interval, take
+from hivproj.engine.numerics import Tensor, inside_unit_interval, probit, take
 from hivproj.models.likelihoods.bounds import Bounds
 from hivproj.models.likelihoods.clinics import Clinics
 from hivproj.models.likelihoods.counts import Counts, log_probability
@@ -36,14 +35,6 @@ class Observed(NamedTuple):
     surveys: Surveys | None
 
 
-@jax.custom_jvp
-def _ndtri(p: Array) -> Array:
-    return jax.scipy.special.ndtri(p)
-
-
-_ndtri.defjvps(lambda tangent, z, _: tangent * math.sqrt(2 * math.pi) * jnp.exp(z * z / 2))
-
-
 def _with_total(prevalence: Array, observed: Observed) -> Array:
     if observed.shares is None:
         return prevalence
@@ -56,8 +47,8 @@ def _at(values: Array, cell: Array) -> Array:
 
 def _probits(prevalence: Array, values: Mapping[str, Array]) -> tuple[Array, Array]:
     """Of each population's adults, and of each region's pregnant women."""
-    probit, bias = _ndtri(inside_unit_interval(prevalence)), values["anc_bias"]
-    return probit, probit[: len(bias)] + bias[:, None]
+    probits, bias = probit(inside_unit_interval(prevalence)), values["anc_bias"]
+    return probits, probits[: len(bias)] + bias[:, None]
 
 
 def _expected(prevalence: Array, at_clinics: Array, observed: Observed) -> Array:
@@ -68,12 +59,12 @@ def _expected(prevalence: Array, at_clinics: Array, observed: Observed) -> Array
 
 def _row_terms(prevalence: Array, values: Mapping[str, Array], observed: Observed) -> Array:
     """[term, draws]: the log-likelihoods of the rows that are independent of all others."""
-    probit, at_clinics = _probits(prevalence, values)
+    probits, at_clinics = _probits(prevalence, values)
     if observed.counts is not None:
         expected = _expected(prevalence, at_clinics, observed)
         return log_probability(expected, observed.counts, values.get("concentration"))
     if (surveys := observed.surveys) is not None:
-        return surveys.constant - surveys.precision * (surveys.probit - _at(probit, surveys.cell)) ** 2 / 2
+        return surveys.constant - surveys.precision * (surveys.probit - _at(probits, surveys.cell)) ** 2 / 2
     return jnp.zeros((0, prevalence.shape[-1]))
 
 

@@ -1,0 +1,50 @@
+"""What a Spectrum file has that no model here uses, so that a user can be told."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from hivproj.demography.ages import Floats
+from hivproj.errors import InputError
+from hivproj.io.spectrum.blocks import Blocks
+
+# For each tag: the versions that are known, its first row, its number of rows, and what it holds.
+_YEARLY = {
+    "MedCD4CountInit": (["MV"], 2, 1, "the median CD4 count at the start of treatment"),
+    "ANCTestingValues": (["MV4", "MV2"], 2, 1, "the programme's totals of antenatal testing, which EPP does not fit"),
+    "NosocomialInfectionsByAge": (["MV"], 2, 3, "children's infections in health care"),
+    "NosocomialInfections": (["MV"], 2, 1, "children's infections in health care"),
+    "HIVMigrBySingleAge": (["MV"], 3, 162, "migrants with HIV, who are taken to be like residents"),
+}
+_SURVEYS = {"PrevSurvey": "prevalence", "ARTCovSurvey": "treatment coverage"}
+_SURVEY_SLOTS, _NO_SURVEY = 5, 1990
+_SPECIAL_POPULATIONS = 7
+
+
+def counted(years: Iterable[float], what: str) -> str:
+    """`3 rows, 2014 to 2018`."""
+    years = list(years)
+    span = f"{min(years):g}" + f" to {max(years):g}" * bool(max(years) > min(years))
+    return f"{len(years):,} {what}{'s' * (len(years) > 1)}, {span}"
+
+
+def _known(blocks: Blocks, name: str, versions: list[str], first: int, rows: int, columns: int) -> Floats:
+    """These blocks only make a list, so one that cannot be read is no reason to refuse the file."""
+    with contextlib.suppress(InputError):
+        return blocks.numbers(name, blocks.version(name, *versions), first, rows, columns)
+    return np.zeros((columns, rows))
+
+
+def unused_inputs(blocks: Blocks, years: Floats) -> Iterator[str]:
+    for name, (versions, first, rows, what) in _YEARLY.items():
+        values = _known(blocks, name, versions, first, rows, len(years))
+        if (given := ((values != 0) & (values != -9999)).any(axis=1)).any():
+            yield f"{what} ({counted(years[given], 'year')})"
+    for name, what in _SURVEYS.items():
+        dates = _known(blocks, f"{name}Year", ["MV3", "MV2", "MV"], 2, 1, _SURVEY_SLOTS)[:, 0]
+        if len(dates := dates[dates > _NO_SURVEY]):
+            yield f"the {what} by sex and age with which Spectrum checks itself ({counted(dates, 'survey')})"
+    eligible, _, since = _known(blocks, "PopsEligTreat", ["MV"], 3, _SPECIAL_POPULATIONS, 3)
+    if eligible.any():
+        yield f"eligibility at any CD4 count, as of pregnant women ({counted(since[eligible > 0], 'population')})"

@@ -1,0 +1,70 @@
+"""A population's vital rates by single years of age and time."""
+
+import numpy as np
+
+from hivproj.demography.ages import AGES, FERTILE, WIDTH, Floats
+from hivproj.demography.single_ages import beers, graduated, shared_out, through
+from hivproj.demography.vital_rates import VitalRates
+from hivproj.models.annual.kernel.records import Demography
+
+
+def people_at(vital: VitalRates, times: Floats) -> Floats:
+    """[time, age, sex]. Each age moves smoothly from one census to the next."""
+    if vital.single_population is not None:
+        return through(vital.census_years, vital.single_population, times)
+    return graduated(through(vital.census_years, vital.population, times))
+
+
+def _yearly(vital: VitalRates, values: Floats, years: Floats) -> Floats:
+    """[year, ...] from rates [period, ...]. Longer periods are graduated, and keep their means."""
+    edges = vital.edges
+    if len(values) == 1 or np.diff(edges).max() <= 1:
+        return values[np.searchsorted(edges[1:-1], years, side="right")]
+    middles = np.clip(years, edges[0] + 0.5, edges[-1] - 0.5).astype(int)
+    totals = values * np.diff(edges).reshape(-1, *[1] * (values.ndim - 1))
+    return shared_out(edges, totals, np.arange(middles[0], middles[-1] + 2) - 0.5)[middles - middles[0]]
+
+
+def _survival(vital: VitalRates) -> Floats:
+    """[period, 82, sex]: from birth to age 0, into each later age, and within 80+."""
+    lived = vital.single_person_years
+    if lived is None:
+        grouped = WIDTH * np.cumprod(vital.survival, axis=1)
+        grouped[:, -1] /= 1 - vital.survival[:, -1]
+        lived = graduated(grouped)
+    before = np.concatenate([np.ones_like(lived[:, :1]), lived[:, :-1]], axis=1)
+    before[:, -1] += lived[:, -1]
+    survival = np.minimum(np.divide(lived, before, out=np.zeros_like(lived), where=before > 0), 1)
+    return np.concatenate([survival, survival[:, -1:]], axis=1)
+
+
+def _migrants(vital: VitalRates, years: Floats, calendar: bool) -> Floats:
+    """Over a year from midsummer, half of those who come at one age have reached the next."""
+    migrants = beers(vital.migration[np.searchsorted(vital.edges[1:-1], years, side="right")])
+    if not calendar:
+        moved = migrants[:, :-1] / 2
+        migrants[:, :-1] -= moved
+        migrants[:, 1:] += moved
+    return migrants
+
+
+def demography(vital: VitalRates, start: int, last: int, calendar: bool, follow: bool) -> tuple[Floats, Demography]:
+    """The people [age, sex, 1] as the year `start` ends, and the rates of each later year to `last`.
+
+    To `follow` a known population, each cohort shrinks as it does there, by all causes together.
+    """
+    years = np.arange(start + 1.0, last + 1)
+    people = people_at(vital, np.arange(start, last + 1) + 0.5 * calendar)
+    fertility = np.repeat(_yearly(vital, vital.fertility[:, FERTILE], years), WIDTH, axis=1)
+    girls = 1 / (1 + _yearly(vital, vital.sex_ratio, years))
+    shares = np.stack([girls, 1 - girls], axis=1)
+    survival = _survival(vital)[np.searchsorted(vital.edges[1:-1], years, side="right")]
+    if not follow:
+        rates = Demography(survival, fertility, shares, _migrants(vital, years, calendar))
+    else:
+        before = people[:-1, :-1].copy()
+        before[:, -1] += people[:-1, -1]
+        survival[:, 1:AGES] = np.divide(people[1:, 1:], before, out=np.ones_like(before), where=before > 0)
+        survival[:, AGES] = survival[:, AGES - 1]
+        rates = Demography(survival, fertility, shares, None, people[1:])
+    return people[0, ..., None], Demography(*(None if array is None else array[..., None] for array in rates))

@@ -1,0 +1,152 @@
+"""Yearly indicators by sex and age, from tracks: NumPy arrays for many draws, or JAX's for derivatives."""
+
+from collections.abc import Callable
+from functools import cache, cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hivproj.demography.ages import (
+    AGES,
+    LABELS,
+    MOTHERS_AGES,
+    REPORTED_AGES,
+    REPORTED_SEXES,
+    Floats,
+    age_limits,
+    sex_shares,
+)
+from hivproj.models.annual.grid import ADULT, PRIME, STAGES
+from hivproj.models.annual.kernel.tracks import Tracks
+
+ADULT_AGES = (*LABELS[3:], "15-24", "15-49", "15+")
+_BY_SEX = np.array([sex_shares(sex) for sex in REPORTED_SEXES])
+
+
+@cache
+def _grouping(spans: tuple[int, ...], ages: tuple[str, ...], low: int, high: int, sexes: int) -> Floats:
+    """[sex x age, span x sex], for the spans from the age `low` to `high`."""
+    starts = np.array([start for start in np.cumsum(spans) - spans if low <= start < high])
+    covered = [(starts >= age_limits(age)[0]) & (starts < age_limits(age)[1]) for age in ages]
+    by_sex = _BY_SEX if sexes == 2 else np.ones((1, 1))
+    return np.einsum("xs,ya->xyas", by_sex, covered).reshape(len(by_sex) * len(ages), -1)
+
+
+class Year:
+    """One year of the tracks: people in its middle, and events during it."""
+
+    def __init__(self, tracks: Tracks, spans: tuple[int, ...], index: int, calendar: bool) -> None:
+        self.tracks, self.spans, self.index, self.calendar = tracks, spans, index, calendar
+        self.xp = tracks.infected.__array_namespace__()
+
+    def grouped(self, cells: Any, ages: tuple[str, ...] = REPORTED_AGES, low: int = 0, high: int = AGES) -> Any:
+        """[span, sex, draws] -> [sex, age, draws]."""
+        matrix = _grouping(self.spans, ages, low, high, cells.shape[1])
+        return (matrix @ cells.reshape(matrix.shape[1], -1)).reshape(-1, len(ages), cells.shape[-1])
+
+    def middle(self, track: Any) -> Any:
+        return (track[self.index - 1] + track[self.index]) / 2 if self.calendar else track[self.index]
+
+    def share(self, part: Any, whole: Any) -> Any:
+        """NaN where there is no whole, without spoiling the derivatives of other cells."""
+        return (
+            part / whole
+            if self.xp is np
+            else self.xp.where(whole > 0, part / self.xp.where(whole > 0, whole, 1), np.nan)
+        )
+
+    @cached_property
+    def people_with_hiv(self) -> Any:
+        return self.grouped(self.middle(self.tracks.infected))
+
+    @cached_property
+    def population(self) -> Any:
+        return self.people_with_hiv + self.grouped(self.middle(self.tracks.uninfected))
+
+    @cached_property
+    def on_treatment(self) -> Any:
+        return self.grouped(self.middle(self.tracks.treated))
+
+    @cached_property
+    def hiv_deaths(self) -> Any:
+        return self.grouped(self.tracks.hiv_deaths[self.index])
+
+    @cached_property
+    def deaths(self) -> Any:
+        return self.hiv_deaths + self.grouped(self.tracks.other_deaths[self.index])
+
+    @cached_property
+    def ends(self) -> list[Any]:
+        """The population at the year's start and at its end."""
+        return [
+            self.grouped(self.tracks.uninfected[at] + self.tracks.infected[at]) for at in (self.index - 1, self.index)
+        ]
+
+    def rate(self, events: Any) -> Any:
+        return self.share(events, (self.ends[0] + self.ends[1]) / 2)
+
+    def incidence(self) -> Any:
+        """Infected births are not counted."""
+        adults = (np.cumsum(self.spans) > ADULT)[:, None, None]
+        infections = self.grouped(self.tracks.infections[self.index] * adults)
+        return self.share(infections, self.grouped(self.tracks.uninfected[self.index - 1]))
+
+    def anc_prevalence(self) -> Any:
+        births = (self.tracks.infected_mothers[self.index], self.tracks.mothers[self.index])
+        return self.share(*(self.grouped(own, MOTHERS_AGES, ADULT, ADULT + PRIME) for own in births))
+
+    def untreated(self, stage: int) -> Any:
+        return self.grouped(self.middle(self.tracks.untreated[:, stage]), ADULT_AGES, ADULT)
+
+    def newborn(self, track: Any) -> Any:
+        return (_BY_SEX @ track[self.index])[:, None]
+
+    def net_migrants(self) -> Any:
+        return (self.ends[1] - self.ends[0] + self.deaths)[:, -1:] - self.newborn(self.tracks.births)
+
+
+class Indicator(NamedTuple):
+    compute: Callable[[Year], Any]  # -> [sex, age, draws]
+    sexes: tuple[str, ...] = REPORTED_SEXES
+    ages: tuple[str, ...] = REPORTED_AGES
+    full: bool = False  # whether it needs the full tracks
+    demographic: bool = False  # whether it has a counterpart without HIV
+    all_causes: bool = False  # whether it needs deaths from other causes, which a known population leaves out
+    counted: bool = False  # of people or events
+
+
+def _stage_name(stage: str) -> str:
+    return "untreated_cd4_" + stage.replace("-", "_").replace("+", "_plus")
+
+
+_Vital = partial(Indicator, full=True, demographic=True, all_causes=True)
+INDICATORS = {
+    "prevalence": Indicator(lambda year: year.share(year.people_with_hiv, year.population)),
+    "anc_prevalence": Indicator(Year.anc_prevalence, ("female",), MOTHERS_AGES),
+    "incidence": Indicator(Year.incidence),
+    "population": Indicator(lambda year: year.population, demographic=True, counted=True),
+    "people_with_hiv": Indicator(lambda year: year.people_with_hiv, counted=True),
+    "new_infections": Indicator(lambda year: year.grouped(year.tracks.infections[year.index]), counted=True),
+    "hiv_deaths": Indicator(lambda year: year.hiv_deaths, counted=True),
+    "on_treatment": Indicator(lambda year: year.on_treatment, counted=True),
+    "coverage": Indicator(lambda year: year.share(year.on_treatment, year.people_with_hiv)),
+    "r": Indicator(lambda year: year.tracks.r[year.index][None, None], ("both",), ("15-49",)),
+    **{
+        _stage_name(stage): Indicator(partial(Year.untreated, stage=index), ages=ADULT_AGES, full=True, counted=True)
+        for index, stage in enumerate(STAGES)
+    },
+    "hiv_death_rate": Indicator(lambda year: year.rate(year.hiv_deaths)),
+    "deaths": _Vital(lambda year: year.deaths, counted=True),
+    "death_rate": _Vital(lambda year: year.rate(year.deaths)),
+    "births": _Vital(lambda year: year.newborn(year.tracks.births), ages=("all",), counted=True, all_causes=False),
+    "infected_births": Indicator(
+        lambda year: year.newborn(year.tracks.infected_births), ages=("all",), counted=True, full=True
+    ),
+    "net_migrants": _Vital(Year.net_migrants, ages=("all",), counted=True),
+    "total_fertility": _Vital(
+        lambda year: year.tracks.total_fertility[year.index][None, None], ("female",), ("15-49",), all_causes=False
+    ),
+    "life_expectancy": _Vital(lambda year: year.tracks.life_expectancy[year.index][:, None], ages=("all",)),
+    "adult_mortality": _Vital(lambda year: year.tracks.adult_mortality[year.index][:, None], ages=("15-59",)),
+    "growth_rate": Indicator(lambda year: year.xp.log(year.ends[1] / year.ends[0]), demographic=True),
+}

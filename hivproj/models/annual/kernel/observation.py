@@ -1,0 +1,171 @@
+"""What the annual model expects of each row, and the likelihood of the rows (Eaton and others 2019)."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from hivproj.engine.numerics import Tensor, inside_unit_interval, log, probit, risk, share, take, total
+from hivproj.engine.one_kernel import one_kernel_unless_differentiated
+from hivproj.engine.parameter_map import ParameterMap
+from hivproj.models.annual.kernel.clinics import Clinics
+from hivproj.models.annual.kernel.tracks import Tracks, tracks
+from hivproj.models.annual.kernel.transmission import Inputs
+from hivproj.models.likelihoods.counts import Counts, log_probability
+
+# For each kind of row: the track that it counts, and those that it is a share of.
+QUOTIENTS = {
+    "prevalence": ("infected", ("infected", "uninfected")),
+    "coverage": ("treated", ("infected",)),
+    "incidence": ("infections", ("uninfected",)),
+    "anc": ("infected_mothers", ("mothers",)),
+}
+
+
+class Reading(NamedTuple):
+    """Weighted sums over the tracks, one for each distinct time, sex and age among the rows of a kind."""
+
+    years: Tensor  # [year that is read]
+    weights: Tensor  # [reading, year x span x sex]
+
+
+class Normals(NamedTuple):
+    """Rows that are normal on some scale. Each field is [row, 1], but for the first."""
+
+    reading: Tensor  # [row]
+    observed: Tensor
+    variance: Tensor
+    weight: Tensor
+
+
+class Counted(NamedTuple):
+    reading: Tensor  # [row]
+    follow_up: Tensor  # [row, 1], in years for a cohort's incidence, and otherwise 0
+    counts: Counts
+
+
+class Observed(NamedTuple):
+    """Rows point to readings, which follow one another in the order of QUOTIENTS. An absent kind of row is None."""
+
+    counted: Counted | None
+    rates: Normals | None  # surveys of incidence, on the log scale
+    census: Normals | None  # on the probit scale
+    clinics: Clinics | None
+    bounds: tuple[Tensor, Tensor, Tensor] | None  # readings, with their lowest and highest values [bound, 1]
+    reading: Tensor  # [row], of all the rows in their order
+    follow_up: Tensor  # [row, 1]
+    biases: Tensor  # [row, 2]: whether it has anc_bias, and routine_bias
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Region:
+    parameters: ParameterMap
+    inputs: Inputs
+    readings: dict[str, Reading]
+    observed: Observed
+    spans: tuple[int, ...] = field(metadata={"static": True})
+
+
+class Data(NamedTuple):
+    regions: tuple[Region, ...]
+    order: Tensor  # [row]: where each row of the table stands among those of the regions
+
+
+def read(kept: Tracks, readings: Mapping[str, Reading]) -> list[Any]:
+    """[reading, draws] for each kind that has any, in NumPy or JAX."""
+
+    def summed(track: Any, years: Any, weights: Any) -> Any:
+        return weights @ track[years].reshape(weights.shape[1], -1)
+
+    result = []
+    for kind, (part, wholes) in QUOTIENTS.items():
+        if kind in readings:
+            years, weights = readings[kind]
+            before = years - (kind == "incidence")  # a year's infections are of those uninfected at its start
+            whole = total([summed(getattr(kept, name), before, weights) for name in wholes])
+            result.append(share(summed(getattr(kept, part), years, weights), whole))
+    return result
+
+
+def _needed_tracks(
+    kinds: tuple[str, ...], spans: tuple[int, ...], values: Mapping[str, Array], inputs: Inputs
+) -> Tracks:
+    kept, needed = tracks(spans, False, values, inputs), {n for k in kinds for n in (QUOTIENTS[k][0], *QUOTIENTS[k][1])}
+    return Tracks(*(track if name in needed else None for name, track in kept._asdict().items()))
+
+
+def _readings(theta: Array, region: Region) -> tuple[Array, dict[str, Array]]:
+    values = region.parameters.unpack(theta)
+    project = partial(_needed_tracks, tuple(region.readings), region.spans)
+    return jnp.concatenate(
+        read(one_kernel_unless_differentiated(project, values, region.inputs), region.readings)
+    ), values
+
+
+def _over_follow_up(shares: Array, follow_up: Array) -> Array:
+    return jnp.where(follow_up > 0, risk(shares * follow_up), shares)
+
+
+def _normal(rows: Normals, expected: Array, extra: Array | float = 0.0) -> Array:
+    variance = rows.variance + extra
+    return -rows.weight * (log(2 * math.pi * variance) + (rows.observed - expected) ** 2 / variance) / 2
+
+
+def _row_terms(shares: Array, probits: Array, values: Mapping[str, Array], observed: Observed) -> Array:
+    """[row, draws] for the rows that are independent: the counted, the rates and the census."""
+    terms = [jnp.zeros((0, shares.shape[1]))]
+    if (counted := observed.counted) is not None:
+        expected = _over_follow_up(take(shares, counted.reading), counted.follow_up)
+        terms.append(log_probability(expected, counted.counts, values.get("concentration")))
+    if (rates := observed.rates) is not None:
+        terms.append(_normal(rates, log(take(shares, rates.reading) + 1e-15)))
+    if (census := observed.census) is not None:
+        terms.append(_normal(census, take(probits, census.reading), values["census_extra_variance"][None]))
+    return jnp.concatenate(terms)
+
+
+def unit_terms(given: tuple[Array, Mapping[str, Array]], observed: Observed) -> Array:
+    """From the readings and the parameters: the log-likelihoods of the independent rows, and then of the clinics."""
+    shares, values = given
+    probits = probit(inside_unit_interval(shares))
+    terms = _row_terms(shares, probits, values, observed)
+    if observed.clinics is not None:
+        terms = jnp.concatenate([terms, observed.clinics.by_site(probits, values)])
+    return terms
+
+
+def _expected(shares: Array, values: Mapping[str, Array], observed: Observed) -> Array:
+    probits = probit(inside_unit_interval(shares))
+    bias = observed.biases @ jnp.stack([values["anc_bias"], values["routine_bias"]])
+    at_clinic = lax.erfc(-(take(probits, observed.reading) + bias) * math.sqrt(0.5)) / 2
+    elsewhere = _over_follow_up(take(shares, observed.reading), observed.follow_up)
+    return jnp.where(observed.biases[:, :1] > 0, at_clinic, elsewhere)
+
+
+def by_row(theta: Array, data: Data) -> tuple[Array, Array]:
+    each = [(_readings(theta, region), region.observed) for region in data.regions]
+    expected = jnp.concatenate([_expected(*given, observed) for given, observed in each])
+    return take(expected, data.order), jnp.concatenate([unit_terms(*own) for own in each])
+
+
+def log_likelihood(theta: Array, data: Data) -> Array:
+    """[d] -> [], or [d, draws] -> [draws]."""
+    result = jnp.zeros(())
+    for region in data.regions:
+        (shares, values), observed = _readings(theta.reshape(len(theta), -1), region), region.observed
+        probits = probit(inside_unit_interval(shares))
+        result += _row_terms(shares, probits, values, observed).sum(axis=0)
+        if observed.clinics is not None:
+            result += observed.clinics.log_likelihood(probits, values)
+        if observed.bounds is not None:
+            reading, low, high = observed.bounds
+            result = jnp.where(
+                ((take(shares, reading) < low) | (take(shares, reading) > high)).any(axis=0), -jnp.inf, result
+            )
+    return result.reshape(theta.shape[1:])

@@ -1,0 +1,71 @@
+"""From parameters to the rates of the projection. The course of r is EPP-ASM's hybrid of a curve and a random walk."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from hivproj.demography.ages import WIDTH, Floats
+from hivproj.engine.numerics import Tensor
+from hivproj.models.annual.grid import KNOTS, STEPS
+from hivproj.models.annual.kernel.projection import project
+from hivproj.models.annual.kernel.records import Form, NaturalHistory, Rates
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Inputs:
+    """Everything that the projection of one population needs besides its parameters."""
+
+    base: Tensor  # [age, sex, 1], as the year `start` ends
+    rates: Rates
+    history: NaturalHistory
+    form: Form = field(metadata={"static": True})
+    start: int = field(metadata={"static": True})
+
+
+def _walk(times: Floats) -> Floats:
+    """[time, knot]: what each step adds to log r. The first comes in gradually, as the curve's slope fades."""
+    elapsed = np.clip(times[:, None] - np.array(KNOTS), 0, WIDTH)
+    elapsed[:, 0] *= elapsed[:, 0] / (2 * WIDTH)
+    return elapsed / math.sqrt(WIDTH)
+
+
+def log_r(values: Mapping[str, Array], times: Floats) -> Array:
+    """[time, draws], at ascending times for which 2005.5 is the middle of 2005."""
+    first, decline, midpoint = jnp.log(values["r_start"])[None], values["r_decline"][None], values["r_midpoint"][None]
+    fall, turn = first - jnp.log(values["r_endemic"])[None], KNOTS[0]
+    early = times[times <= turn, None]
+    fallen = [jax.nn.sigmoid(decline * (early - midpoint))]
+    if len(early) < len(times):
+        # The curve's slope counts for a share that falls from 1 to 0 over five years. This is its integral, by parts.
+        later, which = np.unique(np.minimum(times[len(early) :], turn + WIDTH), return_inverse=True)
+        past = decline * (later[:, None] - midpoint)
+        area = (jax.nn.softplus(past) - jax.nn.softplus(decline * (turn - midpoint))) / decline
+        fallen.append(((1 - (later[:, None] - turn) / WIDTH) * jax.nn.sigmoid(past) + area / WIDTH)[which])
+    walk = _walk(times)
+    knots = int(walk.any(axis=0).sum())
+    return first - fall * jnp.concatenate(fallen) + walk[:, :knots] @ values["r_step"][:knots]
+
+
+def with_parameters(values: Mapping[str, Array], inputs: Inputs) -> tuple[Rates, NaturalHistory]:
+    rates, years = inputs.rates, len(inputs.rates.spread.sex_ratio)
+    adjustment = jnp.broadcast_to(values["fertility_adjustment"][None], (years, len(values["seed"])))
+    rates = rates._replace(mothers=rates.mothers._replace(adjustment=adjustment))
+    if rates.spread.incidence is None:
+        times = inputs.start + 0.5 + np.arange(years * STEPS) / STEPS
+        transmission = jnp.exp(log_r(values, times)).reshape(years, STEPS, -1)
+        seed = (np.arange(years) == 0)[:, None] * values["seed"][None]
+        rates = rates._replace(spread=rates.spread._replace(transmission=transmission, seed=seed))
+    return rates, inputs.history._replace(treated_infectiousness=values["treated_infectiousness"])
+
+
+def projected(values: Mapping[str, Array], inputs: Inputs, keep: Callable[..., Any]) -> Any:
+    """`keep(year, rates)` for every year, on a first axis."""
+    rates, history = with_parameters(values, inputs)
+    return project(inputs.base, rates, history, inputs.form, len(values["seed"]), keep)

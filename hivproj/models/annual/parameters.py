@@ -1,0 +1,55 @@
+"""The parameters of the annual model. The priors of transmission and of the clinics are EPP-ASM's."""
+
+import math
+
+import pandas as pd
+
+from hivproj.inference.priors import Gamma, LogNormal, LogUniform, Normal
+from hivproj.models.annual.grid import KNOTS
+from hivproj.study.parameters import Parameter
+
+_ANY = -math.inf, math.inf
+_VARIANCE = Parameter(Gamma(1, 0.015), 0, math.inf)
+
+TRANSMISSION = {
+    "r_start": Parameter(LogNormal(0.35, 0.5), 1e-6, 100),
+    "r_endemic": Parameter(LogNormal(0.09, 0.3), 1e-6, 100),
+    "r_decline": Parameter(LogNormal(0.2, 0.5), 1e-4, 100),
+    "r_midpoint": Parameter(Normal(1993, 5), 1800, 2300),
+    "seed": Parameter(LogUniform(1e-13, 0.0025), 0, 1),
+    "treated_infectiousness": Parameter(0.2, 0, 1),
+}
+STEPS = {f"r_step[{year}]": Parameter(Normal(0, 0.06), *_ANY) for year in KNOTS}
+OF_ROWS = {
+    "anc_bias": Parameter(Normal(0.15, 1), *_ANY),
+    "routine_bias": Parameter(Normal(0, 1), *_ANY),
+    "site_extra_variance": _VARIANCE,
+    "census_extra_variance": _VARIANCE,
+}
+FERTILITY = {"fertility_adjustment": Parameter(LogNormal(1, 1), 0, math.inf)}
+CONCENTRATION = {"concentration": Parameter(LogUniform(2, 100_000), 1e-3, 1e9)}
+
+
+def testing_of(rows: pd.DataFrame) -> "pd.Series[str]":
+    """sentinel, routine or census for an antenatal row, and "" for any other. Routine rows of no site are a census."""
+    testing = rows.testing.replace("", "sentinel").mask((rows.testing == "routine") & (rows.site == ""), "census")
+    return testing.where(rows.kind == "anc", "")
+
+
+def is_estimated_rate(rows: pd.DataFrame) -> "pd.Series[bool]":
+    """Whether a row is a survey's estimate of incidence, and not a cohort's count."""
+    return (rows.kind == "incidence") & rows.positive.isna() & (rows.se > 0) & (rows.prevalence > 0)
+
+
+def borne_on(rows: pd.DataFrame, last: int) -> set[str]:
+    """The parameters that one population's rows depend on, when it is projected to the year `last`."""
+    testing = testing_of(rows)
+    needed = {
+        "anc_bias": testing.isin(["sentinel", "routine"]).any(),
+        "site_extra_variance": testing.isin(["sentinel", "routine"]).any(),
+        "routine_bias": (testing == "routine").any(),
+        "census_extra_variance": (testing == "census").any(),
+        "concentration": ((testing == "") & ~is_estimated_rate(rows)).any(),
+    }
+    needed |= {name: year <= last for name, year in zip(STEPS, KNOTS, strict=True)}
+    return {*TRANSMISSION, *FERTILITY, *(name for name, wanted in needed.items() if wanted)}

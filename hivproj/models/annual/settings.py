@@ -1,0 +1,173 @@
+"""The study file of the annual model."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, field_validator, model_validator
+
+from hivproj.demography.ages import Floats, age_limits
+from hivproj.demography.vital_rates import VitalRates
+from hivproj.errors import InputError
+from hivproj.io.labels import age_range
+from hivproj.io.schema import FIRST_YEAR, LAST_YEAR, OneOrMore, Proportion, Year
+from hivproj.models.annual import parameters
+from hivproj.models.annual.arrays import Arrays, dated
+from hivproj.models.annual.changes import check_changes
+from hivproj.models.annual.grid import ADULT, PRIME
+from hivproj.models.annual.starter import AnnualStarter
+from hivproj.models.annual.tables import Tables
+from hivproj.models.annual.treatment import treatment_arrays
+from hivproj.models.regions import Region, RegionalSettings
+from hivproj.study.changes import Change, check_populations
+from hivproj.study.parameters import Parameter, family
+from hivproj.tables.faults import Fault
+from hivproj.tables.keyed import read_keyed, rows_of
+from hivproj.tables.treatment import TreatmentTable
+
+Positive = Annotated[float, Field(gt=0)]
+_KINDS = ("prevalence", "anc", "incidence", "coverage")
+
+
+class AnnualRegion(Region):
+    onset: int = Field(1975, ge=FIRST_YEAR, le=LAST_YEAR - 1)  # the last year without HIV
+    weight: Positive | Annotated[dict[Year, Positive], Field(min_length=1)] | None = None  # type: ignore[assignment]
+    size: dict[Year, Positive] = Field({})  # its people, where its demography is borrowed
+    country: str | None = None  # whose rows it takes, in a table that has none of its own
+
+    @field_validator("size", mode="before")
+    @classmethod
+    def _dated(cls, size: Any) -> Any:
+        if isinstance(size, int | float):
+            raise ValueError(f"a size needs its year. Write it like size = {{ 2010 = {size} }}.")
+        return size
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.demography is None and not self.total:
+            raise ValueError('the key demography is missing. Add one, like { source = "wpp2019", country = "Malawi" }.')
+        if self.size and self.weight is not None:
+            raise ValueError("size and weight both say how many its people are. Keep one of the two.")
+        if min(self.prevalence_bounds, default=LAST_YEAR) < self.onset + 1:
+            raise ValueError(f"a bound is set before the first year with HIV, {self.onset + 1}. Use a later year.")
+        return self
+
+
+class AnnualSettings(RegionalSettings):
+    starter = AnnualStarter()
+    needs_single_ages = True
+    small_study: ClassVar[dict[str, Any]] = {
+        "populations": {
+            "Town": {"demography": {"source": "stable", "life_expectancy": {"female": 55, "male": 52}, "tfr": 6}}
+        },
+        "parameters": {"seed": 0.001, "r_decline": 0.3, "r_midpoint": 1993, "site_extra_variance": 0, "anc_bias": 0},
+    }
+
+    populations: dict[str, AnnualRegion]  # type: ignore[assignment]
+    treatment: OneOrMore[TreatmentTable] | None = None
+    tables: Tables = Tables()
+    likelihood: Literal["binomial", "beta-binomial"] = "binomial"
+    period: Literal["calendar", "midyear"] = "calendar"
+    single_ages: bool = False
+    follow_population: bool | None = None  # by default, where the demography has the population of several years
+    incidence_ages: Literal["15-49", "15+"] = "15-49"
+    scale_mortality: bool = True
+    recover: bool = True
+    strict_eligibility: bool = False
+    mortality_weight: Proportion = 0.2
+    coverage_odds: float = Field(1.5, ge=0.1, le=10)  # women's over men's, where a coverage is of both
+    concentrated: bool = False
+    changes: list[Change] = Field([])
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        check_populations(self.changes, self.regions)
+        check_changes(self.changes)
+        if self.total and self.populations[self.total].prevalence_bounds:
+            raise ValueError("the annual model bounds regions, and not their total. Move prevalence_bounds to them.")
+        return self
+
+    def follows(self, vital: VitalRates) -> bool:
+        """Whether a population is scaled to a known one each year, so that no death from AIDS is counted twice."""
+        return len(vital.census_years) > 1 if self.follow_population is None else self.follow_population
+
+    def own_parameters(self) -> dict[str, Parameter]:
+        """Of one region."""
+        counts = parameters.CONCENTRATION if self.likelihood == "beta-binomial" else {}
+        return parameters.TRANSMISSION | parameters.STEPS | parameters.FERTILITY | parameters.OF_ROWS | counts
+
+    def known_parameters(self) -> dict[str, Parameter]:
+        return {self.name_of(name, r): own for name, own in self.own_parameters().items() for r in self.regions}
+
+    def with_observations(self, rows: pd.DataFrame) -> Self:
+        """What only some kinds of rows can estimate is otherwise held at its neutral value."""
+        held: dict[str, float] = {}
+        for region in self.regions:
+            if "census" not in set(parameters.testing_of(rows[rows.population == region])):
+                held[self.name_of("fertility_adjustment", region)] = 1.0
+        held = {name: value for name, value in held.items() if family(name) not in self.parameters}
+        return self.model_copy(update={"parameters": held | self.parameters})
+
+    def _scale(self, name: str, vital: VitalRates) -> tuple[Floats, Floats]:
+        """Some years, and the population's size in each relative to its demography."""
+        own = self.populations[name]
+        if own.size:
+            years = np.array(sorted(own.size))
+            return years, np.array([own.size[year] / vital.population_in(year).sum() for year in years])
+        sharing = [region for region in self.regions if self.populations[region].demography == own.demography]
+        weights = {r: w if isinstance(w := self.populations[r].weight, dict) else {2000.0: w or 1.0} for r in sharing}
+        years = np.array(sorted({year for weight in weights.values() for year in weight}))
+        sizes = {r: np.interp(years, sorted(w), [w[year] for year in sorted(w)]) for r, w in weights.items()}
+        return years, np.ones(len(years)) if own.weight is None else sizes[name] / sum(sizes.values())
+
+    def _names(self, name: str) -> list[str]:
+        own = self.populations[name]
+        return [name, *filter(None, [own.country or getattr(own.demography, "country", None)])]
+
+    def _treatment(self, rows: pd.DataFrame, name: str, years: Floats, scale: Floats) -> Arrays:
+        own = rows_of(rows, self._names(name))
+        if own.empty and self.treatment:
+            raise InputError(
+                f"{self.treatment[0].file} has no row for {name!r}. Add its figures, or one row of 0 if it has no "
+                'treatment; or lend it another\'s with country = "NAME".'
+            )
+        borrowed = not len(rows_of(rows[rows.population != ""], [name]))
+        if borrowed and own.people.notna().any() and (len(self.regions) > 1 or self.populations[name].size):
+            raise InputError(
+                f"{own.file.iloc[0]}: the numbers on treatment are not those of {name!r} itself. Give it rows of its "
+                "own, or a coverage."
+            )
+        return treatment_arrays(own, self.coverage_odds, scale, years)
+
+    def arrays(self, folder: Path, rates: Mapping[str, VitalRates]) -> dict[str, Arrays]:
+        arrays = self.tables.arrays(folder, {name: self._names(name) for name in self.populations}, self.total)
+        for name in self.regions:
+            if self.follow_population and len(rates[name].census_years) < 2:
+                raise InputError(f"key follow_population: {name} has a population for one year only. Remove the key.")
+            arrays[name] |= dated("scale", *self._scale(name, rates[name]))
+        try:
+            rows = pd.DataFrame(columns=[*TreatmentTable.KEYS, *TreatmentTable.VALUES])
+            if self.treatment:
+                rows = read_keyed(self.treatment, folder, [self._names(name) for name in self.regions])
+            for name in self.regions:
+                arrays[name] |= self._treatment(rows, name, arrays[name]["scale years"], arrays[name]["scale"])
+        except InputError as error:
+            raise InputError(f"key treatment: {error}") from None
+        return arrays
+
+    def row_faults(self, rows: pd.DataFrame) -> Iterator[Fault]:
+        yield ~rows.kind.isin(_KINDS), "kind", f"the annual model takes {', '.join(_KINDS)} rows. Remove this one."
+        yield rows.population == self.total, "population", "{population} is the total. Give the row by region."
+        for name in self.regions:
+            first = self.populations[name].onset + 1
+            message = f"{{year:g}} is before the first year with HIV, {first}. Correct it, or set an earlier onset."
+            yield (rows.population == name) & (rows.year < first), "year", message
+        for age in (age for age in rows.age.unique() if age_range(age)):
+            (low, high), own = age_limits(age), rows.age == age
+            if high <= ADULT or low >= ADULT + PRIME:
+                message = "the model has no births at ages {age}. Merge the row with ages 15-49, or remove it."
+                yield own & (rows.kind == "anc"), "age", message
+            if high <= ADULT:
+                yield own & (rows.kind == "incidence"), "age", "only adults are infected. Remove the row."

@@ -1,0 +1,15 @@
+"""The random steps that a forecast takes after the data end."""
+
+import zlib
+
+import numpy as np
+
+from hivproj.demography.ages import Floats
+
+
+def normal_draws(name: str, draws: int) -> Floats:
+    """Standard normal draws of a step; zero for a single draw, which stands for the centre.
+
+    A step's name seeds it, so a draw has the same future in every table, figure and scenario.
+    """
+    return (draws > 1) * np.random.default_rng(zlib.crc32(name.encode())).standard_normal(draws)
