@@ -8,6 +8,11 @@ from hivproj.models.annual.schedules import Schedules
 from hivproj.models.annual.settings import AnnualSettings
 from hivproj.models.annual.treatment import CHILDREN
 
+_STRAYING = (
+    "Surveys stray from the model by more than their sampling error, in ways that last along a cohort. Predictions of "
+    "survey rows include those departures; the indicators do not."
+)
+
 
 def _of_region(own: Schedules, until: int) -> Iterator[str]:
     if own.given_incidence:
@@ -52,6 +57,7 @@ def assumptions(settings: AnnualSettings, schedules: Mapping[str, Schedules], un
         sentences.append("The regions are independent. Their total is formed from their draws, each at its own size.")
     return [
         *sentences,
+        *[_STRAYING] * bool(settings.cohort_spread or settings.survey_spread),
         *(change.in_words() for change in settings.changes),
         "Children have a simple model, with no CD4 stages. Those infected by breastfeeding are counted at birth.",
         "Intervals reflect the uncertainty of the parameters alone. Treatment, natural history, the demography and the "

@@ -79,7 +79,7 @@ class Binding(Model):
 
     def _needed(self, region: str) -> set[str]:
         if self.schedules[region].given_incidence:
-            return set(parameters.FERTILITY)
+            return {*parameters.BIRTHS, *parameters.PATTERN}
         return parameters.borne_on(self.fitted[region].rows, self.fitted[region].last)
 
     def arranged(self, region: str) -> dict[str, Any]:
@@ -88,6 +88,9 @@ class Binding(Model):
         for name in self.settings.own_parameters():
             full = self.settings.name_of(name, region)
             arranged[family(name)] = full if name == family(name) else [*arranged.get(family(name), []), full]
+        chosen, by_age = self.all_parameters, ("age_factor", "age_drift")
+        if all(chosen.choices[chosen.root(n)] == parameters.NEUTRAL[key] for key in by_age for n in arranged[key]):
+            return {key: names for key, names in arranged.items() if key not in by_age}  # which saves their work
         return arranged
 
     def values(self, theta: Floats, region: str) -> dict[str, Floats]:

@@ -10,6 +10,9 @@ STEPS = 10  # in a year
 STAGES = ("500+", "350-499", "250-349", "200-249", "100-199", "50-99", "0-49")  # CD4 counts
 DURATIONS = ("0-5 months", "6-11 months", "12+ months")  # of treatment
 KNOTS = range(2005, 2101, 5)  # where the slope of log r takes a new value
+BIAS_KNOTS = range(2000, 2101, 5)  # and that of the clinics' bias
+PATTERN_AGES = (17, 22, 27, 37, 52)  # where incidence by age may depart from its table, and between them linearly
+REFERENCE_AGE = 27  # where it does not
 
 # How many ages each group of adults spans.
 NINE_GROUPS = (2, 3, 5, 5, 5, 5, 5, 5, 31)

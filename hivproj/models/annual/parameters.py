@@ -4,9 +4,10 @@ import math
 
 import pandas as pd
 
+from hivproj.demography.ages import SEXES, age_limits
 from hivproj.inference.priors import Gamma, LogNormal, LogUniform, Normal
-from hivproj.models.annual.grid import KNOTS
-from hivproj.study.parameters import Parameter
+from hivproj.models.annual.grid import ADULT, BIAS_KNOTS, KNOTS, PATTERN_AGES, REFERENCE_AGE
+from hivproj.study.parameters import Parameter, family
 
 _ANY = -math.inf, math.inf
 _VARIANCE = Parameter(Gamma(1, 0.015), 0, math.inf)
@@ -26,7 +27,21 @@ OF_ROWS = {
     "site_extra_variance": _VARIANCE,
     "census_extra_variance": _VARIANCE,
 }
-FERTILITY = {"fertility_adjustment": Parameter(LogNormal(1, 1), 0, math.inf)}
+BIAS_STEPS = {f"anc_drift[{year}]": Parameter(Normal(0, 0.06), *_ANY) for year in BIAS_KNOTS}
+BIRTHS = {
+    "fertility_adjustment": Parameter(LogNormal(1, 1), 0, math.inf),
+    "child_transmission": Parameter(LogNormal(1, 0.3), 0, math.inf),
+}
+_FACTOR, _DRIFT = Parameter(LogNormal(1, 0.3), 0, math.inf), Parameter(Normal(0, 0.15), *_ANY)
+PATTERN = {
+    "sex_factor": Parameter(LogNormal(1, 0.23), 0, math.inf),
+    "sex_drift": _DRIFT,
+    **{f"age_factor[{sex},{age}]": _FACTOR for age in PATTERN_AGES if age != REFERENCE_AGE for sex in SEXES},
+    **{f"age_drift[{sex}]": _DRIFT for sex in SEXES},
+}
+# What leaves the tables as they are.
+NEUTRAL = dict.fromkeys(["fertility_adjustment", "child_transmission", "sex_factor", "age_factor"], 1.0)
+NEUTRAL |= dict.fromkeys(["sex_drift", "age_drift", "anc_drift"], 0.0)
 CONCENTRATION = {"concentration": Parameter(LogUniform(2, 100_000), 1e-3, 1e9)}
 
 
@@ -41,6 +56,23 @@ def is_estimated_rate(rows: pd.DataFrame) -> "pd.Series[bool]":
     return (rows.kind == "incidence") & rows.positive.isna() & (rows.se > 0) & (rows.prevalence > 0)
 
 
+def by_sex_and_age(rows: pd.DataFrame) -> bool:
+    """Whether surveys give the prevalence of each sex in several age groups of adults."""
+    surveys = rows[rows.kind == "prevalence"]
+    ages = (surveys.age[surveys.sex == sex].unique() for sex in SEXES)
+    return all(sum(age_limits(age)[0] >= ADULT for age in own) > 2 for own in ages)
+
+
+def unsupported(rows: pd.DataFrame) -> set[str]:
+    """The families of parameters that one population's rows are of the wrong kind to estimate."""
+    families = set() if by_sex_and_age(rows) else {*map(family, PATTERN), "anc_drift"}
+    if "census" not in set(testing_of(rows)):
+        families.add("fertility_adjustment")
+    if not any(age_limits(age)[1] <= ADULT for age in rows.age[rows.kind == "prevalence"].unique()):
+        families.add("child_transmission")
+    return families
+
+
 def borne_on(rows: pd.DataFrame, last: int) -> set[str]:
     """The parameters that one population's rows depend on, when it is projected to the year `last`."""
     testing = testing_of(rows)
@@ -52,4 +84,6 @@ def borne_on(rows: pd.DataFrame, last: int) -> set[str]:
         "concentration": ((testing == "") & ~is_estimated_rate(rows)).any(),
     }
     needed |= {name: year <= last for name, year in zip(STEPS, KNOTS, strict=True)}
-    return {*TRANSMISSION, *FERTILITY, *(name for name, wanted in needed.items() if wanted)}
+    latest = rows.year[testing.isin(["sentinel", "routine"])].max()
+    needed |= {name: year < latest for name, year in zip(BIAS_STEPS, BIAS_KNOTS, strict=True)}
+    return {*TRANSMISSION, *BIRTHS, *PATTERN, *(name for name, wanted in needed.items() if wanted)}

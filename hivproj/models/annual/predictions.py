@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import expit, logit, ndtr
 
 from hivproj.demography.ages import Floats
 from hivproj.engine import compute
@@ -13,11 +13,16 @@ from hivproj.models.annual.binding import Binding
 from hivproj.models.annual.kernel import observation
 from hivproj.models.annual.parameters import is_estimated_rate
 from hivproj.models.annual.rows import RowPlaces
-from hivproj.models.rows import on_probit, with_sampling_error
+from hivproj.models.rows import counts, on_probit, with_sampling_error
 from hivproj.study.model import resample
 from hivproj.tables.observations import whole_sizes
 
-_OF_ROWS = ("anc_bias", "routine_bias", "site_extra_variance", "census_extra_variance", "concentration")
+_BIASES = ("anc_bias", "routine_bias", "anc_drift")
+_OF_ROWS = (*_BIASES, "site_extra_variance", "census_extra_variance", "concentration")
+
+
+def _inside(shares: Floats) -> Floats:
+    return np.clip(shares, SMALLEST_PROPORTION, 1 - SMALLEST_PROPORTION)
 
 
 class Predictions(Binding):
@@ -63,10 +68,10 @@ class Predictions(Binding):
         for region, own, places in self._by_region(rows):
             shares, values = self._shares(theta, region, places), self.values(theta, region)
             expected, clinic = shares[places.reading[: len(own)]], places.at_clinic
-            cohort, routine = places.follow_up > 0, (places.testing[clinic] == "routine")[:, None]
+            cohort = places.follow_up > 0
             expected[cohort] = -np.expm1(-expected[cohort] * places.follow_up[cohort, None])
             probits = on_probit(shares)[places.reading[: len(own)][clinic]]
-            expected[clinic] = ndtr(probits + values["anc_bias"] + routine * values["routine_bias"])
+            expected[clinic] = ndtr(probits + places.biases[clinic] @ np.column_stack([values[n] for n in _BIASES]).T)
             result[:, own] = expected.T
         return result
 
@@ -74,9 +79,22 @@ class Predictions(Binding):
         """[draw, row]: each clinic's effect, given the study's own observations."""
         fitted = self.fitted[region]
         known = fitted.sites.append(pd.Index(sites.unique()).difference(fitted.sites, sort=False))
-        probits = on_probit(self._shares(theta, region, fitted)) if len(fitted.sites) else np.zeros((1, len(theta)))
+        probits = (
+            on_probit(self._shares(theta, region, fitted))
+            if len(fitted.sites)
+            else np.zeros((len(fitted.drift), len(theta)))
+        )
+        values = {name: draws.T for name, draws in self.values(theta, region).items()}
         clinics, new = fitted.clinics(np.ones(len(fitted.rows))), len(known) - len(fitted.sites)
-        return clinics.draw_effects(probits, self.values(theta, region), new, rng)[known.get_indexer(sites)].T
+        return clinics.draw_effects(probits, values, new, rng)[known.get_indexer(sites)].T
+
+    def _errors(self, theta: Floats, region: str, rows: pd.DataFrame, rng: np.random.Generator) -> Floats:
+        """[draw, row]: how far surveys stray from the model on the logit scale, given those that were fitted."""
+        fitted = self.fitted[region]
+        own = np.flatnonzero(fitted.rows.kind == "prevalence")
+        shares = self._shares(theta, region, fitted)[fitted.reading[own]] if len(own) else np.zeros((0, len(theta)))
+        known = fitted.rows.iloc[own]
+        return fitted.errors.drawn(rows, known, counts(known, np.ones(len(own))), _inside(shares), rng)
 
     def predictive(
         self, theta: Floats, rows: pd.DataFrame, expected: Floats, rng: np.random.Generator
@@ -94,11 +112,11 @@ class Predictions(Binding):
             if len(at := own[places.is_rate]):
                 spread = (rows.se / rows.prevalence).to_numpy()[at]
                 replicated[:, at] = np.minimum(expected[:, at] * rng.lognormal(0, spread, (len(theta), len(at))), 0.999)
+            if any(places.errors) and len(at := own[places.rows.kind == "prevalence"]):
+                errors = self._errors(theta, region, rows.iloc[at], rng)
+                expected[:, at] = expit(logit(_inside(expected[:, at])) + errors)
             if len(at := own[places.is_counted]):
-                p, size = (
-                    np.clip(expected[:, at], SMALLEST_PROPORTION, 1 - SMALLEST_PROPORTION),
-                    whole_sizes(rows.iloc[at]),
-                )
+                p, size = (_inside(expected[:, at]), whole_sizes(rows.iloc[at]))
                 if "concentration" in values:
                     p = rng.beta(p * values["concentration"], (1 - p) * values["concentration"])
                 replicated[:, at] = rng.binomial(size, p) / size
@@ -108,7 +126,7 @@ class Predictions(Binding):
         return self.predictive(theta, rows, expected, rng)[1]
 
     def drawn_afresh(self, theta: Floats, rng: np.random.Generator) -> Floats:
-        """Under other names the clinics are new, and so owe nothing to what was observed at them."""
+        """Under other names the clinics and the surveys are new, and so owe nothing to what was observed at them."""
         rows = self.inputs.observations
         return self.replicate(
             theta,

@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from hivproj.demography.ages import AGES, STARTS, Floats, age_limits, sex_shares
-from hivproj.models.annual.grid import ADULT, PRIME
+from hivproj.demography.ages import AGES, STARTS, WIDTH, Floats, age_limits, sex_shares
+from hivproj.models.annual.grid import ADULT, BIAS_KNOTS, PRIME
 from hivproj.models.annual.kernel.clinics import Clinics
-from hivproj.models.annual.kernel.observation import QUOTIENTS, Counted, Normals, Observed, Reading
+from hivproj.models.annual.kernel.observation import QUOTIENTS, Normals, Observed, Reading
+from hivproj.models.annual.kernel.surveys import Counted
 from hivproj.models.annual.parameters import is_estimated_rate, testing_of
 from hivproj.models.annual.schedules import Schedules
+from hivproj.models.annual.survey_errors import SurveyErrors
 from hivproj.models.likelihoods.clinics import on_probit_scale, quadrature
 from hivproj.models.rows import counts
 from hivproj.tables.observations import effective_counts
@@ -51,6 +53,8 @@ class RowPlaces:
         distinct = pd.DataFrame(places | {"sex": [*rows.sex, *["both"] * len(self.bounds)]})
         self.reading = distinct.groupby(list(distinct), observed=True).ngroup().to_numpy()
         self.distinct = distinct.iloc[np.unique(self.reading, return_index=True)[1]]
+        self.drift = np.clip((self.distinct.time.to_numpy()[:, None] + schedules.start - BIAS_KNOTS) / WIDTH, 0, 1)
+        self.errors = SurveyErrors(schedules.settings.cohort_spread or 0, schedules.settings.survey_spread or 0)
         self.last = schedules.start + max(math.ceil(time.max(initial=0)), 1)
         self.edges = tuple(sorted({*low.astype(int).tolist(), *high.astype(int).tolist()}))
 
@@ -95,12 +99,27 @@ class RowPlaces:
             in_slots(variance, 1),
             in_slots(routine),
             weight / np.where(copies > 0, copies, 1),
-            copies,
         )
         # The integrand narrows with the square root of the number of clinics.
         nodes, log_weight = quadrature(sites, max(32, math.ceil(9 * math.sqrt(sites))))
         reading = in_slots(self.reading[: len(self.rows)][self.at_clinic])
-        return Clinics._make([reading, *(field[..., None] for field in fields), nodes, log_weight[:, None]])
+        return Clinics._make(
+            [reading, *(field[..., None] for field in fields), self.drift, copies[:, None], nodes, log_weight[:, None]]
+        )
+
+    @property
+    def biases(self) -> Floats:
+        """[row, 2 + knot], as `Observed.biases`."""
+        drift = self.at_clinic[:, None] * self.drift[self.reading[: len(self.rows)]]
+        return np.column_stack([self.at_clinic, self.testing == "routine", drift])
+
+    def counted(self, weights: Floats) -> Counted:
+        own = np.flatnonzero(self.is_counted)
+        rows = self.rows.iloc[own]
+        observed = counts(rows, weights[own])
+        precision = self.errors.precision(rows, observed) if any(self.errors) else None
+        determinant = None if precision is None else np.linalg.slogdet(precision)[1]
+        return Counted(self.reading[own], self.follow_up[own, None], observed, precision, determinant)
 
     def observed(self, weights: Floats) -> Observed:
         rows, (reading, bounded) = self.rows, np.split(self.reading, [len(self.rows)])
@@ -110,16 +129,16 @@ class RowPlaces:
                 Normals(reading[own], observed[:, None], variance[:, None], weights[own, None]) if own.any() else None
             )
 
-        own, census, rates = self.is_counted, self.testing == "census", rows[self.is_rate]
+        census, rates = self.testing == "census", rows[self.is_rate]
         size, positive = effective_counts(rows[census])
         limits = np.array(list(self.bounds.values())).reshape(-1, 2)
         return Observed(
-            Counted(reading[own], self.follow_up[own, None], counts(rows[own], weights[own])) if own.any() else None,
+            self.counted(weights) if self.is_counted.any() else None,
             normals(self.is_rate, np.log(rates.prevalence.to_numpy()), (rates.se / rates.prevalence).to_numpy() ** 2),
             normals(census, *on_probit_scale(positive, size)),
             self.clinics(weights) if self.at_clinic.any() else None,
             (bounded, limits[:, :1], limits[:, 1:]) if self.bounds else None,
             reading,
             self.follow_up[:, None],
-            np.column_stack([self.at_clinic, self.testing == "routine"]).astype(float),
+            self.biases,
         )

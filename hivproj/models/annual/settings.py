@@ -29,6 +29,7 @@ from hivproj.tables.treatment import TreatmentTable
 
 Positive = Annotated[float, Field(gt=0)]
 _KINDS = ("prevalence", "anc", "incidence", "coverage")
+_SPREADS = {"cohort_spread": 0.12, "survey_spread": 0.05}  # where there are surveys by sex and age
 
 
 class AnnualRegion(Region):
@@ -69,6 +70,9 @@ class AnnualSettings(RegionalSettings):
     treatment: OneOrMore[TreatmentTable] | None = None
     tables: Tables = Tables()
     likelihood: Literal["binomial", "beta-binomial"] = "binomial"
+    # Standard deviations, on the logit scale, of how far surveys stray from the model beyond their sampling error
+    cohort_spread: float | None = Field(None, ge=0, le=1)
+    survey_spread: float | None = Field(None, ge=0, le=1)
     period: Literal["calendar", "midyear"] = "calendar"
     single_ages: bool = False
     follow_population: bool | None = None  # by default, where the demography has the population of several years
@@ -85,6 +89,10 @@ class AnnualSettings(RegionalSettings):
     def _consistent(self) -> Self:
         check_populations(self.changes, self.regions)
         check_changes(self.changes)
+        if self.likelihood != "binomial" and (self.cohort_spread or self.survey_spread):
+            raise ValueError(
+                "cohort_spread and survey_spread take the place of the beta-binomial. Keep one or the other."
+            )
         if self.total and self.populations[self.total].prevalence_bounds:
             raise ValueError("the annual model bounds regions, and not their total. Move prevalence_bounds to them.")
         return self
@@ -96,7 +104,8 @@ class AnnualSettings(RegionalSettings):
     def own_parameters(self) -> dict[str, Parameter]:
         """Of one region."""
         counts = parameters.CONCENTRATION if self.likelihood == "beta-binomial" else {}
-        return parameters.TRANSMISSION | parameters.STEPS | parameters.FERTILITY | parameters.OF_ROWS | counts
+        epidemic = parameters.TRANSMISSION | parameters.STEPS | parameters.PATTERN | parameters.BIRTHS
+        return epidemic | parameters.OF_ROWS | parameters.BIAS_STEPS | counts
 
     def known_parameters(self) -> dict[str, Parameter]:
         return {self.name_of(name, r): own for name, own in self.own_parameters().items() for r in self.regions}
@@ -104,11 +113,13 @@ class AnnualSettings(RegionalSettings):
     def with_observations(self, rows: pd.DataFrame) -> Self:
         """What only some kinds of rows can estimate is otherwise held at its neutral value."""
         held: dict[str, float] = {}
+        spread = self.likelihood == "binomial" and parameters.by_sex_and_age(rows)
         for region in self.regions:
-            if "census" not in set(parameters.testing_of(rows[rows.population == region])):
-                held[self.name_of("fertility_adjustment", region)] = 1.0
-        held = {name: value for name, value in held.items() if family(name) not in self.parameters}
-        return self.model_copy(update={"parameters": held | self.parameters})
+            families = parameters.unsupported(rows[rows.population == region]) - self.parameters.keys()
+            names = (name for name in self.own_parameters() if family(name) in families)
+            held |= {self.name_of(name, region): parameters.NEUTRAL[family(name)] for name in names}
+        spreads = {key: spread * usual for key, usual in _SPREADS.items() if getattr(self, key) is None}
+        return self.model_copy(update={"parameters": held | self.parameters, **spreads})
 
     def _scale(self, name: str, vital: VitalRates) -> tuple[Floats, Floats]:
         """Some years, and the population's size in each relative to its demography."""

@@ -16,6 +16,7 @@ from hivproj.io.spectrum.results import SpectrumResults, read_results
 from hivproj.io.spectrum.surveillance import Region
 from hivproj.io.toml import quoted
 from hivproj.models.annual import spectrum_tables
+from hivproj.models.annual.grid import ADULT
 from hivproj.study.starter import Starter, parameters_section
 from hivproj.tables.from_spectrum import OWN_DEMOGRAPHY, write_demography
 from hivproj.tables.observation_table import COLUMNS
@@ -110,7 +111,10 @@ mortality_weight = {hiv.mortality_weight:g}
         name = f"{'spectrum-results' if key == 'reference' else key.replace('_', '-')}.csv"
         write_csv(table, folder / name)
         text += f'{key} = "{name}"' + (f"  # {_REMARKS[key]}\n" if key in _REMARKS else "\n")
-    return f"{text}{_PARAMETERS}treated_infectiousness = {hiv.treated_infectiousness:.6g}\n"
+    text += f"{_PARAMETERS}treated_infectiousness = {hiv.treated_infectiousness:.6g}\n"
+    if results is not None and not results.people_with_hiv[:, :ADULT].any():
+        text += "child_transmission = 0  # as in the file, where no child has HIV; 1 is the usual risk\n"
+    return text
 
 
 def _is_whole(file: Spectrum, regions: list[Region]) -> bool:

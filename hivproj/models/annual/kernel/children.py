@@ -58,7 +58,7 @@ def infected_births(pregnant: Pregnancies, incidence: Array, children: Children)
     risk = (1 - covered) * WITHOUT_DRUGS + (covered - pregnant.treated) * WITH_PROPHYLAXIS
     infected = (risk + pregnant.treated * WITH_TREATMENT) * pregnant.infected.sum(axis=0)
     infected += _SEROCONVERSION * (incidence * (pregnant.births - pregnant.infected)).sum(axis=0)
-    return jnp.minimum(share(infected * children.transmission[0], pregnant.births.sum(axis=0)), 1)
+    return jnp.minimum(share(infected * children.transmission, pregnant.births.sum(axis=0)), 1)
 
 
 def coverage(people: People, children: Children) -> Array:

@@ -23,6 +23,7 @@ class Clinics(NamedTuple):
     variance: Tensor
     routine: Tensor
     filled: Tensor
+    drift: Tensor  # [reading, knot]: how much of each step of the bias has been taken
     copies: Tensor  # [site, 1]: 1, or the times drawn in a bootstrap replicate
     effect_variance: Tensor  # [node]: where its integral is evaluated
     log_weight: Tensor  # [node, 1]
@@ -30,7 +31,7 @@ class Clinics(NamedTuple):
     def _sums(self, probits: Any, values: Mapping[str, Any]) -> tuple[Any, Any, Any, Any]:
         """Each row's precision and residual; and [site, draws] the sums of precisions, and of residuals by them."""
         bias = values["anc_bias"][None, None] + self.routine * values["routine_bias"][None, None]
-        residual = self.probit - probits[self.reading] - bias
+        residual = self.probit - (probits + self.drift @ values["anc_drift"])[self.reading] - bias
         precision = 1 / (self.variance + values["site_extra_variance"][None, None])
         return (
             precision,

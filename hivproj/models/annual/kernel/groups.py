@@ -6,7 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from hivproj.demography.ages import AGES
 from hivproj.engine.numerics import take
+from hivproj.models.annual.grid import ADULT
 
 
 def pooled(by_age: Array, spans: tuple[int, ...]) -> Array:
@@ -22,6 +24,13 @@ def pooled(by_age: Array, spans: tuple[int, ...]) -> Array:
 def at_each_age(by_group: Array, spans: tuple[int, ...]) -> Array:
     """[group, ...] -> [age, ...]."""
     return take(by_group, np.repeat(np.arange(len(spans)), spans))
+
+
+def between_ages(values: Array, ages: tuple[int, ...]) -> Array:
+    """[some ages, sex, draws] -> [age, sex, draws]: linear between them, and level beyond."""
+    position = np.interp(np.arange(ADULT, AGES), ages, np.arange(len(ages)))
+    below, above = take(values, np.floor(position).astype(int)), take(values, np.ceil(position).astype(int))
+    return below + (position % 1)[:, None, None] * (above - below)
 
 
 def shifted(values: Array, by: int, axis: int = 0) -> Array:

@@ -10,13 +10,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from hivproj.engine.numerics import Tensor, inside_unit_interval, log, probit, risk, share, take, total
+from hivproj.engine.numerics import Tensor, inside_unit_interval, log, probit, share, take, total
 from hivproj.engine.one_kernel import one_kernel_unless_differentiated
 from hivproj.engine.parameter_map import ParameterMap
 from hivproj.models.annual.kernel.clinics import Clinics
+from hivproj.models.annual.kernel.surveys import Counted, over_follow_up
 from hivproj.models.annual.kernel.tracks import Tracks, tracks
 from hivproj.models.annual.kernel.transmission import Inputs
-from hivproj.models.likelihoods.counts import Counts, log_probability
 
 # For each kind of row: the track that it counts, and those that it is a share of.
 QUOTIENTS = {
@@ -43,12 +43,6 @@ class Normals(NamedTuple):
     weight: Tensor
 
 
-class Counted(NamedTuple):
-    reading: Tensor  # [row]
-    follow_up: Tensor  # [row, 1], in years for a cohort's incidence, and otherwise 0
-    counts: Counts
-
-
 class Observed(NamedTuple):
     """Rows point to readings, which follow one another in the order of QUOTIENTS. An absent kind of row is None."""
 
@@ -59,7 +53,7 @@ class Observed(NamedTuple):
     bounds: tuple[Tensor, Tensor, Tensor] | None  # readings, with their lowest and highest values [bound, 1]
     reading: Tensor  # [row], of all the rows in their order
     follow_up: Tensor  # [row, 1]
-    biases: Tensor  # [row, 2]: whether it has anc_bias, and routine_bias
+    biases: Tensor  # [row, 2 + knot]: how much it has of anc_bias, of routine_bias and of each anc_drift
 
 
 @jax.tree_util.register_dataclass
@@ -108,21 +102,14 @@ def _readings(theta: Array, region: Region) -> tuple[Array, dict[str, Array]]:
     ), values
 
 
-def _over_follow_up(shares: Array, follow_up: Array) -> Array:
-    return jnp.where(follow_up > 0, risk(shares * follow_up), shares)
-
-
 def _normal(rows: Normals, expected: Array, extra: Array | float = 0.0) -> Array:
     variance = rows.variance + extra
     return -rows.weight * (log(2 * math.pi * variance) + (rows.observed - expected) ** 2 / variance) / 2
 
 
-def _row_terms(shares: Array, probits: Array, values: Mapping[str, Array], observed: Observed) -> Array:
-    """[row, draws] for the rows that are independent: the counted, the rates and the census."""
+def _normal_terms(shares: Array, probits: Array, values: Mapping[str, Array], observed: Observed) -> Array:
+    """[row, draws] for the rates and the census."""
     terms = [jnp.zeros((0, shares.shape[1]))]
-    if (counted := observed.counted) is not None:
-        expected = _over_follow_up(take(shares, counted.reading), counted.follow_up)
-        terms.append(log_probability(expected, counted.counts, values.get("concentration")))
     if (rates := observed.rates) is not None:
         terms.append(_normal(rates, log(take(shares, rates.reading) + 1e-15)))
     if (census := observed.census) is not None:
@@ -131,10 +118,12 @@ def _row_terms(shares: Array, probits: Array, values: Mapping[str, Array], obser
 
 
 def unit_terms(given: tuple[Array, Mapping[str, Array]], observed: Observed) -> Array:
-    """From the readings and the parameters: the log-likelihoods of the independent rows, and then of the clinics."""
+    """From the readings and the parameters: the log-likelihoods of single rows, and then of the clinics."""
     shares, values = given
     probits = probit(inside_unit_interval(shares))
-    terms = _row_terms(shares, probits, values, observed)
+    terms = _normal_terms(shares, probits, values, observed)
+    if observed.counted is not None:
+        terms = jnp.concatenate([observed.counted.by_row(shares, values.get("concentration")), terms])
     if observed.clinics is not None:
         terms = jnp.concatenate([terms, observed.clinics.by_site(probits, values)])
     return terms
@@ -142,9 +131,9 @@ def unit_terms(given: tuple[Array, Mapping[str, Array]], observed: Observed) -> 
 
 def _expected(shares: Array, values: Mapping[str, Array], observed: Observed) -> Array:
     probits = probit(inside_unit_interval(shares))
-    bias = observed.biases @ jnp.stack([values["anc_bias"], values["routine_bias"]])
+    bias = observed.biases @ jnp.vstack([values["anc_bias"], values["routine_bias"], values["anc_drift"]])
     at_clinic = lax.erfc(-(take(probits, observed.reading) + bias) * math.sqrt(0.5)) / 2
-    elsewhere = _over_follow_up(take(shares, observed.reading), observed.follow_up)
+    elsewhere = over_follow_up(take(shares, observed.reading), observed.follow_up)
     return jnp.where(observed.biases[:, :1] > 0, at_clinic, elsewhere)
 
 
@@ -160,7 +149,9 @@ def log_likelihood(theta: Array, data: Data) -> Array:
     for region in data.regions:
         (shares, values), observed = _readings(theta.reshape(len(theta), -1), region), region.observed
         probits = probit(inside_unit_interval(shares))
-        result += _row_terms(shares, probits, values, observed).sum(axis=0)
+        result += _normal_terms(shares, probits, values, observed).sum(axis=0)
+        if observed.counted is not None:
+            result += observed.counted.log_likelihood(shares, values.get("concentration"))
         if observed.clinics is not None:
             result += observed.clinics.log_likelihood(probits, values)
         if observed.bounds is not None:

@@ -10,10 +10,10 @@ from jax import Array, lax
 
 from hivproj.demography.ages import AGES, FEMALE
 from hivproj.engine.numerics import Tensor, share
-from hivproj.models.annual.grid import ADULT, DURATIONS, PRIME, STAGES, STEPS
+from hivproj.models.annual.grid import ADULT, DURATIONS, PATTERN_AGES, PRIME, STAGES, STEPS
 from hivproj.models.annual.kernel import children
 from hivproj.models.annual.kernel.epidemic import Adults, Events, advance
-from hivproj.models.annual.kernel.groups import pooled, shifted
+from hivproj.models.annual.kernel.groups import between_ages, pooled, shifted
 from hivproj.models.annual.kernel.records import Demography, Entrants, Form, NaturalHistory, People, Rates
 
 _AGE = np.arange(AGES)[:, None, None]
@@ -105,6 +105,8 @@ def _epidemic(
 ) -> tuple[People, Events]:
     """Ten steps among the adults."""
     spread = rates.spread
+    if spread.age_factors is not None:
+        spread = spread._replace(age_pattern=spread.age_pattern * between_ages(spread.age_factors, PATTERN_AGES))
     pattern = spread.age_pattern if spread.factor is None else spread.age_pattern * spread.factor
     spread = spread._replace(highest_level=share(jnp.ones(()), pattern.max(axis=0)))
     if spread.incidence is None:

@@ -59,6 +59,7 @@ class Spread(NamedTuple):
     transmission: Tensor = None  # [step, draws]
     seed: Tensor = None  # [draws], added to the incidence of the first step
     factor: Tensor = None  # [adult age, sex, 1], on the infections that would otherwise happen
+    age_factors: Tensor = None  # [PATTERN_AGES, sex, draws], on the age pattern
     highest_level: Tensor = None  # [sex, draws], which the projection works out for itself
 
 
@@ -96,7 +97,7 @@ class Children(NamedTuple):
     number: Tensor  # [1]: a number of them, plus
     like_adults: Tensor  # [1]: a multiple of the adults' coverage
     prophylaxis: Tensor  # [1]: the share of mothers with HIV who get any antiretrovirals; negative if not known
-    transmission: Tensor  # [1]: a factor on the risk of an infected birth
+    transmission: Tensor  # [draws]: a factor on the risk of an infected birth
 
 
 class Rates(NamedTuple):

@@ -12,9 +12,11 @@ from jax import Array
 
 from hivproj.demography.ages import WIDTH, Floats
 from hivproj.engine.numerics import Tensor
-from hivproj.models.annual.grid import KNOTS, STEPS
+from hivproj.models.annual.grid import KNOTS, PATTERN_AGES, REFERENCE_AGE, STEPS
 from hivproj.models.annual.kernel.projection import project
-from hivproj.models.annual.kernel.records import Form, NaturalHistory, Rates
+from hivproj.models.annual.kernel.records import Form, NaturalHistory, Rates, Spread
+
+_DRIFTING, _DRIFT_CENTRE = (1990, 2030), 2005  # the pattern of incidence drifts between these years, about that one
 
 
 @jax.tree_util.register_dataclass
@@ -53,10 +55,27 @@ def log_r(values: Mapping[str, Array], times: Floats) -> Array:
     return first - fall * jnp.concatenate(fallen) + walk[:, :knots] @ values["r_step"][:knots]
 
 
+def _patterned(spread: Spread, values: Mapping[str, Array], years: Floats) -> Spread:
+    """With the departures of incidence by sex and age from its tables."""
+    decades = (np.clip(years, *_DRIFTING) - _DRIFT_CENTRE) / 10
+    by_sex = values["sex_factor"][None] * jnp.exp(decades[:, None] * values["sex_drift"][None])
+    spread = spread._replace(sex_ratio=spread.sex_ratio * by_sex)
+    if "age_factor" not in values:
+        return spread
+    levels = values["age_factor"].reshape(len(PATTERN_AGES) - 1, 2, -1)
+    levels = jnp.insert(levels, PATTERN_AGES.index(REFERENCE_AGE), 1.0, axis=0)
+    tilt = np.outer(decades, np.minimum((np.array(PATTERN_AGES) - REFERENCE_AGE) / 10, 2))[..., None, None]
+    return spread._replace(age_factors=levels[None] * jnp.exp(tilt * values["age_drift"][None, None]))
+
+
 def with_parameters(values: Mapping[str, Array], inputs: Inputs) -> tuple[Rates, NaturalHistory]:
     rates, years = inputs.rates, len(inputs.rates.spread.sex_ratio)
-    adjustment = jnp.broadcast_to(values["fertility_adjustment"][None], (years, len(values["seed"])))
-    rates = rates._replace(mothers=rates.mothers._replace(adjustment=adjustment))
+    assert rates.children is not None
+    rates = rates._replace(
+        spread=_patterned(rates.spread, values, inputs.start + 1.0 + np.arange(years)),
+        mothers=rates.mothers._replace(adjustment=np.ones((years, 1)) * values["fertility_adjustment"][None]),
+        children=rates.children._replace(transmission=rates.children.transmission * values["child_transmission"][None]),
+    )
     if rates.spread.incidence is None:
         times = inputs.start + 0.5 + np.arange(years * STEPS) / STEPS
         transmission = jnp.exp(log_r(values, times)).reshape(years, STEPS, -1)
