@@ -1,10 +1,11 @@
 """The sources of a population's demography."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field
 
 from hivproj.demography.stable import stable_rates
@@ -25,7 +26,7 @@ class Stable(Section):
     life_expectancy: LifeExpectancy
     tfr: float = Field(ge=0.5, le=15)
 
-    def read(self, folder: Path) -> VitalRates:
+    def read(self, folder: Path, single_ages: bool = False) -> VitalRates:
         return stable_rates(self.life_expectancy.female, self.life_expectancy.male, self.tfr)
 
 
@@ -33,7 +34,7 @@ class Wpp(Section):
     source: Literal["wpp2019"]
     country: Annotated[str, Field(coerce_numbers_to_str=True)]
 
-    def read(self, folder: Path) -> VitalRates:
+    def read(self, folder: Path, single_ages: bool = False) -> VitalRates:
         return read_wpp(self.country)
 
 
@@ -46,6 +47,14 @@ def with_own_name(name: str, population: Any) -> Any:
     if isinstance(demography, Mapping) and demography.get("source") == "tables" and not demography.get("country"):
         return {**population, "demography": {**demography, "country": name}}
     return population
+
+
+def are_one(sources: Sequence[Any], rates: Sequence[VitalRates]) -> bool:
+    """Whether two demographies are the same. Own tables may be shared, yet have a place for each population."""
+    one, other = (
+        source.model_dump(exclude={"country"} if isinstance(source, OwnTables) else None) for source in sources
+    )
+    return one == other and np.array_equal(rates[0].population, rates[1].population)
 
 
 def read_together(populations: Iterable[Any]) -> AbstractContextManager[None]:

@@ -78,6 +78,15 @@ def test_each_wide_layout_gives_the_same_study(tmp_path, plain, keys):
     assert essence(tmp_path, "csv", keys.split()) == plain
 
 
+@pytest.mark.parametrize(("places", "scale"), [(PLACES, 1), (PLACES[:1], 0.5)])
+def test_regions_divide_a_table_of_one_place_but_not_one_of_each(tmp_path, places, scale):
+    tables = LONG | {"population": LONG["population"][LONG["population"].country.isin(places)]}
+    files = {key: write(tables[key], tmp_path, key, "csv") for key in ("population", "mortality", "fertility")}
+    own = {"demography": {"source": "tables", **files}, "weight": 1}
+    arrays = study(tmp_path, *PLACES, model="annual", population=own).arrays
+    assert [arrays[name]["scale"].tolist() for name in PLACES] == [[scale]] * 2
+
+
 def treatment(folder, text, *names, **keys):
     (folder / "art.csv").write_text(text, encoding="utf-8")
     rows = TreatmentTable(file="art.csv", **keys).rows(folder, [[name] for name in names])

@@ -1,0 +1,89 @@
+"""The parameters of the annual model. The priors of transmission and of the clinics are EPP-ASM's."""
+
+import math
+
+import pandas as pd
+
+from hivproj.demography.ages import SEXES, age_limits
+from hivproj.inference.priors import Gamma, LogNormal, LogUniform, Normal
+from hivproj.models.annual.grid import ADULT, BIAS_KNOTS, KNOTS, PATTERN_AGES, REFERENCE_AGE
+from hivproj.study.parameters import Parameter, family
+
+_ANY = -math.inf, math.inf
+_VARIANCE = Parameter(Gamma(1, 0.015), 0, math.inf)
+
+TRANSMISSION = {
+    "r_start": Parameter(LogNormal(0.35, 0.5), 1e-6, 100),
+    "r_endemic": Parameter(LogNormal(0.09, 0.3), 1e-6, 100),
+    "r_decline": Parameter(LogNormal(0.2, 0.5), 1e-4, 100),
+    "r_midpoint": Parameter(Normal(1993, 5), 1800, 2300),
+    "seed": Parameter(LogUniform(1e-13, 0.0025), 0, 1),
+    "treated_infectiousness": Parameter(0.2, 0, 1),
+}
+STEPS = {f"r_step[{year}]": Parameter(Normal(0, 0.06), *_ANY) for year in KNOTS}
+OF_ROWS = {
+    "anc_bias": Parameter(Normal(0.15, 1), *_ANY),
+    "routine_bias": Parameter(Normal(0, 1), *_ANY),
+    "site_extra_variance": _VARIANCE,
+    "census_extra_variance": _VARIANCE,
+}
+BIAS_STEPS = {f"anc_drift[{year}]": Parameter(Normal(0, 0.06), *_ANY) for year in BIAS_KNOTS}
+BIRTHS = {
+    "fertility_adjustment": Parameter(LogNormal(1, 1), 0, math.inf),
+    "child_transmission": Parameter(LogNormal(1, 0.3), 0, math.inf),
+}
+_FACTOR, _DRIFT = Parameter(LogNormal(1, 0.3), 0, math.inf), Parameter(Normal(0, 0.15), *_ANY)
+PATTERN = {
+    "sex_factor": Parameter(LogNormal(1, 0.23), 0, math.inf),
+    "sex_drift": _DRIFT,
+    **{f"age_factor[{sex},{age}]": _FACTOR for age in PATTERN_AGES if age != REFERENCE_AGE for sex in SEXES},
+    **{f"age_drift[{sex}]": _DRIFT for sex in SEXES},
+}
+# What leaves the tables as they are.
+NEUTRAL = dict.fromkeys(["fertility_adjustment", "child_transmission", "sex_factor", "age_factor"], 1.0)
+NEUTRAL |= dict.fromkeys(["sex_drift", "age_drift", "anc_drift"], 0.0)
+CONCENTRATION = {"concentration": Parameter(LogUniform(2, 100_000), 1e-3, 1e9)}
+
+
+def testing_of(rows: pd.DataFrame) -> "pd.Series[str]":
+    """sentinel, routine or census for an antenatal row, and "" for any other. Routine rows of no site are a census."""
+    testing = rows.testing.replace("", "sentinel").mask((rows.testing == "routine") & (rows.site == ""), "census")
+    return testing.where(rows.kind == "anc", "")
+
+
+def is_estimated_rate(rows: pd.DataFrame) -> "pd.Series[bool]":
+    """Whether a row is a survey's estimate of incidence, and not a cohort's count."""
+    return (rows.kind == "incidence") & rows.positive.isna() & (rows.se > 0) & (rows.prevalence > 0)
+
+
+def by_sex_and_age(rows: pd.DataFrame) -> bool:
+    """Whether surveys give the prevalence of each sex in several age groups of adults."""
+    surveys = rows[rows.kind == "prevalence"]
+    ages = (surveys.age[surveys.sex == sex].unique() for sex in SEXES)
+    return all(sum(age_limits(age)[0] >= ADULT for age in own) > 2 for own in ages)
+
+
+def unsupported(rows: pd.DataFrame) -> set[str]:
+    """The families of parameters that one population's rows are of the wrong kind to estimate."""
+    families = set() if by_sex_and_age(rows) else {*map(family, PATTERN), "anc_drift"}
+    if "census" not in set(testing_of(rows)):
+        families.add("fertility_adjustment")
+    if not any(age_limits(age)[1] <= ADULT for age in rows.age[rows.kind == "prevalence"].unique()):
+        families.add("child_transmission")
+    return families
+
+
+def borne_on(rows: pd.DataFrame, last: int) -> set[str]:
+    """The parameters that one population's rows depend on, when it is projected to the year `last`."""
+    testing = testing_of(rows)
+    needed = {
+        "anc_bias": testing.isin(["sentinel", "routine"]).any(),
+        "site_extra_variance": testing.isin(["sentinel", "routine"]).any(),
+        "routine_bias": (testing == "routine").any(),
+        "census_extra_variance": (testing == "census").any(),
+        "concentration": ((testing == "") & ~is_estimated_rate(rows)).any(),
+    }
+    needed |= {name: year <= last for name, year in zip(STEPS, KNOTS, strict=True)}
+    latest = rows.year[testing.isin(["sentinel", "routine"])].max()
+    needed |= {name: year < latest for name, year in zip(BIAS_STEPS, BIAS_KNOTS, strict=True)}
+    return {*TRANSMISSION, *BIRTHS, *PATTERN, *(name for name, wanted in needed.items() if wanted)}
