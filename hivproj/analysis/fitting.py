@@ -110,7 +110,7 @@ def fit(
     method, function = choose_method(study, method, options)
     study, later = (study, None) if through is None else _split(study, through)
     start = time.perf_counter()
-    posterior = _sampled(study, function, seed, progress, options)
+    posterior = _sampled(study, function, seed, progress, {**model_of(study).options.get(method, {}), **options})
     return Run(
         **vars(_with_warnings(posterior, model_of(study).inputs.observations)),
         study=study,

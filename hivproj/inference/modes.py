@@ -1,4 +1,8 @@
-"""Posterior modes, by Newton's method on exact gradients and Hessians."""
+"""Posterior modes, by Newton's method from many starts at once.
+
+With few parameters, the derivatives are differences within one batch of likelihoods. That runs about as fast as an
+exact Hessian and needs no compiling of its own. A mode only places a proposal, so no result depends on their error.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,56 +12,102 @@ import numpy as np
 from hivproj.inference.priors import Floats
 from hivproj.inference.target import Evaluator, log_prior
 
+MOST_FOR_DIFFERENCES = 60  # parameters
+_DIFFERENCE = 0.01  # in standard deviations along each axis of the last Hessian
+_FIRST_SPREAD = 0.01  # of the prior's, until there is a Hessian
 _STEPS = 60
-# Every pairing of a damping and a step length is tried in one batch, which costs no more than one trial.
-_DAMPINGS = np.array([0, *np.logspace(-1, 5, 15)])
-_LENGTHS = np.array([1.5, 1, 0.6, 0.3, 0.1, 0.01])
+# Every pairing of a damping and a step length is tried in one batch.
+_DAMPINGS = np.array([0, 0.3, 1, 3, 10, 30, 300, 3e3, 1e5])
+_LENGTHS = np.array([1.6, 1, 0.4, 0.05])
 
 
 class Mode(NamedTuple):
     z: Floats  # [d]
     precision: Floats  # [d, d], positive definite
+    height: float = 0.0  # the log density, up to a constant
 
-    def overlooks(self, z: Floats, evaluate: Evaluator) -> bool:
-        """Whether `z` is on this mode's hill: very near it, or with no valley on the straight way there."""
-        if (z - self.z) @ self.precision @ (z - self.z) < 1:
-            return True
-        path = np.linspace(z, self.z, 64)
-        heights = evaluate(path) + log_prior(path)
-        return bool((heights >= np.maximum.accumulate(heights) - 0.01).all())
+    def is_near(self, z: Floats) -> bool:
+        return bool((z - self.z) @ self.precision @ (z - self.z) < 1)
+
+    @property
+    def log_mass(self) -> float:
+        return self.height - float(np.linalg.slogdet(self.precision)[1]) / 2
 
 
-def climb(evaluate: Evaluator, z: Floats, known: Sequence[Mode] = ()) -> Mode:
-    """The mode above `z`, which is one of those `known` if the path leads there."""
-    mode = Mode(z, np.eye(len(z)))
+def by_differences(evaluate: Evaluator, z: Floats, frames: Floats) -> tuple[Floats, Floats, Floats]:
+    """As `Evaluator.derivatives`, from steps along the columns of `frames` [point, d, d]."""
+    count, d = z.shape
+    first, second, axes = *np.triu_indices(d, 1), np.eye(d)
+    stencil = np.vstack([np.zeros(d), axes, -axes, axes[first] + axes[second]])
+    values = evaluate((z[:, None] + stencil @ frames.transpose(0, 2, 1)).reshape(-1, d)).reshape(count, -1)
+    hessian, inverse = np.zeros((count, d, d)), np.linalg.inv(frames)
+    with np.errstate(invalid="ignore"):
+        up, down, both = np.split(values[:, 1:] - values[:, :1], [d, 2 * d], axis=1)
+        hessian[:, first, second] = hessian[:, second, first] = both - up[:, first] - up[:, second]
+        hessian[:, range(d), range(d)] = up + down
+        return values[:, 0], ((up - down)[:, None] @ inverse)[:, 0] / 2, inverse.transpose(0, 2, 1) @ hessian @ inverse
+
+
+def climb(evaluate: Evaluator, starts: Floats, known: Sequence[Mode] = (), tolerance: float = 1e-4) -> list[Mode]:
+    """The mode above each of `starts` [start, d]. One that comes near another's, or one `known`, gets that very mode.
+
+    A climb ends when a step gains less than `tolerance`.
+    """
+    z, d = np.array(starts), starts.shape[1]
+    modes = [*(Mode(own, np.eye(d), -np.inf) for own in starts), *known]
+    leaders, active = np.arange(len(z)), np.arange(len(z))
+    frames = np.tile(_DIFFERENCE * _FIRST_SPREAD * np.eye(d), (len(z), 1, 1))
     for _ in range(_STEPS):
-        for earlier in {id(m): m for m in known}.values():
-            if earlier.overlooks(z, evaluate):
-                return earlier
-        value, gradient, hessian = (x[0] for x in evaluate.derivatives(z[None]))
-        if not (np.isfinite(gradient).all() and np.isfinite(hessian).all()):
+        for own in sorted(active, key=lambda own: modes[own].height):
+            higher = (i for i in (*set(leaders), *range(len(z), len(modes))) if modes[i].height > modes[own].height)
+            leaders[leaders == own] = next((i for i in higher if modes[i].is_near(z[own])), own)
+        if not len(active := active[leaders[active] == active]):
             break
-        curvature, axes = np.linalg.eigh(-hessian)
+        if d <= MOST_FOR_DIFFERENCES:
+            value, gradient, hessian = by_differences(evaluate, z[active], frames[active])
+        else:
+            value, gradient, hessian = evaluate.derivatives(z[active])
+        sound = np.isfinite(gradient).all(axis=1) & np.isfinite(hessian).all(axis=(1, 2))
+        if not len(active := active[sound]):
+            break
+        height, (curvature, axes) = value[sound] + log_prior(z[active]), np.linalg.eigh(-hessian[sound])
         # Where the posterior is flat or curves upward, the prior's precision repairs the Hessian.
-        mode = Mode(z, (axes * np.where(curvature > -0.75, curvature + 1, 1)) @ axes.T)
-        steps = ((gradient - z) @ axes / (abs(curvature + 1) + 1e-8 + _DAMPINGS[:, None])) @ axes.T
-        trials = z + np.clip(_LENGTHS[:, None, None] * steps, -3, 3).reshape(-1, len(z))
-        gains = evaluate(trials) + log_prior(trials) - (value + log_prior(z))
-        if gains.max() < 1e-4:
-            break
-        z = trials[gains.argmax()]
-    return mode
+        precision = (axes * np.where(curvature > -0.75, curvature + 1, 1)[:, None]) @ axes.transpose(0, 2, 1)
+        frames[active] = _DIFFERENCE * axes / np.sqrt(1 + abs(curvature))[:, None]
+
+        slopes = (gradient[sound] - z[active])[:, None] @ axes
+        steps = slopes / (abs(curvature + 1)[:, None] + 1e-8 + _DAMPINGS[:, None]) @ axes.transpose(0, 2, 1)
+        trials = z[active, None] + np.clip(np.concatenate([length * steps for length in _LENGTHS], axis=1), -3, 3)
+        reached = evaluate(trials.reshape(-1, d)).reshape(len(active), -1) + log_prior(trials)
+        gains = reached.max(axis=1) - height
+        for index, own in enumerate(active):
+            if gains[index] > 0:
+                z[own] = trials[index, reached[index].argmax()]
+            modes[own] = Mode(z[own].copy(), precision[index], height[index] + max(gains[index], 0))
+        active = active[gains > tolerance]
+    return [modes[leader] for leader in leaders]
 
 
-def find_modes(evaluate: Evaluator, z: Floats, log_likelihood: Floats, starts: int) -> list[Mode]:
-    """Climb from the best point, set aside the points nearest the result, and repeat; a mode may recur."""
+def find_modes(
+    evaluate: Evaluator, z: Floats, log_likelihood: Floats, starts: int, tolerance: float = 1e-4, in_turn: bool = False
+) -> list[Mode]:
+    """Start from the best point, set aside the points nearest to it, and repeat; a mode may recur.
+
+    `in_turn`, each climb ends before the next start is chosen, and the points set aside are those nearest its mode.
+    """
+    chosen: list[int] = []
     modes: list[Mode] = []
     remaining = np.flatnonzero(np.isfinite(log_likelihood))
     share, lengths = len(remaining) // max(starts, 1), np.einsum("ij,ij->i", z, z)
-    while len(modes) < starts and len(remaining):
-        best = remaining[log_likelihood[remaining].argmax()]
-        modes.append(climb(evaluate, z[best], modes))
+    while len(chosen) < starts and len(remaining):
+        chosen.append(best := remaining[log_likelihood[remaining].argmax()])
+        if in_turn:
+            modes += climb(evaluate, z[[best]], modes, tolerance)
         remaining = remaining[remaining != best]
-        distances = (lengths - 2 * z @ modes[-1].z)[remaining]
+        distances = (lengths - 2 * z @ (modes[-1].z if in_turn else z[best]))[remaining]
         remaining = remaining[np.argsort(distances)[share:]]
-    return modes
+    return modes or climb(evaluate, z[chosen], tolerance=tolerance)
+
+
+def distinct(modes: Sequence[Mode]) -> list[Mode]:
+    return list({id(mode): mode for mode in modes}.values())

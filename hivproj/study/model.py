@@ -1,8 +1,8 @@
 """What every model must offer. What it may offer besides is in `abilities`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -41,6 +41,7 @@ class Model(ABC):
     headline: tuple[str, ...]  # the indicators that a fit writes
     density_of = "counts"  # evidences can be compared only if they are densities of the same thing
     smooth = True
+    options: ClassVar[Mapping[str, Mapping[str, Any]]] = {}  # by method, where its own defaults do not suit
 
     def __init__(self, inputs: StudyInputs) -> None:
         self.inputs = inputs

@@ -98,7 +98,7 @@ def anneal(
     evaluate: Evaluator, proposal: Proposal, schedule: Schedule, count: int, rng: np.random.Generator
 ) -> tuple[Weighted, float]:
     """`count` annealed draws from the proposal, and the step size that they ended with."""
-    warp, mixture, _ = proposal
+    warp, mixture = proposal.warp, proposal.mixture
     start = rng.permutation(mixture.sample(count, rng).T), rng.integers(2**62, size=count)
     root = np.linalg.cholesky(np.tensordot(mixture.shares, mixture.scales, 1))
     z, log_weights, steps, gradients = compute.over_draws(

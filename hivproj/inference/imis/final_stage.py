@@ -12,12 +12,13 @@ import numpy as np
 from hivproj.inference import weights
 from hivproj.inference.imis.annealing import Schedule, anneal
 from hivproj.inference.imis.proposal import Proposal, Training
-from hivproj.inference.importance import Weighted
+from hivproj.inference.imis.warp import Warp
+from hivproj.inference.importance import SMALLEST_EFFECTIVE_SIZE, Weighted
 from hivproj.inference.priors import Floats
 from hivproj.inference.result import Progress
 from hivproj.inference.target import Evaluator, log_prior
 
-_TRAINING_DRAWS = (8192, 8192, 16384, 16384, 32768, 49152, 49152)
+_TRAINING = (1, 1, 2, 2, 4, 6, 6)  # the size of each round, relative to the first
 _GUARDS = 6
 _GOOD_EFFICIENCY = 0.2  # training ends here
 _LEAST_EFFICIENCY = 0.01  # below it, annealing is cheaper than plain draws
@@ -32,17 +33,19 @@ _MOST_TEMPERATURES = 100
 
 def _draw(evaluate: Evaluator, proposal: Proposal, count: int, rng: np.random.Generator) -> tuple[Weighted, Floats]:
     z, log_density = proposal.sample(count, rng)
-    log_target = evaluate(z) + log_prior(z)
+    log_target, inside = np.full(count, -np.inf), np.isfinite(log_density)
+    log_target[inside] = evaluate(z[inside]) + log_prior(z[inside])
     return Weighted(z, log_target - log_density).smoothed(), log_target
 
 
 def _train(
-    evaluate: Evaluator, proposal: Proposal, rng: np.random.Generator, progress: Progress
+    evaluate: Evaluator, proposal: Proposal, effective: int, rng: np.random.Generator, progress: Progress
 ) -> tuple[Proposal, float]:
     """Refit the proposal to its own draws until it is good; with the share of draws that was last effective."""
     pool: list[Training] = []
-    for turn, count in enumerate(_TRAINING_DRAWS):
-        sample, log_target = _draw(evaluate, proposal, count, rng)
+    first = int(np.clip(max(0.55 * effective, 150 * evaluate.dimension), 2048, 8192))
+    for turn, size in enumerate(_TRAINING):
+        sample, log_target = _draw(evaluate, proposal, first * size, rng)
         efficiency = sample.efficiency
         progress(f"training the proposal: {efficiency:.1%} of draws effective")
         if efficiency == 0:
@@ -76,7 +79,7 @@ def _tune(
         if sample.efficiency == 0:
             break
         pool = [*pool[-2:], Training.of(_flattened(sample), np.zeros(_PILOT_DRAWS), rng)]
-        proposal = proposal.refitted(Training.pooled(pool), evaluate.problem)
+        proposal = proposal.straight(Training.pooled(pool), evaluate.problem)
         # The variance of a log weight, about -log(efficiency), falls in proportion to the temperatures.
         alive = np.isfinite(sample.log_weights).mean()
         factor = np.clip(np.log(sample.efficiency / alive) / np.log(_ANNEALED_EFFICIENCY), 0.6, 2)
@@ -90,17 +93,20 @@ def final_stage(
     evaluate: Evaluator, proposal: Proposal, effective: int, rng: np.random.Generator, progress: Progress
 ) -> tuple[Weighted, dict[str, Any]]:
     """Fresh draws worth about `effective` independent ones, or a fifth of that if annealed; and how they came."""
-    proposal, efficiency = _train(evaluate, proposal, rng, progress)
+    proposal, efficiency = _train(evaluate, proposal, effective, rng, progress)
+    least = max(effective / 10, min(effective / 2, SMALLEST_EFFECTIVE_SIZE))
     for doubtful_k in (_DOUBTFUL_K, weights.PARETO_LIMIT) if efficiency >= _LEAST_EFFICIENCY else ():
         # Where the proposal fits less well, the far tails are worth less than the whole, so take twice as many.
         wanted = effective / efficiency * (1 if efficiency >= _GOOD_EFFICIENCY else 2)
         count = int(min(wanted, max(_MOST_NUMBERS / evaluate.dimension, effective)))
         progress(f"final stage: {count:,} fresh draws")
         sample, log_target = _draw(evaluate, proposal, count, rng)
-        if sample.pareto_k < doubtful_k and sample.efficiency * count > effective / 10:
+        if sample.pareto_k < doubtful_k and sample.efficiency * count > least:
             return sample, {"final_stage": "plain", "components": len(proposal.mixture.shares)}
         proposal = proposal.refitted(Training.of(sample, log_target, rng), evaluate.problem, _GUARDS)
 
+    if proposal.bend is not None:  # the moves do not follow a bend
+        proposal = Proposal(Warp.identity(evaluate.dimension), proposal.outline, proposal.outline)
     proposal, schedule = _tune(evaluate, proposal, rng, progress)
     count = int(effective / 5 / _ANNEALED_EFFICIENCY) + 1
     progress(f"final stage: {count:,} fresh draws through {schedule.temperatures} temperatures")

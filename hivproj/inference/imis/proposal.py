@@ -1,4 +1,7 @@
-"""The proposal of the final stage: a mixture of t distributions, seen through a warp of each coordinate."""
+"""The proposal of the final stage: a mixture of t distributions, seen through maps that follow the posterior.
+
+A warp of each coordinate takes up skew. Where the posterior is a curved ridge, a bend and a shear come after it.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,12 +10,14 @@ import numpy as np
 
 from hivproj.engine import compute
 from hivproj.inference import weights
+from hivproj.inference.imis.bend import Bend
 from hivproj.inference.imis.mixture import Mixture, moments
 from hivproj.inference.imis.warp import Warp
 from hivproj.inference.importance import Weighted
-from hivproj.inference.modes import Mode
+from hivproj.inference.modes import Mode, distinct
 from hivproj.inference.priors import Floats
 from hivproj.inference.problem import Problem
+from hivproj.inference.ridges import Shear
 
 _PIECE = 1024
 _POINTS_TO_WARP = 150
@@ -45,35 +50,62 @@ class Proposal(NamedTuple):
     warp: Warp
     mixture: Mixture  # before the warp
     outline: Mixture  # after it, with one component for each mode; the next fit starts from it
+    bend: Bend | None = None  # after the warp
+    shear: Shear | None = None  # after the bend
 
     @classmethod
     def at(cls, modes: Sequence[Mode]) -> "Proposal":
-        distinct = list({id(mode): mode for mode in modes}.values())
-        centres, scales = np.array([m.z for m in distinct]), np.linalg.inv([m.precision for m in distinct])
-        mixture = Mixture.of(np.ones(len(distinct)), centres, scales)
+        modes = distinct(modes)
+        centres, scales = np.array([m.z for m in modes]), np.linalg.inv([m.precision for m in modes])
+        mixture = Mixture.of(np.ones(len(modes)), centres, scales)
         return cls(Warp.identity(centres.shape[1]), mixture, mixture)
 
     def sample(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Points [count, d] and their log densities."""
+        """Points [count, d] and their log densities. One that falls outside the prior has an infinite density."""
         z, log_density = np.empty((count, self.mixture.centres.shape[1])), np.empty(count)
 
         def fill(piece: tuple[int, np.random.Generator]) -> None:
             rows = slice(piece[0], piece[0] + _PIECE)
             y = self.mixture.sample(len(z[rows]), piece[1])
             warped, slopes = self.warp.apply(y)
-            z[rows], log_density[rows] = warped.T, self.mixture.log_density(y) - np.log(slopes).sum(axis=0)
+            log_density[rows] = self.mixture.log_density(y) - np.log(slopes).sum(axis=0)
+            for stage in (stage for stage in (self.bend, self.shear) if stage is not None):
+                warped, log_volume = stage.apply(warped)
+                log_density[rows] -= log_volume
+            z[rows] = warped.T
 
         starts = range(0, count, _PIECE)
         compute.in_threads(fill, zip(starts, rng.spawn(len(starts)), strict=True))
         return z, log_density
 
     def refitted(self, points: Training, problem: Problem, guards: int = 0) -> "Proposal":
+        """Bent, if the points show a curve, and that suits them better than one component for each mode."""
+        w, shear = points.weights / points.weights.sum(), Shear(problem)
+        x, sheared = shear.undo(points.z.T)
+        bend = Bend.fitted(x, w, surely=bool(shear.ridges))
+        if not bend.layers:
+            return self.straight(points, problem, guards)
+        y, bent = bend.undo(x)
+        warp = Warp.fitted(y.T, w) if 1 / (w @ w) > _POINTS_TO_WARP else Warp.identity(len(y))
+        y = warp.undo(y)
+        log_volume = sheared + bent + np.log(warp.apply(y)[1]).sum(axis=0)
+        mixture = Mixture.of(np.ones(1), np.zeros((1, len(y))), np.eye(len(y))[None])
+        outline = self.outline.em_step(points.z.T, w)
+        several = len(outline.shares) > 1 and not shear.ridges
+        if several and w @ outline.log_density(points.z.T) > w @ (mixture.log_density(y) - log_volume):
+            return self.straight(points, problem, guards)
+        if guards:
+            leverage = np.ones((len(_TAILS), len(y)))
+            mixture = _guarded(mixture, y, w, points.log_target + log_volume, leverage, guards)
+        return Proposal(warp, mixture, outline, bend, shear)
+
+    def straight(self, points: Training, problem: Problem, guards: int = 0) -> "Proposal":
         w, z = points.weights / points.weights.sum(), points.z.T
         if len(self.outline.shares) > 1:  # a marginal with several peaks is better left to the mixture
             mixture = self.outline.fitted(z, w)
             if guards and len(z) <= _FEW_DIMENSIONS:
-                return Proposal(self.warp, _patched(mixture, z, points.log_target, 2 * guards), mixture)
-            return Proposal(self.warp, mixture, mixture)
+                return Proposal(Warp.identity(len(z)), _patched(mixture, z, points.log_target, 2 * guards), mixture)
+            return Proposal(Warp.identity(len(z)), mixture, mixture)
 
         centre, root = self.outline.centres[0], self.outline.roots[0]
         warp = Warp.fitted(points.z, w) if 1 / (w @ w) > _POINTS_TO_WARP else Warp.identity(len(z))

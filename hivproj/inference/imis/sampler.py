@@ -8,13 +8,17 @@ from hivproj.inference import importance
 from hivproj.inference.imis.final_stage import final_stage
 from hivproj.inference.imis.incremental import IncrementalMixture
 from hivproj.inference.imis.proposal import Proposal, Training
-from hivproj.inference.modes import Mode, climb, find_modes
+from hivproj.inference.modes import MOST_FOR_DIFFERENCES, Mode, climb, find_modes
 from hivproj.inference.problem import Problem
 from hivproj.inference.result import DRAWS, Posterior, Progress, silent
+from hivproj.inference.ridges import Shear
 from hivproj.inference.target import Evaluator
 
 _PRIOR_DRAWS_PER_PARAMETER = 1000
+_FEWER_PRIOR_DRAWS = 4096  # which are enough to start from, where the final stage follows
+_CLOSE_ENOUGH = 0.2  # in log density, to a mode that only places a proposal
 _OPTIMISATIONS = 10
+_OPTIMISATIONS_ON_A_RIDGE = 4  # where all end at different places of the one ridge
 _PRINTED_RESAMPLE = 3000
 _REMEDY = "Fix the parameters that the data say little about, give them narrower priors, or try the method nuts."
 
@@ -50,11 +54,16 @@ def imis(
     """
     require_positive(draws=draws, effective_draws=effective_draws)
     evaluate, rng = Evaluator(problem), np.random.default_rng(seed)
-    evaluate.prepare_derivatives()
+    if evaluate.dimension > MOST_FOR_DIFFERENCES:
+        evaluate.prepare_derivatives()
     progress("drawing from the prior")
-    start = importance.from_prior(evaluate, _PRIOR_DRAWS_PER_PARAMETER * evaluate.dimension, rng)
+    count = _PRIOR_DRAWS_PER_PARAMETER * evaluate.dimension
+    start = importance.from_prior(
+        evaluate, count if printed or problem.bounded else min(count, _FEWER_PRIOR_DRAWS), rng
+    )
     progress("climbing to the modes")
-    modes = find_modes(evaluate, start.z, start.log_weights, _OPTIMISATIONS)
+    starts = _OPTIMISATIONS_ON_A_RIDGE if Shear(problem).ridges and not printed else _OPTIMISATIONS
+    modes = find_modes(evaluate, start.z, start.log_weights, starts, 1e-4 if printed else _CLOSE_ENOUGH, printed)
     mixture = IncrementalMixture(evaluate, start, rng)
     for mode in modes:
         mixture.add(mode.z, np.linalg.inv(mode.precision))
@@ -99,4 +108,4 @@ def _add_stages(mixture: IncrementalMixture, limit: int, progress: Progress) -> 
 def _with_heaviest(modes: list[Mode], mixture: IncrementalMixture) -> list[Mode]:
     """The modes, and any other that the incremental stages have come upon."""
     z, log_weights, _ = mixture.sample
-    return [*modes, climb(mixture.evaluate, z[log_weights.argmax()], modes)]
+    return [*modes, *climb(mixture.evaluate, z[[log_weights.argmax()]], modes, _CLOSE_ENOUGH)]

@@ -8,7 +8,7 @@ import numpy as np
 from hivproj.engine import compute
 from hivproj.errors import InputError, require_positive
 from hivproj.inference import importance
-from hivproj.inference.modes import find_modes
+from hivproj.inference.modes import distinct, find_modes
 from hivproj.inference.nuts.hamiltonian import BLOCK, Chains, Trace, joined
 from hivproj.inference.nuts.mixing import Mixing, mixing
 from hivproj.inference.problem import Problem
@@ -50,7 +50,7 @@ def nuts(
     if chains < 2:
         raise InputError(f"chains is {chains}. R-hat needs 2 or more.")
     problem.require_smooth("nuts")
-    evaluate, rng = (RoughEvaluator if len(problem.priors) > _MANY else Evaluator)(problem), np.random.default_rng(seed)
+    evaluate, rng = RoughEvaluator(problem), np.random.default_rng(seed)
     evaluate.prepare_derivatives()
     Chains.prepare(evaluate)
     progress("climbing to the modes")
@@ -91,12 +91,9 @@ def _started(evaluate: Evaluator, count: int, rng: np.random.Generator) -> Chain
     """Chains at every mode that has some mass, so that R-hat shows if they cannot pass between them."""
     many = evaluate.dimension > _MANY
     prior = importance.from_prior(evaluate, 4096 + (0 if many else 100 * evaluate.dimension), rng)
-    modes = list(
-        {id(mode): mode for mode in find_modes(evaluate, prior.z, prior.log_weights, 1 if many else count)}.values()
-    )
-    peaks = np.array([mode.z for mode in modes])
-    masses = evaluate(peaks) + log_prior(peaks) - np.linalg.slogdet([mode.precision for mode in modes])[1] / 2
-    modes = [modes[i] for i in np.argsort(-masses) if masses[i] > masses.max() - 6]
+    modes = distinct(find_modes(evaluate, prior.z, prior.log_weights, 1 if many else count))
+    modes = sorted(modes, key=lambda mode: -mode.log_mass)
+    modes = [mode for mode in modes if mode.log_mass >= modes[0].log_mass - 6]
     starts = []
     for chain in range(count):
         mode = modes[chain % len(modes)]

@@ -63,7 +63,8 @@ def _patterned(spread: Spread, values: Mapping[str, Array], years: Floats) -> Sp
     if "age_factor" not in values:
         return spread
     levels = values["age_factor"].reshape(len(PATTERN_AGES) - 1, 2, -1)
-    levels = jnp.insert(levels, PATTERN_AGES.index(REFERENCE_AGE), 1.0, axis=0)
+    younger, older = jnp.split(levels, [PATTERN_AGES.index(REFERENCE_AGE)])
+    levels = jnp.concatenate([younger, jnp.ones_like(levels[:1]), older])
     tilt = np.outer(decades, np.minimum((np.array(PATTERN_AGES) - REFERENCE_AGE) / 10, 2))[..., None, None]
     return spread._replace(age_factors=levels[None] * jnp.exp(tilt * values["age_drift"][None, None]))
 

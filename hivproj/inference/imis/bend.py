@@ -1,0 +1,139 @@
+"""A map that takes a round cloud of points to a curved ridge.
+
+A few coordinates lead. Each of them, and then all the others together, has a mean that is a polynomial in the leaders
+before it, and a logarithm of its scale that is linear in them. So the map is triangular, and exactly invertible.
+"""
+
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+
+from hivproj.inference.priors import Floats
+
+_MOST_LEADERS = 4
+_REACH = 3.0  # beyond so many standard deviations, a polynomial levels off into a straight line
+_POINTS_A_TERM = 12
+_GAINS = 0.3, 0.04  # in the mean log density, that are worth a first leader and a further one
+
+
+def _levelled(leaders: Floats) -> Floats:
+    return leaders / (1 + (leaders / _REACH) ** 4) ** 0.25
+
+
+def _terms(leaders: Floats, degree: int) -> Floats:
+    """[term, draws]: 1, the leaders, and their products."""
+    level, terms = _levelled(leaders), {(i,): own for i, own in enumerate(leaders)}
+    for power in range(2, degree + 1):
+        for which in combinations_with_replacement(range(len(leaders)), power):
+            terms[which] = terms[which[:-1]] * level[which[-1]]
+    return np.array([np.ones(leaders.shape[1]), *terms.values()])
+
+
+def _scale_terms(leaders: Floats) -> Floats:
+    level = _levelled(leaders)
+    return np.vstack([np.ones(leaders.shape[1]), level, level**2 - 1])
+
+
+def _orthonormal(terms: Floats, w: Floats) -> Floats:
+    """The lower triangular matrix that makes the terms so, under weights."""
+    gram = (terms * w) @ terms.T
+    return np.linalg.inv(np.linalg.cholesky(gram + 1e-9 * np.diag(np.diag(gram)) + 1e-300 * np.eye(len(gram))))
+
+
+def _pruned(coefficients: Floats, noise: float) -> Floats:
+    """Those no larger than their sampling variance `noise` explains go to zero."""
+    return coefficients * np.maximum(1 - 2 * noise / (coefficients**2 + 1e-300), 0)
+
+
+class _Layer(NamedTuple):
+    """z[rows] = mean @ terms + axes @ (exp(log_scale @ scale terms) y)."""
+
+    rows: np.ndarray
+    degree: int
+    mean: Floats
+    axes: Floats
+    log_scale: Floats
+
+    @classmethod
+    def fitted(cls, rows: np.ndarray, z: Floats, leaders: Floats, w: Floats, degree: int) -> "_Layer":
+        noise, terms, linear = float(w @ w), _terms(leaders, degree), 1 + len(leaders)
+        basis = _orthonormal(terms, w)
+        terms = basis @ terms
+        mean = (z[rows] * w) @ terms.T
+        left = z[rows] - mean @ terms
+        variances, axes = np.linalg.eigh((left * w) @ left.T)
+        axes = axes * np.sqrt(np.maximum(variances, 1e-14 * variances.max() + 1e-300))
+        mean[:, linear:] = axes @ _pruned(np.linalg.solve(axes, mean[:, linear:]), noise)
+        squares = (np.linalg.inv(axes) @ (z[rows] - mean @ terms)) ** 2
+
+        scaling = _orthonormal(terms := _scale_terms(leaders), w)
+        terms, log_scale = scaling @ terms, np.zeros((len(rows), len(terms)))
+        for _ in range(3):  # Fisher's scoring, which one far point must not throw
+            log_scale += (np.minimum(squares * np.exp(-2 * log_scale @ terms), 25) - 1) * w @ terms.T / 2
+        log_scale[:, 1:] = _pruned(log_scale[:, 1:], noise)
+        return cls(rows, degree, mean @ basis, axes, log_scale @ scaling)
+
+    def placed(self, leaders: Floats) -> tuple[Floats, Floats]:
+        return self.mean @ _terms(leaders, self.degree), self.log_scale @ _scale_terms(leaders)
+
+    def undo(self, z: Floats, leaders: Floats) -> tuple[Floats, Floats]:
+        mean, log_scale = self.placed(leaders)
+        y = np.linalg.inv(self.axes) @ (z[self.rows] - mean) * np.exp(-log_scale)
+        return y, log_scale.sum(axis=0) + np.linalg.slogdet(self.axes)[1]
+
+
+def _next_leader(z: Floats, leaders: Floats, w: Floats, degree: int, least: float) -> int | None:
+    """The row of `z` whose square and products with the leaders explain most of the rest, if it beats chance."""
+    terms = _terms(leaders, degree)
+    terms = _orthonormal(terms, w) @ terms * np.sqrt(w)
+    left = z * np.sqrt(w)
+    left -= left @ terms.T @ terms
+    known = np.vstack([terms, _orthonormal(left, np.ones(1)) @ left])
+    own = left / np.linalg.norm(left, axis=1, keepdims=True)
+    level = _levelled(own / np.sqrt(w))
+    new = np.stack([own * level, *(own * leader for leader in _levelled(leaders))], axis=1)  # [row, new term, draws]
+    overlap = (new.reshape(-1, len(w)) @ known.T).reshape(len(z), -1, len(known))
+    gram, with_own = new @ new.transpose(0, 2, 1), new @ own[..., None]
+
+    def unexplained(parts: Floats) -> Floats:
+        return np.linalg.slogdet(gram - parts @ parts.transpose(0, 2, 1))[1]
+
+    gains = unexplained(np.concatenate([overlap[..., : len(terms)], with_own], axis=2)) - unexplained(overlap)
+    return int(gains.argmax()) if gains.max() / 2 > least + 1.5 * len(z) * new.shape[1] * (w @ w) else None
+
+
+class Bend(NamedTuple):
+    """With no layers, it changes nothing."""
+
+    layers: tuple[_Layer, ...] = ()
+
+    @classmethod
+    def fitted(cls, z: Floats, w: Floats, surely: bool = False) -> "Bend":
+        """To weighted points [d, draws]. Unless it is `surely` wanted, it has no layers if they show no clear curve."""
+        layers: list[_Layer] = []
+        rest, leaders, terms = np.arange(len(z)), z[:0], 1 / (w @ w) / _POINTS_A_TERM
+        degree = 3 if terms > 35 else 2
+        while len(layers) < min(_MOST_LEADERS, len(z) - 1) and terms > len(z) / 4 + (len(layers) + 2) ** 2 / 2:
+            if (chosen := _next_leader(z[rest], leaders, w, degree, _GAINS[bool(layers or surely)])) is None:
+                break
+            layers.append(_Layer.fitted(rest[[chosen]], z, leaders, w, degree))
+            rest, leaders = np.delete(rest, chosen), np.vstack([leaders, layers[-1].undo(z, leaders)[0]])
+        return cls((*layers, _Layer.fitted(rest, z, leaders, w, degree))) if layers or surely else cls()
+
+    def apply(self, y: Floats) -> tuple[Floats, Floats]:
+        """z [d, draws], and the logarithm of the volume that it gains."""
+        z, log_volume = y.copy(), np.zeros(y.shape[1])
+        for index, layer in enumerate(self.layers):
+            mean, log_scale = layer.placed(y[:index])
+            z[layer.rows] = mean + layer.axes @ (np.exp(log_scale) * y[index : index + len(layer.rows)])
+            log_volume += log_scale.sum(axis=0) + np.linalg.slogdet(layer.axes)[1]
+        return z, log_volume
+
+    def undo(self, z: Floats) -> tuple[Floats, Floats]:
+        """y [d, draws], and the same logarithm."""
+        y, log_volume = z.copy(), np.zeros(z.shape[1])
+        for index, layer in enumerate(self.layers):
+            y[index : index + len(layer.rows)], own = layer.undo(z, y[:index])
+            log_volume += own
+        return y, log_volume
