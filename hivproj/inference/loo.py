@@ -16,7 +16,7 @@ class LeftOut(NamedTuple):
 
 def leave_one_out(pointwise: Floats) -> LeftOut:
     """From the log-likelihoods [draw, unit] of posterior draws."""
-    log_weights = np.column_stack([weights.smoothed(-terms) for terms in pointwise.T])
+    log_weights = np.column_stack([weights.smoothed(-terms, limit=np.inf) for terms in pointwise.T])
     elpd = weights.log_sum(log_weights + pointwise) - weights.log_sum(log_weights)
     within = weights.log_sum(pointwise) - np.log(len(pointwise))
     return LeftOut(elpd, np.array([weights.pareto_k(-terms) for terms in pointwise.T]), float((within - elpd).sum()))

@@ -29,14 +29,14 @@ class Prior:
 
     def __post_init__(self) -> None:
         with np.errstate(all="ignore"):
-            low, high = self.from_normal(np.array([-1.0, 1.0]))
-        if not (np.isfinite([low, high]).all() and low < high and self._valid()):
-            raise InputError(
-                f"{self} is not a distribution. Give finite numbers, with low below high and a positive spread."
-            )
+            if not self._valid():
+                raise InputError(
+                    f"{self} is not a distribution. Give finite numbers, with low below high and a positive spread."
+                )
 
     def _valid(self) -> bool:
-        return True
+        low, high = self.from_normal(np.array([-1.0, 1.0]))
+        return bool(np.isfinite([low, high]).all() and low < high)
 
     def _coefficients(self) -> Sequence[float]:
         raise NotImplementedError
@@ -146,17 +146,35 @@ class Logistic(Prior):
 # The priors below have no quantile function in JAX. On an unbounded scale their quantiles are smooth in z,
 # so a Chebyshev series through SciPy's values stands in for them.
 _TERMS = 64
+_TINY = 1e-100  # below it, a gamma or beta distribution function is a pure power, and SciPy's inverse may underflow
+_LEAST_LOGARITHM = -300.0  # a vague prior has mass nearer to 0 than a float can be, where a likelihood has no value
 
 
-def _series(quantiles: Any) -> list[float]:
-    return list(np.polynomial.chebyshev.chebinterpolate(lambda x: quantiles(FARTHEST * x), _TERMS - 1))
+def _series(quantiles: Any, bend: Floats) -> list[float]:
+    """With its nodes closest between the two probabilities of the `bend`, which is sharp in a vague prior."""
+    low, high = np.clip(scipy.special.ndtri(bend), -FARTHEST, FARTHEST)
+    centre, width = (low + high) / 2, high - low if -FARTHEST < low < high < FARTHEST else FARTHEST
+    first, last = np.arcsinh((np.array([-FARTHEST, FARTHEST]) - centre) / width)
+    middle, half = (first + last) / 2, (last - first) / 2
+    with np.errstate(divide="ignore"):
+        terms = np.polynomial.chebyshev.chebinterpolate(
+            lambda x: quantiles(centre + width * np.sinh(middle + half * x)), _TERMS - 1
+        )
+    return [*terms, centre, width, middle, half]
 
 
 def _sum_series(z: Any, c: Any, xp: Any) -> Any:
-    angle = xp.arccos(xp.clip(z / FARTHEST, -1 + 1e-9, 1 - 1e-9))
+    centre, width, middle, half = (c[_TERMS + i] for i in range(4))
+    angle = xp.arccos(xp.clip((xp.arcsinh((z - centre) / width) - middle) / half, -1 + 1e-9, 1 - 1e-9))
     order = np.arange(_TERMS).reshape(-1, *[1] * z.ndim)
     terms = c[:_TERMS].reshape(*c[:_TERMS].shape, *[1] * (z.ndim + 1 - c.ndim))
-    return (terms * xp.cos(order * angle[None])).sum(axis=0)
+    return xp.maximum((terms * xp.cos(order * angle[None])).sum(axis=0), _LEAST_LOGARITHM)
+
+
+def _log_quantile(quantile: Floats, z: Floats, power: float, log_factor: float) -> Floats:
+    """Of the probability ndtr(z), where the distribution function starts as x^power / exp(log_factor)."""
+    near_zero = (scipy.special.log_ndtr(z) + log_factor) / power
+    return np.where(near_zero < np.log(_TINY), near_zero, np.log(quantile))
 
 
 @dataclass(frozen=True)
@@ -165,18 +183,22 @@ class Beta(Prior):
     a: float
     b: float
 
-    def _coefficients(self) -> Sequence[float]:
-        def logit(z: Floats) -> Floats:
-            tail = scipy.special.ndtr(-abs(z))
-            a, b = np.where(z < 0, self.a, self.b), np.where(z < 0, self.b, self.a)
-            near, far = scipy.special.betaincinv(a, b, tail), scipy.special.betainccinv(b, a, tail)
-            return np.where(z < 0, 1, -1) * (np.log(near) - np.log(far))
+    def _valid(self) -> bool:
+        return self.a > 0 and self.b > 0 and bool(np.isfinite(self.coefficients).all())
 
-        return _series(logit)
+    def _coefficients(self) -> Sequence[float]:
+        def logarithm(z: Floats, a: float, b: float) -> Floats:
+            tail = scipy.special.ndtr(-abs(z))
+            low, high = scipy.special.betaincinv(a, b, tail), scipy.special.betainccinv(a, b, tail)
+            return _log_quantile(np.where(z < 0, low, high), z, a, np.log(a) + scipy.special.betaln(a, b))
+
+        a, b = self.a, self.b
+        bend = scipy.special.betainc(a, b, scipy.special.expit(np.log((a + 1) / (b + 1)) + np.array([-2, 2])))
+        return _series(lambda z: logarithm(z, a, b) - logarithm(-z, b, a), bend)
 
     @staticmethod
     def transform(z: Any, c: Any, xp: Any, special: Any) -> Any:
-        return special.expit(_sum_series(z, c, xp))
+        return special.expit(xp.minimum(_sum_series(z, c, xp), 36.0))  # the last float below 1
 
 
 @dataclass(frozen=True)
@@ -185,16 +207,18 @@ class Gamma(Prior):
     shape: float
     scale: float
 
+    def _valid(self) -> bool:
+        return self.shape > 0 and self.scale > 0 and bool(np.isfinite(self.coefficients).all())
+
     def _coefficients(self) -> Sequence[float]:
         def logarithm(z: Floats) -> Floats:
             tail = scipy.special.ndtr(-abs(z))
-            low, high = (
-                scipy.special.gammaincinv(self.shape, tail),
-                scipy.special.gammainccinv(self.shape, tail),
-            )
-            return np.log(self.scale * np.where(z < 0, low, high))
+            low, high = scipy.special.gammaincinv(shape, tail), scipy.special.gammainccinv(shape, tail)
+            quantile = np.where(z < 0, low, high)
+            return np.log(self.scale) + _log_quantile(quantile, z, shape, scipy.special.gammaln(shape + 1))
 
-        return _series(logarithm)
+        shape = self.shape
+        return _series(logarithm, scipy.special.gammainc(shape, (shape + 1) * np.exp([-4, 0])))
 
     @staticmethod
     def transform(z: Any, c: Any, xp: Any, special: Any) -> Any:
@@ -212,7 +236,7 @@ class TruncatedNormal(Prior):
     high: float = field(default=math.inf)
 
     def _valid(self) -> bool:
-        return self.sd > 0
+        return self.sd > 0 and super()._valid()
 
     def _coefficients(self) -> Sequence[float]:
         limits = (np.array([self.low, self.high]) - self.mean) / np.float64(self.sd)

@@ -56,8 +56,10 @@ def _fit_tail(log_weights: Floats) -> tuple[NDArray[np.intp], float, float]:
     largest = np.exp(log_weights[order] - log_weights.max())
     if largest[0] > 1 - 1e-9:
         return order, 0.0, 0.0  # the largest weights are all equal: there is no tail
-    tail = largest[1:] - largest[0]
-    if size < 5 or (quartile := tail[int(size / 4 + 0.5) - 1]) < 1e-200:
+    # A resample repeats draws, and those that are level with the threshold are not in the tail.
+    level = int((log_weights[order[1:]] == log_weights[order[0]]).sum())
+    order, tail, size = order[level:], largest[level + 1 :] - largest[0], size - level
+    if size < 5 or (quartile := tail[int(size / 4 + 0.5) - 1]) < 1e-300:
         return order, np.inf, 0.0
     points = 30 + int(np.sqrt(size))
     grid = 1 / tail[-1] + (1 - np.sqrt(points / (np.arange(points) + 0.5))) / (3 * quartile)
@@ -72,14 +74,18 @@ def pareto_k(log_weights: Floats) -> float:
     return _fit_tail(log_weights)[1] if np.isfinite(log_weights).any() else np.inf
 
 
-def smoothed(log_weights: Floats) -> Floats:
-    """Pareto smoothing: the largest weights take their expected values, so that no fluke rules a result."""
+def smoothed(log_weights: Floats, limit: float = PARETO_LIMIT) -> Floats:
+    """Pareto smoothing: the largest weights take their expected values, so that no fluke rules a result.
+
+    A tail whose shape reaches `limit` is left as it is, since smoothing would hide from a sampler how bad it is.
+    """
     order, shape, scale = _fit_tail(log_weights)
-    if scale == 0 or shape >= PARETO_LIMIT:
+    if scale == 0 or shape >= limit:
         return log_weights
     top, result = log_weights.max(), log_weights.copy()
     survival = 1 - (np.arange(len(order) - 1) + 0.5) / (len(order) - 1)
-    expected = np.exp(log_weights[order[0]] - top) + scale * np.expm1(-shape * np.log(survival)) / shape
+    with np.errstate(over="ignore"):
+        expected = np.exp(log_weights[order[0]] - top) + scale * np.expm1(-shape * np.log(survival)) / shape
     result[order[1:]] = top + np.log(np.minimum(expected, 1))
     return result
 

@@ -1,3 +1,4 @@
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import stats
@@ -28,6 +29,28 @@ def test_a_prior_is_its_distribution(prior, exact):
     np.testing.assert_allclose(prior.to_normal(prior.from_normal(Z)), Z, atol=1e-7)
 
 
+@pytest.mark.parametrize(
+    ("prior", "exact"),
+    [(priors.Gamma(shape, 1 / shape), stats.gamma(shape, scale=1 / shape)) for shape in (0.1, 0.01, 0.001, 1e-5)]
+    + [(priors.Beta(*ab), stats.beta(*ab)) for ab in ((0.01, 0.01), (0.001, 0.001), (0.01, 50), (5, 0.01))],
+    ids=lambda value: str(value) if isinstance(value, priors.Gamma | priors.Beta) else "",
+)
+def test_a_vague_prior_is_its_distribution_as_far_as_floats_reach(prior, exact):
+    z = np.linspace(-8, 8, 4001)
+    values = prior.from_normal(z)
+    assert (np.diff(values) >= 0).all() and exact.support()[0] < values[0] and values[-1] < exact.support()[1]
+    resolved = (values > 1e-120) & (abs(values - 1) > 1e-9)
+    np.testing.assert_allclose(exact.cdf(values[resolved]), stats.norm.cdf(z[resolved]), atol=1e-6)
+
+
+def test_a_vague_gamma_prior_gives_the_conjugate_posterior():
+    problem = hivproj.Problem({"rate": priors.Gamma(0.01, 100)}, lambda t, _: 12 * jnp.log(t[0]) - 4 * t[0])
+    result = hivproj.imis(problem, effective_draws=5000)
+    exact = stats.gamma(12.01, scale=1 / 4.01)
+    assert result.converged
+    np.testing.assert_allclose(result.parameters.loc["rate", ["mean", "sd"]], [exact.mean(), exact.std()], rtol=0.03)
+
+
 def test_jax_and_numpy_agree():
     problem = hivproj.Problem({str(i): prior for i, (prior, _) in enumerate(CASES[::-1] + CASES)}, lambda theta, _: 0.0)
     z = np.random.default_rng(0).normal(size=(9, 2 * len(CASES)))
@@ -43,6 +66,9 @@ def test_jax_and_numpy_agree():
         lambda: priors.LogUniform(0, 1),
         lambda: priors.Normal(0, -1),
         lambda: priors.Beta(0, 1),
+        lambda: priors.Gamma(-1, 1),
+        lambda: priors.Gamma(1, np.inf),
+        lambda: priors.TruncatedNormal(0, 1, 2, 1),
     ],
 )
 def test_impossible_priors_are_refused(make):

@@ -1,5 +1,9 @@
 import dataclasses
+import os
+import subprocess
+import sys
 
+import arviz
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -97,13 +101,31 @@ def test_psis_loo_is_near_exact_leave_one_out_and_that_of_arviz():
     found = leave_one_out(pointwise)
     np.testing.assert_allclose(found.elpd, exact, atol=0.06)
 
-    def group(values):
-        return xarray.Dataset({"y": (("chain", "draw", "unit"), values[None])})
+    elpd, pareto_k = by_arviz(pointwise)
+    np.testing.assert_allclose(found.elpd, elpd, atol=2e-3)
+    np.testing.assert_allclose(found.pareto_k, pareto_k, atol=0.03)
 
-    groups = {"posterior": group(draws), "log_likelihood": group(pointwise)}
-    old = chains.arviz.__version__.startswith("0.")
-    theirs = chains.arviz.loo(
-        chains.arviz.InferenceData(**groups) if old else xarray.DataTree.from_dict(groups), pointwise=True, reff=1.0
-    )
-    np.testing.assert_allclose(found.elpd, theirs.loo_i if old else theirs.elpd_i, atol=2e-3)
-    np.testing.assert_allclose(found.pareto_k, theirs.pareto_k, atol=0.03)
+
+def by_arviz(pointwise):
+    group = xarray.Dataset({"y": (("chain", "draw", "unit"), pointwise[None])})
+    groups, old = {"posterior": group, "log_likelihood": group}, arviz.__version__.startswith("0.")
+    data = arviz.InferenceData(**groups) if old else xarray.DataTree.from_dict(groups)
+    theirs = arviz.loo(data, pointwise=True, reff=1.0)
+    return theirs.loo_i if old else theirs.elpd_i, theirs.pareto_k
+
+
+@pytest.mark.filterwarnings("ignore:Estimated shape")
+def test_psis_loo_smooths_heavy_tails_as_arviz_does():
+    """Versions of arviz round the tail's length, 3 sqrt(N), up or down; with this N it is whole."""
+    pointwise = -np.random.default_rng(0).exponential(size=(4900, 1)) * np.array([[0.3, 0.8, 1, 1.5, 2, 3, 6, 20]])
+    found, (elpd, pareto_k) = leave_one_out(pointwise), by_arviz(pointwise)
+    assert (found.pareto_k > 0.7).sum() >= 6
+    np.testing.assert_allclose(found.elpd, elpd, atol=1e-6)
+    np.testing.assert_allclose(found.pareto_k, pareto_k, atol=1e-6)
+
+
+def test_nuts_is_imported_where_no_cache_can_be_written(tmp_path):
+    (tmp_path / "file").touch()  # beneath which not even root can make a folder
+    environment = os.environ | dict.fromkeys(["XDG_CACHE_HOME", "HOME"], str(tmp_path / "file" / "cache"))
+    done = subprocess.run([sys.executable, "-c", "from hivproj import nuts"], capture_output=True, env=environment)
+    assert done.returncode == 0, done.stderr

@@ -102,7 +102,7 @@ def anneal(
     start = rng.permutation(mixture.sample(count, rng).T), rng.integers(2**62, size=count)
     root = np.linalg.cholesky(np.tensordot(mixture.shares, mixture.scales, 1))
     z, log_weights, steps, gradients = compute.over_draws(
-        anneal_kernel, start, evaluate.target, warp, mixture, root, schedule
+        anneal_kernel, start, evaluate.target, warp, mixture, root, schedule, chunks=1
     )
     evaluate.tally.gradients += int(gradients.sum())
     return Weighted(z, log_weights), float(np.median(steps))

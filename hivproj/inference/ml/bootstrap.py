@@ -48,7 +48,7 @@ def bootstrap(
     problem = flattened(problem)
     evaluate = Evaluator(problem)
     evaluate.prepare_derivatives()
-    peak, _ = find_peak(evaluate, starting_points(evaluate, starts, None, rng), progress)
+    peak, _ = find_peak(evaluate, starting_points(evaluate, starts, None, rng), "bootstrap", progress)
 
     start = np.tile(peak.ranges.off_the_bounds(peak.z), (replicates, 1))
     z, reached, missing = _refit(evaluate, start, lbfgs.frame(peak.hessian_by_angle), own, progress)

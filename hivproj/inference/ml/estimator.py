@@ -50,7 +50,7 @@ def ml(
     evaluate = Evaluator(problem)
     evaluate.prepare_derivatives()
     points = starting_points(evaluate, starts, start, rng)
-    peak, agreeing = find_peak(evaluate, points, progress)
+    peak, agreeing = find_peak(evaluate, points, "ml", progress)
 
     ends, highest = _normal_ends(peak), peak.value
     if intervals == "profile" and peak.reached:

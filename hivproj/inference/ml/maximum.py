@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hivproj.errors import InputError, suggest
 from hivproj.inference import importance
+from hivproj.inference.gradient_check import require_gradients
 from hivproj.inference.ml import lbfgs
 from hivproj.inference.ml.ranges import Ranges
 from hivproj.inference.priors import Floats
@@ -26,7 +27,8 @@ class Peak:
         self.z, self.ranges, self.names = z, Ranges.of(evaluate.problem), np.array(evaluate.problem.names)
         value, gradient, hessian = (x[0] for x in evaluate.derivatives(z[None]))
         self.value, self.place = float(value), self.ranges.place(z)
-        self.finite = bool(np.isfinite(gradient).all() and np.isfinite(hessian).all())
+        self.broken = ~np.isfinite(gradient) | ~np.isfinite(hessian).all(axis=0)
+        self.finite = not self.broken.any()
         usable = (np.where(self.finite, x, 0) for x in (gradient, hessian))
         self.gradient, self.hessian = self.ranges.by_place(z, *usable)
         # On a bound: close to it, and pressed against it harder than the curvature can hold.
@@ -73,6 +75,11 @@ class Peak:
 
     def verdict(self, bounded: bool) -> tuple[bool, str]:
         """Whether this is a maximum that pins every parameter down, and what a user must know of it."""
+        if not self.finite:
+            return False, (
+                f"The second derivatives for {listing(self.names[self.broken])} are not finite at the best point "
+                "found, so it has no standard errors. Use the method imis."
+            )
         if not self.reached:
             cause = "It may lie against the prevalence_bounds, which gradients cannot see. " if bounded else ""
             return False, f"No maximum of the likelihood was reached. {cause}Try more starts, or the method imis."
@@ -127,12 +134,14 @@ def _given(evaluate: Evaluator, start: Mapping[str, float]) -> Floats:
     return z
 
 
-def find_peak(evaluate: Evaluator, z: Floats, progress: Progress) -> tuple[Peak, int]:
+def find_peak(evaluate: Evaluator, z: Floats, method: str, progress: Progress) -> tuple[Peak, int]:
     """The highest maximum above any of the starts `z` [start, d], and how many of them reached it."""
     frame: Floats = np.eye(evaluate.dimension)
+    progress(f"maximising the likelihood: {len(z)} starts")
     for limit in _ROUNDS:
-        progress(f"maximising the likelihood: {len(z)} starts")
         climbs = lbfgs.ascend(evaluate, z, frame, limit)
+        if limit == _ROUNDS[0]:  # a start without a gradient has stayed where it was
+            require_gradients(evaluate, climbs.z, method)
         z, peak = climbs.z, Peak(evaluate, climbs.z[climbs.value.argmax()])
         if climbs.stopped.all() and (peak.reached or limit > _ROUNDS[0]):
             break
@@ -142,5 +151,7 @@ def find_peak(evaluate: Evaluator, z: Floats, progress: Progress) -> tuple[Peak,
         if peak.gain_left < 1e-12 or (peak.reached and peak.errors.max() < 0.3):
             break
         closer = Peak(evaluate, peak.ranges.z_at_place(peak.place + peak.newton_step))
+        if not closer.finite:  # the climbs may have stopped at the edge of a region without gradients
+            require_gradients(evaluate, np.array([peak.z, closer.z]), method)
         peak = closer if closer.value > peak.value - 1e-8 else peak
     return peak, int((climbs.value > peak.value - 0.01).sum())

@@ -1,16 +1,11 @@
-"""Diagnostics of Markov chains. This is the only module that imports arviz, whose versions 0 and 1 both work."""
+"""Diagnostics of Markov chains, by arviz-stats. arviz itself cannot be imported without writing to the disk."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
-import xarray
+from arviz_stats.base import array_stats
 
 from hivproj.inference.priors import Floats
-
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", FutureWarning)  # version 0 announces version 1
-    import arviz
 
 
 class Mixing(NamedTuple):
@@ -23,10 +18,10 @@ class Mixing(NamedTuple):
 
 def mixing(draws: Floats) -> Mixing:
     """From [chain, draw, parameter]. Chains that never moved have an infinite R-hat and no effective draws."""
-    data = xarray.Dataset({"x": (("chain", "draw", "parameter"), draws)})
+    axes = {"chain_axis": 0, "draw_axis": 1}
     with np.errstate(divide="ignore", invalid="ignore"):
-        r_hat = arviz.rhat(data, method="rank")["x"].to_numpy()
-        bulk = arviz.ess(data, method="bulk")["x"].to_numpy()
-        tail = arviz.ess(data, method="tail", prob=(0.05, 0.95))["x"].to_numpy()
+        r_hat = array_stats.rhat(draws, method="rank", **axes)
+        bulk = array_stats.ess(draws, method="bulk", **axes)
+        tail = array_stats.ess(draws, method="tail", prob=(0.05, 0.95), **axes)
     moved = (np.ptp(draws, axis=1) > 0).all(axis=0)
     return Mixing(np.where(moved, r_hat, np.inf), np.where(moved, bulk, 0), np.where(moved, tail, 0))

@@ -8,6 +8,7 @@ import numpy as np
 from hivproj.engine import compute
 from hivproj.errors import InputError, require_positive
 from hivproj.inference import importance
+from hivproj.inference.gradient_check import require_gradients
 from hivproj.inference.modes import find_modes
 from hivproj.inference.nuts.hamiltonian import BLOCK, Chains, Trace, joined
 from hivproj.inference.nuts.mixing import Mixing, mixing
@@ -91,6 +92,7 @@ def _started(evaluate: Evaluator, count: int, rng: np.random.Generator) -> Chain
     """Chains at every mode that has some mass, so that R-hat shows if they cannot pass between them."""
     many = evaluate.dimension > _MANY
     prior = importance.from_prior(evaluate, 4096 + (0 if many else 100 * evaluate.dimension), rng)
+    require_gradients(evaluate, prior.z, "nuts", prior.log_weights)
     modes = list(
         {id(mode): mode for mode in find_modes(evaluate, prior.z, prior.log_weights, 1 if many else count)}.values()
     )
@@ -112,7 +114,11 @@ def _warmed_up(sampler: Chains, progress: Progress) -> Chains:
     for window, blocks in enumerate(_WINDOWS, 1):
         progress(f"warming up: window {window} of {len(_WINDOWS)}")
         sampler.whiten(sampler.run(blocks, adaptation=0.4))
-    sampler.set_step(float(np.median(sampler.run(2, adaptation=0.3).step[:, BLOCK // 2 :])))
+    trace = sampler.run(2, adaptation=0.3)
+    sampler.set_step(float(np.median(trace.step[:, BLOCK // 2 :])))
+    if trace.diverging.any():  # the chains cannot enter a region without gradients, so look just beyond them
+        z = trace.z.reshape(-1, len(sampler.root))
+        require_gradients(sampler.evaluate, z.mean(axis=0) + 1.5 * (z - z.mean(axis=0)), "nuts")
     return sampler
 
 
