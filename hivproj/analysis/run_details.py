@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hivproj.analysis.estimates import estimate
-from hivproj.analysis.scores import predictions
+from hivproj.analysis.scores import predict
 from hivproj.demography.ages import Floats
 from hivproj.engine import compute
 from hivproj.study.model import Model
@@ -56,11 +56,11 @@ class RunDetails:
     @cached_property
     def predictive(self) -> tuple[Floats, Floats]:
         """Expected and replicated proportions [draw, row] of the fitted observations."""
-        return self._forecast(self.rows, self.by_row[0])
+        return self.model.forecast_rows(self.draws, self.rows, self._rng(), self.by_row[0])
 
     def predict(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Rows that were not fitted, beside their predictive quantiles."""
-        return predictions(rows, *self._forecast(rows))
+        return predict(self.model, self.draws, rows, self._rng())
 
-    def _forecast(self, rows: pd.DataFrame, expected: Floats | None = None) -> tuple[Floats, Floats]:
-        return self.model.forecast_rows(self.draws, rows, np.random.default_rng([self.seed, 1]), expected)
+    def _rng(self) -> np.random.Generator:
+        return np.random.default_rng([self.seed, 1])

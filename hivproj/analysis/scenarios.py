@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 from pydantic import Field
 
-from hivproj.analysis.estimates import check_until, tabulate
+from hivproj.analysis.blocks import blocks
+from hivproj.analysis.estimates import Table, check_until
 from hivproj.analysis.run import Run, open_run
 from hivproj.demography.ages import BROAD_AGES, Floats
 from hivproj.engine import compute
@@ -69,7 +70,7 @@ def _broad(series: Iterator[Series]) -> Iterator[Series]:
         yield one._replace(ages=BROAD_AGES, draws=one.draws[:, [one.ages.index(age) for age in BROAD_AGES]])
 
 
-def _tables(without: Model, changed: Model, draws: Floats, name: str, until: int) -> list[pd.DataFrame]:
+def _series(without: Model, changed: Model, draws: Floats, name: str, until: int) -> list[list[Series]]:
     """What is averted, the scenario and the baseline of one population. Each draw is compared with itself."""
     years, names = range(without.first_year(name), until + 1), list(dict.fromkeys([*_COMPARED, *_AVERTED]))
     before, after = (list(_broad(model.indicators(draws, name, years, names))) for model in (without, changed))
@@ -80,7 +81,16 @@ def _tables(without: Model, changed: Model, draws: Floats, name: str, until: int
             totals[old.indicator] = totals[old.indicator] + old.draws - new.draws
             averted.append(old._replace(indicator=_AVERTED[old.indicator], draws=totals[old.indicator]))
     compared = ([one for one in series if one.indicator in _COMPARED] for series in (after, before))
-    return [tabulate(name, series) for series in (averted, *compared)]
+    return [averted, *compared]
+
+
+def _tables(without: Model, changed: Model, draws: Floats, name: str, until: int) -> list[pd.DataFrame]:
+    tables = [Table(name, len(draws)) for _ in range(3)]
+    for block in blocks(without, draws):
+        each = _series(block.model, changed.for_block(*block.model.block), block.theta, name, until)
+        for table in tables:
+            table.add(each.pop(0), block.size)
+    return [table.frame() for table in tables]
 
 
 @compute.one_blas_thread

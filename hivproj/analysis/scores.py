@@ -1,15 +1,21 @@
 """Predictions for observations, and their scores. An error is observed minus forecast."""
 
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hivproj.analysis.blocks import MOST_DRAWS, blocks
 from hivproj.analysis.estimates import QUANTILES, statistics
 from hivproj.demography.ages import Floats
+from hivproj.io.folders import writing
+from hivproj.study.model import Model
 from hivproj.tables.observations import as_understood, effective_counts
 
 INTERVALS = {50: ("q25", "q75"), 80: ("q10", "q90"), 95: ("q2.5", "q97.5")}
+_MOST_NUMBERS = 1_000_000  # draws times rows, that are read back at once
 
 
 def crps(draws: Floats, observed: Floats) -> Floats:
@@ -21,14 +27,45 @@ def crps(draws: Floats, observed: Floats) -> Floats:
 
 def predictions(rows: pd.DataFrame, expected: Floats, replicated: Floats) -> pd.DataFrame:
     """Each row beside draws [draw, row] of its true proportion, and of the proportion that might be observed."""
+    return as_understood(rows).reset_index(drop=True).join(_predicted(rows, expected, replicated))
+
+
+def _predicted(rows: pd.DataFrame, expected: Floats, replicated: Floats) -> pd.DataFrame:
     size, positive = effective_counts(rows)
     observed, replicated = positive / size, np.ascontiguousarray(replicated.T)
     true = pd.DataFrame(statistics(np.ascontiguousarray(expected.T)), columns=["mean", *QUANTILES])
-    table = as_understood(rows).reset_index(drop=True).assign(observed=observed, mean=true["mean"])
+    table = pd.DataFrame({"observed": observed, "mean": true["mean"]})
     table[list(QUANTILES)] = statistics(replicated)[:, 1:]
     table["error"] = observed - table["mean"]
     table["crps"] = crps(replicated, observed)
     return table.join(true[list(QUANTILES)].add_prefix("true_"))
+
+
+def predict(model: Model, theta: Floats, rows: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """The `predictions` of rows that were not fitted.
+
+    Counts have steps, which an average of blocks' quantiles would blur, and coverage with them. So many draws go
+    to a temporary file a block at a time, and come back a few rows at a time.
+    """
+    if len(theta) <= MOST_DRAWS:
+        return predictions(rows, *model.forecast_rows(theta, rows, rng))
+    with writing(Path(tempfile.gettempdir())), tempfile.TemporaryFile() as file:
+        starts = []
+        for block in blocks(model, theta):
+            starts.append((file.tell(), block.size))
+            both = np.array(block.model.forecast_rows(block.theta, rows, rng), float)[:, : block.size]
+            file.write(both.transpose(2, 0, 1).tobytes())  # [row, expected or replicated, draw]
+
+        def read(first: int, own: pd.DataFrame) -> pd.DataFrame:
+            parts = []
+            for start, size in starts:
+                file.seek(start + 16 * size * first)
+                parts.append(np.frombuffer(file.read(16 * size * len(own))).reshape(len(own), 2, size))
+            return _predicted(own, *np.concatenate(parts, axis=2).transpose(1, 2, 0))
+
+        step = max(_MOST_NUMBERS // len(theta), 1)
+        tables = [read(first, rows.iloc[first : first + step]) for first in range(0, len(rows), step)]
+    return as_understood(rows).reset_index(drop=True).join(pd.concat(tables, ignore_index=True))
 
 
 def score(table: pd.DataFrame) -> dict[str, Any]:

@@ -1,8 +1,9 @@
 """What every model must offer. What it may offer besides is in `abilities`."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -39,6 +40,7 @@ class Model(ABC):
     headline: ClassVar[tuple[str, ...]]  # the indicators that a fit writes
     density_of = "counts"  # evidences can be compared only if they are densities of the same thing
     smooth = True
+    block = (0, 1)  # (i, n): `theta` is the draws [i::n] of a run; random numbers for each draw must follow that
 
     def __init__(self, inputs: StudyInputs) -> None:
         self.inputs = inputs
@@ -81,6 +83,11 @@ class Model(ABC):
     @abstractmethod
     def assumptions(self, until: int) -> list[str]:
         """What a reader must know of a projection to that year, in plain sentences."""
+
+    def for_block(self, index: int, count: int) -> Self:
+        model = copy.copy(self)
+        model.block = index, count
+        return model
 
     def first_moment(self, population: str) -> float:
         """The earliest time that can be looked at, which need not be a whole year."""

@@ -89,7 +89,7 @@ class Binding(Model):
     def into_future(self, theta: Floats, periods: int, only: str | None = None) -> tuple[Floats, list[str]]:
         """`theta` with more columns, for the steps that the data do not reach; and their names."""
         arrays = self.steps.arrays(self.populations if only is None else [only], periods, forecast=True)
-        drawn = undrawn(arrays, self.parameters.choices, len(theta))
+        drawn = undrawn(arrays, self.parameters.choices, len(theta), self.block)
         # Padded to one width, so that populations with more or fewer observed periods share their compiled code.
         spare = sum(np.size(array) for array in arrays.values()) - len(drawn)
         drawn |= {f"spare[{index}]": np.zeros(len(theta)) for index in range(spare)}

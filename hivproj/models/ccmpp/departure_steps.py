@@ -70,15 +70,17 @@ class Steps:
         return [name for key in each[0] for own in each for name in _flat(own[key]) if isinstance(name, str)]
 
 
-def undrawn(arrays: Mapping[str, Any], estimated: Mapping[str, Any], draws: int) -> dict[str, Floats]:
+def undrawn(
+    arrays: Mapping[str, Any], estimated: Mapping[str, Any], draws: int, block: tuple[int, int]
+) -> dict[str, Floats]:
     """Draws of each step that is not estimated; zero for a single draw, which stands for the centre.
 
-    A step's name seeds it, so a draw has the same future in every table, figure and scenario.
+    A step's name seeds it, so a draw has the same future in every table, figure and scenario, and in any `block`.
     """
     names = [name for name in _flat(list(arrays.values())) if isinstance(name, str) and name not in estimated]
     return {
         name: (draws > 1)
         * (_AGE_DRIFT if name.startswith("drift[") else 1)
-        * np.random.default_rng(zlib.crc32(name.encode())).standard_normal(draws)
+        * np.random.default_rng(zlib.crc32(name.encode())).standard_normal((draws, block[1]))[:, block[0]]
         for name in names
     }
