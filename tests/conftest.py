@@ -1,3 +1,5 @@
+import errno
+import itertools
 import json
 import os
 import subprocess
@@ -10,6 +12,7 @@ import numpy as np
 import pytest
 
 import hivproj
+from hivproj.io import folders
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -98,3 +101,22 @@ def value(result, indicator, year, sex=None, age=None):
     rows = result.estimates[(result.estimates.indicator == indicator) & (result.estimates.year == year)]
     rows = rows[rows.sex == (sex or rows.sex.iloc[-1])]
     return rows[rows.age == (age or rows.age.iloc[-1])]["mean"].item()
+
+
+def fail_moves(monkeypatch, failing, error):
+    """`failing` is given the number of each move, and its two paths."""
+    replace, numbers = os.replace, itertools.count()
+
+    def checked(source, target):
+        if failing(next(numbers), Path(source), Path(target)):
+            raise error
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", checked)
+    monkeypatch.setattr(folders, "_PAUSES", (0, 0))
+
+
+def open_in_excel(monkeypatch, file):
+    """Neither the file nor a folder that holds it can be renamed or replaced."""
+    error = PermissionError(errno.EACCES, "The process cannot access the file")
+    fail_moves(monkeypatch, lambda _, *paths: any(map(file.is_relative_to, paths)), error)

@@ -3,18 +3,16 @@
 import dataclasses
 import inspect
 import os
-import platform
 import time
 from collections.abc import Callable
 from typing import Any
 
-import jax
-import numpy as np
 import pandas as pd
 
 import hivproj
 from hivproj.analysis.run import Run
 from hivproj.engine import compute
+from hivproj.engine.versions import versions
 from hivproj.errors import InputError, suggest
 from hivproj.inference.methods import METHODS
 from hivproj.inference.result import Posterior, Progress, silent
@@ -92,12 +90,7 @@ def fit(
         seed=seed,
         options=options,
         timings={"sampling": time.perf_counter() - start},
-        versions={
-            "hivproj": hivproj.__version__,
-            "python": platform.python_version(),
-            "jax": jax.__version__,
-            "numpy": np.__version__,
-        },
+        versions=versions(),
         device=compute.describe_device(),
         through=through,
         _later=later,

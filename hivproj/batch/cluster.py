@@ -1,9 +1,12 @@
 """Workers of a dask.distributed scheduler."""
 
 import logging
+import os
 from concurrent.futures import CancelledError, Future
 
 from hivproj.batch.jobs import Job, Outcome, failure, work
+from hivproj.engine.activity import without_xla_alarms
+from hivproj.engine.machine import limit_cores
 from hivproj.errors import InputError
 
 _SECONDS_TO_CONNECT = 10
@@ -78,4 +81,9 @@ class _Packed:
 
 
 def _unpacked(packed: _Packed) -> Outcome:
+    """Each of a worker's threads stands for one core, however many the machine has."""
+    from distributed import get_worker
+
+    os.environ.update(without_xla_alarms())
+    limit_cores(1, jobs=get_worker().state.nthreads)
     return work(packed.job)

@@ -1,6 +1,7 @@
 """Lead a batch: read each study, skip it if it is finished, hand it to a worker, and store what comes back."""
 
 import contextlib
+import importlib
 import os
 import time
 from collections import Counter
@@ -19,8 +20,10 @@ from hivproj.batch.cluster import ClusterWorkers
 from hivproj.batch.jobs import FAILED, NOT_CONVERGED, WAITING, Job, Outcome, describe, failure
 from hivproj.batch.local import LocalWorkers, default_workers
 from hivproj.batch.summary import summary_table, write_index
+from hivproj.engine.stopping import if_stopped
 from hivproj.errors import InputError, require_positive, suggest
 from hivproj.inference.methods import METHODS
+from hivproj.io.folders import NotReplaced
 from hivproj.io.notices import each_notice_once, warn
 from hivproj.io.results import write_csv
 from hivproj.study.inputs import StudyInputs, find_study
@@ -145,11 +148,14 @@ class _Batch:
                 yield name, job
 
     def receive(self, name: str, fingerprint: str, outcome: Outcome) -> None:
-        run = self.folder / name
-        if outcome.files and (aside := store.store(run, outcome, fingerprint, self.request.overwrite)):
-            warn(f"{run} was not as a batch had left it. It is now {aside}, and the study has a new run.")
+        run, row = self.folder / name, outcome.row
+        try:
+            if outcome.files and (aside := store.store(run, outcome, fingerprint, self.request.overwrite)):
+                warn(f"{run} was not as a batch had left it. It is now {aside}, and the study has a new run.")
+        except NotReplaced as error:
+            row = failure(str(error)).row
         self.tally.fitted += bool(outcome.files)
-        self.record(name, outcome.row)
+        self.record(name, row)
 
     def run(self, workers: Workers, scratch: Path) -> None:
         jobs, summarised = self.jobs(), time.monotonic()
@@ -165,6 +171,7 @@ class _Batch:
             if self.tally.idle != (not capacity and bool(running)):
                 self.tally.idle = not self.tally.idle
                 self.show(self.tally)
+            importlib.import_module("hivproj.report.page")  # as the workers start: a stopped batch has no time for it
             for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
                 self.receive(*running.pop(future), workers.outcome(future))
             if time.monotonic() > summarised + _SECONDS_BETWEEN_SUMMARIES:
@@ -173,8 +180,9 @@ class _Batch:
 
     def summarise(self, scratch: Path) -> pd.DataFrame:
         table = summary_table(self.rows, {name: part.values for name, part in self.parts.items()})
-        store.replace(self.folder / "summary.csv", partial(write_csv, table), scratch)
-        store.replace(self.folder / "index.html", partial(write_index, table), scratch)
+        for name, write in (("summary.csv", write_csv), ("index.html", write_index)):
+            if trouble := store.replace(self.folder / name, partial(write, table), scratch):
+                warn(trouble)
         return table
 
 
@@ -188,9 +196,11 @@ def lead(studies: Iterable[Any], folder: Path, request: Request, show: Callable[
         if request.scheduler is not None:
             workers = stack.enter_context(contextlib.closing(ClusterWorkers(request.scheduler)))
         scratch = stack.enter_context(store.batch_folder(folder, request.overwrite))
+        stack.enter_context(if_stopped(partial(batch.summarise, scratch)))
         if request.scheduler is None:
             count = min(request.workers or default_workers(), len(batch.parts))
-            workers = stack.enter_context(contextlib.closing(LocalWorkers(count, scratch)))
+            workers = local = stack.enter_context(contextlib.closing(LocalWorkers(count, scratch)))
+            stack.enter_context(if_stopped(local.kill))
         try:
             batch.run(workers, scratch)
         except BaseException:

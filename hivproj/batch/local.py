@@ -8,6 +8,7 @@ import contextlib
 import importlib.util
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -15,7 +16,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 from hivproj.batch.jobs import Job, Outcome, failure
+from hivproj.engine.activity import without_xla_alarms
 from hivproj.engine.machine import cores, memory
+from hivproj.engine.stopping import uninterrupted
 
 _BYTES_PER_WORKER = 2e9
 _ATTEMPTS = 3
@@ -34,12 +37,12 @@ class LocalWorkers:
     def __init__(self, count: int, scratch: Path) -> None:
         self.count, self.threads = count, ThreadPoolExecutor(count)
         self.processes: dict[int, subprocess.Popen[bytes]] = {}  # by the thread that waits on it
-        self.lock, self.closed = threading.Lock(), False
+        self.closed = False
         share = str(max(1, cores() // count))
-        self.command = [sys.executable, "-P", "-m", "hivproj.batch.worker", share]
+        self.command = [sys.executable, "-P", "-m", "hivproj.batch.worker", share, str(os.getpid())]
         path = os.pathsep.join(map(os.path.abspath, sys.path))
         self.environment = os.environ | {"PYTHONPATH": path, "TMPDIR": str(scratch.resolve())}
-        self.environment |= dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], share)
+        self.environment |= dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], share) | without_xla_alarms()
 
     def capacity(self) -> int:
         return self.count
@@ -51,12 +54,11 @@ class LocalWorkers:
         return future.result()
 
     def _own_process(self) -> "subprocess.Popen[bytes]":
-        with self.lock:
+        with uninterrupted():
             if self.closed:
                 raise InterruptedError
             if (thread := threading.get_ident()) not in self.processes:
-                pipe = subprocess.PIPE
-                self.processes[thread] = subprocess.Popen(self.command, stdin=pipe, stdout=pipe, env=self.environment)
+                self.processes[thread] = _started(self.command, self.environment)
             return self.processes[thread]
 
     def _run(self, job: Job) -> Outcome:
@@ -68,7 +70,7 @@ class LocalWorkers:
                 process.stdin.flush()
                 answer = pickle.load(process.stdout)
             except (OSError, EOFError, pickle.UnpicklingError):
-                with self.lock:
+                with uninterrupted():
                     _end(self.processes.pop(threading.get_ident()))
                 continue
             if isinstance(answer, Exception):
@@ -79,14 +81,27 @@ class LocalWorkers:
             "They may have run out of memory: use fewer workers, or fit it alone."
         )
 
-    def close(self) -> None:
-        with self.lock:
+    def kill(self) -> None:
+        with uninterrupted():
             self.closed = True
             for process in self.processes.values():
                 process.kill()
+            for process in self.processes.values():
+                process.wait()
+
+    def close(self) -> None:
+        self.kill()
         self.threads.shutdown(cancel_futures=True)
         for process in self.processes.values():
             _end(process)
+
+
+def _started(command: list[str], environment: dict[str, str]) -> "subprocess.Popen[bytes]":
+    """A process that never hears Ctrl-C, even as it starts: the batch ends its workers itself."""
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])  # of this thread, which hands it on
+    pipe, own_group = subprocess.PIPE, getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)  # on Windows
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment, creationflags=own_group)
 
 
 def _end(process: "subprocess.Popen[bytes]") -> None:

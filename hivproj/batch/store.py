@@ -14,10 +14,13 @@ from typing import Any
 from hivproj.batch.jobs import Outcome
 from hivproj.engine.locks import locked
 from hivproj.errors import InputError
-from hivproj.io.folders import PARTIAL, check_free, clear_partial, unused, whole_folder, writing
+from hivproj.io import folders
+from hivproj.io.folders import NotReplaced, writing
 from hivproj.io.results import write_json
 
 _LOCK, _RECEIPT = ".hivproj-batch", "receipt.json"
+_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)  # which Windows allows no folder to be called
+_SPARE_NAMES = ("", ".new", ".new-2", ".new-3")
 
 
 def _checksum(content: bytes) -> str:
@@ -30,7 +33,9 @@ def folder_names(studies: Sequence[tuple[str, str]]) -> list[str]:
     plain = [name.encode()[:150].decode(errors="ignore") or "study" for name in plain]
     counts = Counter(name.casefold() for name in plain)
     return [
-        name if counts[name.casefold()] == 1 else f"{name}-{_checksum(ascii(study).encode())[:8]}"
+        name
+        if counts[name.casefold()] == 1 and not _DEVICES.fullmatch(name)
+        else f"{name}-{_checksum(ascii(study).encode())[:8]}"
         for name, study in zip(plain, studies, strict=True)
     ]
 
@@ -39,16 +44,14 @@ def folder_names(studies: Sequence[tuple[str, str]]) -> list[str]:
 def batch_folder(folder: Path, overwrite: bool) -> Iterator[Path]:
     """Hold a batch's folder against other batches, and yield a scratch folder in it."""
     if not os.path.exists(folder / _LOCK):
-        check_free(folder, overwrite)
-    scratch = folder / f"{PARTIAL}scratch"
+        folders.check_free(folder, overwrite)
     with contextlib.ExitStack() as stack:
         with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
             if not stack.enter_context(locked(folder / _LOCK)):
                 raise InputError(f"Another batch is writing in {folder}. Wait for it, or choose another folder.")
-            clear_partial(folder)
-            stack.callback(clear_partial, folder)
-            scratch.mkdir(exist_ok=True)
+            folders.clear_partial(folder)
+            scratch = stack.enter_context(folders.scratch_folder(folder))
         yield scratch
 
 
@@ -74,25 +77,47 @@ def finished(run: Path, fingerprint: str) -> dict[str, Any] | None:
 
 
 def store(run: Path, outcome: Outcome, fingerprint: str, overwrite: bool) -> Path | None:
-    """Write a run whole or not at all. One that is not as a batch left it is set aside, and its new place returned."""
+    """Write a run whole or not at all. One that is not as a batch left it is set aside, and its new place returned.
+
+    If the earlier run cannot be moved or replaced, it stays, and `NotReplaced` says where the new one is.
+    """
     earlier, aside = _receipt(run), None
     with writing(run):
         if os.path.lexists(run) and not (overwrite and run.is_dir()) and not (earlier and _untouched(run, earlier)):
-            earlier, aside = None, run.rename(unused(run.with_name(f"{run.name}.changed")))
-        with whole_folder(run, overwrite=True) as new:
-            for name, content in outcome.files.items():
-                (new / name).parent.mkdir(exist_ok=True)
-                (new / name).write_bytes(content)
-            files = {name: _checksum(content) for name, content in outcome.files.items()}
-            write_json({"fingerprint": fingerprint, "files": files, "row": outcome.row}, new / _RECEIPT)
-        stale = earlier["files"].keys() - files.keys() if earlier else ()
-        for path in [path for path in run.rglob("*") if path.relative_to(run).as_posix() in stale]:
-            path.unlink()
+            earlier, aside = None, folders.aside(run, "changed")
+            try:
+                folders.move(run, aside)
+            except OSError as error:
+                _write(kept := folders.aside(run, "new"), outcome, fingerprint, [])
+                raise NotReplaced(f"{folders.not_replaced(run, error)} The new files are in {kept}.") from None
+        stale = earlier["files"].keys() - outcome.files.keys() if earlier else ()
+        _write(run, outcome, fingerprint, [p for p in run.rglob("*") if p.relative_to(run).as_posix() in stale])
     return aside
 
 
-def replace(path: Path, write: Callable[[Path], None], scratch: Path) -> None:
-    """Write one file whole or not at all."""
+def _write(run: Path, outcome: Outcome, fingerprint: str, outdated: list[Path]) -> None:
+    with folders.whole_folder(run, True, outdated) as new:
+        for name, content in outcome.files.items():
+            (new / name).parent.mkdir(exist_ok=True)
+            (new / name).write_bytes(content)
+        files = {name: _checksum(content) for name, content in outcome.files.items()}
+        write_json({"fingerprint": fingerprint, "files": files, "row": outcome.row}, new / _RECEIPT)
+
+
+def replace(path: Path, write: Callable[[Path], None], scratch: Path) -> str:
+    """Write one file whole or not at all. If it is open elsewhere, write `NAME.new` beside it, and return a warning."""
+    places = [path.with_stem(path.stem + spare) for spare in _SPARE_NAMES]
     with writing(path):
         write(scratch / path.name)
-        os.replace(scratch / path.name, path)
+    trouble = ""
+    for place in places:
+        try:
+            folders.move(scratch / path.name, place)
+        except OSError as error:
+            trouble = trouble or folders.not_replaced(path, error)
+            continue
+        for spare in places[places.index(place) + 1 :]:
+            with contextlib.suppress(OSError):
+                spare.unlink()
+        return trouble and f"{trouble} It is out of date, and the new one is {place}."
+    return f"{trouble} It is out of date: run the batch again, which skips what is finished."

@@ -1,47 +1,54 @@
-"""A worker on this machine: `python -m hivproj.batch.worker THREADS` answers pickled jobs until its input ends."""
+"""A worker on this machine: `python -m hivproj.batch.worker THREADS LEADER` answers pickled jobs.
+
+It reads its input only between jobs. On Windows, loading NumPy's or SciPy's libraries hangs while another thread
+waits on that pipe (numpy issue 24290).
+"""
 
 import contextlib
 import gc
 import os
 import pickle
-import queue
-import signal
 import sys
 import threading
+import time
 from typing import Any
 
-from hivproj.batch.jobs import Job, work
+import psutil
+
+from hivproj.batch.jobs import work
 from hivproj.engine.machine import limit_cores
 from hivproj.errors import InputError
 
 
-def _listen(jobs: "queue.Queue[Job]") -> None:
-    """The input ends when the batch does, even if it is killed: then stop at once."""
-    with contextlib.suppress(Exception):
-        while True:
-            jobs.put(pickle.load(sys.stdin.buffer))
+def _end_with(leader: int) -> None:
+    """Stop at once when the process that leads the batch is gone, even if it was killed."""
+    with contextlib.suppress(psutil.NoSuchProcess):
+        process = psutil.Process(leader)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
     os._exit(0)
 
 
 def main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threads, leader = map(int, sys.argv[1:])
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that nothing printed can spoil an answer
-    jobs: queue.Queue[Job] = queue.Queue()
-    threading.Thread(target=_listen, args=(jobs,), daemon=True).start()
+    threading.Thread(target=_end_with, args=(leader,), daemon=True).start()
     gc.set_threshold(100_000)
+    limit_cores(threads)
 
     from hivproj.report import folders, run_report  # noqa: F401
 
-    limit_cores(int(sys.argv[1]))
     gc.freeze()  # the collection after each study need not look at the modules
-    while True:
-        try:
-            answer: Any = work(jobs.get())
-        except InputError as error:
-            answer = error
-        pickle.dump(answer, answers)
-        answers.flush()
+    with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):  # the leader is gone
+        while True:
+            try:
+                answer: Any = work(pickle.load(sys.stdin.buffer))
+            except InputError as error:
+                answer = error
+            pickle.dump(answer, answers)
+            answers.flush()
+    os._exit(0)
 
 
 if __name__ == "__main__":

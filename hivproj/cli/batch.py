@@ -1,36 +1,17 @@
 """hivproj batch"""
 
-import contextlib
 import inspect
 import sys
-from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from hivproj.cli import console
+from hivproj.cli import BAD_INPUT, console
 from hivproj.cli.fit import Method, fit
-
-if TYPE_CHECKING:
-    from hivproj.batch.dispatch import Tally
+from hivproj.cli.progress import progress
 
 _REASONS_SHOWN = 10
-
-
-@contextlib.contextmanager
-def _progress() -> Iterator[Callable[["Tally"], None]]:
-    """A bar on a terminal, and a line a study in a log."""
-    if not sys.stderr.isatty():
-        yield lambda tally: print(tally, file=sys.stderr, flush=True)
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
-
-    columns = TimeElapsedColumn(), BarColumn(24), TextColumn("{task.description}", markup=False)
-    with Progress(*columns, console=Console(stderr=True), refresh_per_second=2, redirect_stdout=False) as bar:
-        task = bar.add_task("reading the studies", total=None)
-        yield lambda tally: bar.update(task, description=str(tally), completed=tally.done, total=tally.total)
 
 
 def batch(
@@ -50,15 +31,21 @@ def batch(
 
     A study file with split_by = ["COLUMN", ...] is one study for each value in those columns.
     """
-    from hivproj.batch.dispatch import Request, lead
-    from hivproj.batch.jobs import CONVERGED, FAILED
-    from hivproj.batch.summary import shortened, verdict
-
     options = {name: value for name, value in given.items() if value is not None and value is not False}
     fitting = {"method": method, "seed": seed, "through": through, **options}
     saving = {"xlsx": xlsx, "figures": [str(suffix) for suffix in figures or ()]}
-    with _progress() as show:
-        table = lead(studies, out, Request(fitting, saving, overwrite, workers, scheduler), show)
+    share = 0.0
+    with progress("reading the studies", lambda: share) as show:
+        from hivproj.batch.dispatch import Request, Tally, lead
+        from hivproj.batch.jobs import CONVERGED, FAILED
+        from hivproj.batch.summary import shortened, verdict
+
+        def show_tally(tally: Tally) -> None:
+            nonlocal share
+            share = tally.done / tally.total
+            show(str(tally))
+
+        table = lead(studies, out, Request(fitting, saving, overwrite, workers, scheduler), show_tally)
     trouble = table[table.status != CONVERGED]
     for row in trouble.head(_REASONS_SHOWN).itertuples():
         print(f"{row.study}: {row.status}. {shortened(str(row.message))}", file=sys.stderr)
@@ -66,7 +53,7 @@ def batch(
     failed = (table.status == FAILED).any()
     console.finish(out, failed or trouble.empty, "index.html")
     if failed:
-        raise typer.Exit(console.BAD_INPUT)
+        raise typer.Exit(BAD_INPUT)
 
 
 # The options of the methods are those of `hivproj fit`.

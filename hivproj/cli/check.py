@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from hivproj.cli.progress import log
+
 
 def check(
     source: Annotated[str, typer.Argument(metavar="STUDY|TABLE", help="A study, or one table.")],
@@ -26,7 +28,8 @@ def check(
     sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
     path = Path(source)
     is_table = path.suffix.lower() not in ("", ".toml") and not path.is_dir()
-    rows = read_observations(path) if is_table else observations_of(find_study(source))
+    with log(f"reading {source}"):
+        rows = read_observations(path) if is_table else observations_of(find_study(source))
     if len(rows):
         print_csv(as_understood(rows), sys.stdout, digits=15)
     print(f"{source}: {len(rows):,} observations, no faults.", file=sys.stderr)

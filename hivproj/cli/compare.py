@@ -7,6 +7,7 @@ import typer
 
 import hivproj
 from hivproj.cli import console
+from hivproj.cli.progress import progress
 
 
 def compare(
@@ -18,7 +19,7 @@ def compare(
 ) -> None:
     """Rank runs by Bayes factor, PSIS-LOO, squared residuals and likelihood ratio."""
     folder = console.choose_folder(out, Path("runs", "comparison"), overwrite)
-    with console.progress() as show:
+    with progress() as show:
         show("comparing the runs")
         result = hivproj.compare(runs)
         show("writing the report")

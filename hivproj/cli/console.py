@@ -1,21 +1,16 @@
-"""What the commands share: options, progress and the closing summary."""
+"""What the commands share: options and the closing summary."""
 
-import contextlib
 import enum
-import sys
-import time
-from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hivproj.cli import NOT_CONVERGED
 from hivproj.io.folders import check_free, unused
 
 if TYPE_CHECKING:
     import pandas as pd
-
-BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 
 
 class FigureFormat(enum.StrEnum):
@@ -50,29 +45,6 @@ def choose_folder(out: Path | None, default: Path, overwrite: bool) -> Path:
     folder = out or (default if overwrite else unused(default))
     check_free(folder, overwrite)
     return folder
-
-
-@contextlib.contextmanager
-def progress() -> Iterator[Callable[[str], None]]:
-    """Yield a function that shows a step on stderr: one moving line on a terminal, and a line a step in a log."""
-    start, last = time.perf_counter(), ""
-
-    def log(message: str) -> None:
-        nonlocal last
-        if (step := message.partition(":")[0]) != last:
-            last = step
-            print(f"[{time.perf_counter() - start:5.1f} s] {message}", file=sys.stderr, flush=True)
-
-    if not sys.stderr.isatty():
-        yield log
-        return
-    from rich.console import Console
-    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-
-    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("starting")
-        yield lambda message: bar.update(task, description=message)
 
 
 def print_table(table: "pd.DataFrame", most: int = 15) -> None:

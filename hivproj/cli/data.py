@@ -1,10 +1,10 @@
 """hivproj data"""
 
-import sys
 from typing import Annotated
 
 import typer
 
+from hivproj.cli.progress import log
 from hivproj.errors import InputError, suggest
 from hivproj.io import public_data
 
@@ -53,6 +53,7 @@ def fetch(
                     f"{public_data.data_folder() / file} is not the published file. Use --overwrite to replace it."
                 )
             if state != "present":
-                print(f"  fetching {file}", file=sys.stderr, flush=True)
-                public_data.fetch(file, mirror)
+                with log("") as show:
+                    show(f"fetching {file}")
+                    public_data.fetch(file, mirror)
     print(f"The data are in {public_data.data_folder()}.")

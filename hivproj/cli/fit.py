@@ -8,6 +8,7 @@ import typer
 
 import hivproj
 from hivproj.cli import console
+from hivproj.cli.progress import progress
 
 Method = Annotated[
     str | None, typer.Option(metavar="NAME", help="imis, sir, nuts, ml or bootstrap. [default: the study's, or imis]")
@@ -39,8 +40,6 @@ def fit(
     replicates: Annotated[int | None, _count("bootstrap: refits. [default: 300]")] = None,
 ) -> None:
     """Fit a study, and write a run folder with a report."""
-    from hivproj.study.inputs import read_study
-
     given = {
         "draws": draws,
         "effective_draws": effective_draws,
@@ -54,7 +53,9 @@ def fit(
         "replicates": replicates,
     }
     options = {name: value for name, value in given.items() if value is not None}
-    with console.progress() as show:
+    with progress("reading the study") as show:
+        from hivproj.study.inputs import read_study
+
         inputs = read_study(study)
         folder = console.choose_folder(out, Path("runs", inputs.name), overwrite)
         show("starting JAX; the first fit of a study also compiles its model")

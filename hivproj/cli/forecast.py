@@ -7,6 +7,7 @@ import typer
 
 import hivproj
 from hivproj.cli import console
+from hivproj.cli.progress import progress
 
 
 def forecast(
@@ -21,7 +22,7 @@ def forecast(
 ) -> None:
     """Carry a run forward, and score it against later observations."""
     folder = console.choose_folder(out, console.beside(run, "forecast"), overwrite)
-    with console.progress() as show:
+    with progress() as show:
         show("projecting every draw")
         result = hivproj.forecast(run, until, against=against, indicators=console.listed(indicators))
         show("writing the estimates and the report")

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from hivproj.cli.progress import log
 from hivproj.errors import InputError, suggest
 from hivproj.io.bundled import examples
 from hivproj.io.folders import whole_folder
@@ -36,7 +37,7 @@ def init(
 
     if example is not None and source is not None:
         raise InputError("--example and --from each name a starting point. Keep one of the two.")
-    with whole_folder(folder, overwrite=True) as new:
+    with log("writing the study"), whole_folder(folder, overwrite=True) as new:
         if source is None:
             _copy_example(example or "east-africa", new)
             command = command_for((new / "study.toml").read_text(encoding="utf-8"))

@@ -8,6 +8,7 @@ import typer
 import hivproj
 from hivproj.cli import console
 from hivproj.cli.fit import Method
+from hivproj.cli.progress import progress
 
 
 def leave_out(
@@ -20,9 +21,9 @@ def leave_out(
     figures: console.Figures = None,
 ) -> None:
     """Refit a study with each population left out, to see which the estimates lean on."""
-    from hivproj.study.inputs import read_study
+    with progress("reading the study") as show:
+        from hivproj.study.inputs import read_study
 
-    with console.progress() as show:
         inputs = read_study(study)
         folder = console.choose_folder(out, Path("runs", f"{inputs.name}-leave-out"), overwrite)
         result = hivproj.leave_out(hivproj.Study(inputs), method, seed, progress=show)

@@ -7,6 +7,7 @@ import typer
 
 import hivproj
 from hivproj.cli import console
+from hivproj.cli.progress import progress
 
 
 def project(
@@ -22,11 +23,11 @@ def project(
     seed: console.Seed = 0,
 ) -> None:
     """Project a study without observations, from an onset and a scale or a prevalence."""
-    from hivproj.study.inputs import read_study
+    with progress("reading the study") as show:
+        from hivproj.study.inputs import read_study
 
-    inputs = read_study(study)
-    folder = console.choose_folder(out, Path("runs", f"{inputs.name}-projection"), overwrite)
-    with console.progress() as show:
+        inputs = read_study(study)
+        folder = console.choose_folder(out, Path("runs", f"{inputs.name}-projection"), overwrite)
         show("projecting")
         names = console.listed(indicators)
         result = hivproj.project(

@@ -7,6 +7,7 @@ import typer
 
 import hivproj
 from hivproj.cli import console
+from hivproj.cli.progress import progress
 
 
 def scenario(
@@ -20,7 +21,7 @@ def scenario(
 ) -> None:
     """Count the infections and deaths that a change would avert."""
     folder = console.choose_folder(out, console.beside(run, "scenario"), overwrite)
-    with console.progress() as show:
+    with progress() as show:
         show("projecting every draw, with and without the changes")
         result = hivproj.scenario(run, changes, until)
         show("writing the tables and the report")

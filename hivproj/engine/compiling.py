@@ -1,7 +1,8 @@
 """Compile JAX functions, and keep the machine code on disk between runs.
 
 JAX's own cache is a setting of the whole process, and still traces every function anew, which takes a third of
-a fit's time. This one is keyed by the package's source, so it holds only the package's own functions.
+a fit's time. This one is keyed by the package's source, the libraries' versions and JAX's settings, so it holds only
+the package's own functions.
 """
 
 import contextlib
@@ -12,7 +13,7 @@ import os
 import pickle
 import pkgutil
 import platform
-import tempfile
+import secrets
 import threading
 import time
 from collections.abc import Callable, Hashable
@@ -20,13 +21,15 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import jaxlib
 import numpy as np
 import platformdirs
 from jax.experimental import serialize_executable
 
 import hivproj
+from hivproj.engine.activity import doing
 from hivproj.engine.locks import locked
+from hivproj.engine.stopping import uninterrupted
+from hivproj.engine.versions import jax_settings, versions
 
 _MOST_BYTES = 1_000_000_000
 _SECONDS_TO_WAIT = 120  # for another process that compiles the same
@@ -71,11 +74,11 @@ def _options() -> dict[str, Any]:
 
 @functools.cache
 def _environment() -> bytes:
-    """All that machine code depends on, besides the function and its arguments."""
+    """The package's source and the machine."""
     digest = hashlib.sha256()
     package = Path(hivproj.__file__).parent
     for path in sorted(package.rglob("*.py")):
-        if path.relative_to(package).parts[0] not in ("batch", "cli", "report", "tables", "io"):
+        if path.relative_to(package).parts[0] not in ("batch", "cli", "report"):
             if hivproj.IMPORTED_AT < path.stat().st_mtime < time.time():
                 raise LookupError(f"{path} may not be the code that is running")
             digest.update(path.read_bytes())
@@ -83,9 +86,9 @@ def _environment() -> bytes:
     with contextlib.suppress(OSError):
         lines = Path("/proc/cpuinfo").read_text().splitlines()
         processor = next((line for line in lines if line.startswith(("flags", "Features"))), processor)
-    devices = [device.device_kind for device in jax.local_devices()]
-    facts = jax.__version__, jaxlib.__version__, platform.python_version(), processor, devices
-    digest.update(repr((facts, os.environ.get("XLA_FLAGS"))).encode())
+    devices = [(device.device_kind, device.client.platform_version) for device in jax.local_devices()]
+    facts = platform.system(), platform.machine(), processor, devices, os.environ.get("XLA_FLAGS")
+    digest.update(repr(facts).encode())
     return digest.digest()
 
 
@@ -108,7 +111,8 @@ def _describe(part: Any) -> str:
 def _file(signature: tuple[Any, ...]) -> Path | None:
     folder = cache_folder()
     try:
-        return folder and folder / hashlib.sha256(_environment() + _describe(signature).encode()).hexdigest()
+        described = _describe([signature, list(versions().items())])
+        return folder and folder / hashlib.sha256(_environment() + described.encode()).hexdigest()
     except LookupError:
         return None
 
@@ -141,9 +145,13 @@ def _store(path: Path, executable: Any) -> None:
         code, _, results = serialize_executable.serialize(executable)
         content = pickle.dumps((code, results))
         path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
-            (Path(folder) / "new").write_bytes(hashlib.sha256(content).digest() + content)
-            os.replace(Path(folder) / "new", path)
+        new = path.with_name(f".{secrets.token_hex(8)}")
+        with uninterrupted():
+            try:
+                new.write_bytes(hashlib.sha256(content).digest() + content)
+                os.replace(new, path)
+            finally:
+                new.unlink(missing_ok=True)
         size = 0
         for entry in sorted(path.parent.glob("[0-9a-f]" * 64), key=lambda p: -p.stat().st_mtime):
             size += entry.stat().st_size
@@ -166,7 +174,8 @@ def executable(function: Callable[..., Any], static: tuple[Any, ...], arguments:
     """`function(*static, *arguments)` compiled for arguments like these. Call it inside `float64()`."""
     leaves, structure = jax.tree.flatten(arguments)
     kinds = tuple([(leaf.shape, leaf.dtype) if hasattr(leaf, "dtype") else type(leaf).__name__ for leaf in leaves])
-    signature = function, static, structure, kinds, tuple(device.id for device in _devices(leaves))
+    with float64():
+        signature = function, static, structure, kinds, tuple(d.id for d in _devices(leaves)), jax_settings()
     slot = _slot(signature)
     with slot.lock:
         if slot.executable is None:
@@ -175,7 +184,7 @@ def executable(function: Callable[..., Any], static: tuple[Any, ...], arguments:
 
 
 def _loaded_or_compiled(function: Callable[..., Any], arguments: tuple[Any, ...], path: Path | None) -> Any:
-    with float64(), contextlib.ExitStack() as stack:
+    with float64(), doing(lambda: "compiling"), contextlib.ExitStack() as stack:
         if path and not path.exists():
             # The workers of a batch want the same code at the same moment: let one compile it for all.
             with contextlib.suppress(OSError):

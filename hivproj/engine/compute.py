@@ -12,8 +12,9 @@ from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from threadpoolctl import threadpool_limits
 
+from hivproj.engine.activity import doing
 from hivproj.engine.compiling import executable, float64
-from hivproj.engine.machine import cores
+from hivproj.engine.machine import cores, keep_freed_memory
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -26,10 +27,7 @@ CHUNKS_PER_CALL = 24
 ACCELERATOR_CHUNKS = 1024, 16384
 _SPLIT, _WHOLE = PartitionSpec("draws"), PartitionSpec()
 
-
-# glibc gives a large block back to the system when it is freed, and its next use then pays for every page: half the
-# time of a likelihood. It keeps blocks up to the size of the largest freed so far, within 32 MB. So free one.
-np.empty(32_000_000, dtype=np.uint8)
+keep_freed_memory()
 
 
 def one_blas_thread(function: Callable[P, T]) -> Callable[P, T]:
@@ -180,9 +178,16 @@ def over_draws(
         with float64():
             return code(rows(start, size, devices), used, *shared)
 
+    def finish(start: int) -> Any:
+        part = jax.tree.map(np.asarray, launch(start))
+        finished.append(min(stride, count - start))
+        return part
+
     starts = range(0, count, stride)
+    finished: list[int] = []
     if memory is None:
-        parts = in_threads(lambda start: jax.tree.map(np.asarray, launch(start)), starts)
+        with doing(lambda: f"{sum(finished):,} of {count:,} draws" * (len(starts) > cores())):
+            parts = in_threads(finish, starts)
     else:
         parts = jax.device_get([launch(start) for start in starts])  # the host waits once, when all are queued
     return jax.tree.map(lambda *parts: np.concatenate([part[:stride] for part in parts])[:count], *parts)

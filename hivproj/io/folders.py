@@ -1,19 +1,34 @@
-"""Write a folder of results whole or not at all."""
+"""Write a folder of results whole or not at all, and lose neither the old results nor the new."""
 
 import contextlib
+import errno
+import gc
+import io
 import os
+import secrets
 import shutil
-import tempfile
-from collections.abc import Iterator
+import time
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
+from hivproj.engine.stopping import if_stopped, uninterrupted
 from hivproj.errors import InputError
 
 PARTIAL = ".hivproj-partial-"  # how the name of a folder starts while it is being filled
+_PAUSES = (0.05, 0.15, 0.3)  # seconds; on Windows a virus scanner holds each new file for a moment
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class WriteError(InputError):
     """The disk is full, or will not be written to."""
+
+
+class NotReplaced(WriteError):
+    """What is there could not be replaced, most often because another program has it open."""
+
+
+def _reason(error: OSError) -> str:
+    return os.strerror(error.errno) if error.errno else str(error)
 
 
 @contextlib.contextmanager
@@ -22,10 +37,17 @@ def writing(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        reason = os.strerror(error.errno) if error.errno else error
-        raise WriteError(
-            f"{folder} could not be written: {reason}. Free some space, or choose another folder."
-        ) from None
+        remedy = "Free some space, or choose" if error.errno in _NO_ROOM else "Choose"
+        raise WriteError(f"{folder} could not be written: {_reason(error)}. {remedy} another folder.") from None
+
+
+def not_replaced(path: Path, error: OSError) -> str:
+    """Why a file or a folder could not be replaced, and the remedy. To Windows, an open file is a forbidden one."""
+    if isinstance(error, PermissionError) or error.errno == errno.EBUSY:
+        which = "a file in it" if path.is_dir() else "it"
+        return f"{path} could not be replaced: {which} is open in another program, or protected. Close {which}."
+    remedy = "Free some space" if error.errno in _NO_ROOM else "Move it away"
+    return f"{path} could not be replaced: {_reason(error)}. {remedy}."
 
 
 def unused(folder: Path) -> Path:
@@ -35,6 +57,11 @@ def unused(folder: Path) -> Path:
         number += 1
         candidate = folder.with_name(f"{folder.name}-{number}")
     return candidate
+
+
+def aside(folder: Path, why: str) -> Path:
+    """A free name beside `folder`, such as `folder.new`."""
+    return unused(folder.with_name(f"{folder.name}.{why}"))
 
 
 def check_free(folder: Path, overwrite: bool = False) -> None:
@@ -48,22 +75,47 @@ def check_free(folder: Path, overwrite: bool = False) -> None:
         raise InputError(f"{folder} cannot be written in {parent}. Choose another folder.")
 
 
-@contextlib.contextmanager
-def whole_folder(folder: Path, overwrite: bool = False) -> Iterator[Path]:
-    """Yield a folder to fill, which becomes `folder` only if the block ends well.
+def move(source: Path, target: Path) -> None:
+    """Rename, over any file of that name."""
+    for pause in _PAUSES:
+        try:
+            return os.replace(source, target)
+        except PermissionError:
+            time.sleep(pause)
+        except OSError as error:
+            if error.errno != errno.EXDEV:
+                raise
+            shutil.move(source, target)  # to another disk
+            return
+    os.replace(source, target)
 
-    With `overwrite`, files of the same names are replaced, and any others are kept.
+
+@contextlib.contextmanager
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    """A folder that is removed afterwards, even if the command is stopped.
+
+    It is not one of `tempfile`'s: only their owner may open those, and on Windows whatever is made in one keeps
+    those rights when it is moved out.
     """
-    check_free(folder, overwrite)
-    target = folder.resolve()
-    with writing(folder):
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=PARTIAL, dir=target.parent) as holder:
-            new = Path(holder) / "new"
-            new.mkdir()
-            yield new
-            check_free(folder, overwrite)
-            _move_in(new, target)
+    folder = parent / f"{PARTIAL}{secrets.token_hex(4)}"
+
+    def remove() -> None:
+        shutil.rmtree(folder, ignore_errors=True)
+
+    def abandon() -> None:
+        remove()
+        if folder.exists():  # Windows removes no open file, and a halted command never closes the one that it writes
+            for file in gc.get_objects():
+                if type(file) is io.FileIO and folder.name in str(getattr(file, "name", "")):
+                    file.close()
+            remove()
+
+    with if_stopped(abandon):
+        folder.mkdir(parents=True)
+        try:
+            yield folder
+        finally:
+            remove()
 
 
 def clear_partial(parent: Path) -> None:
@@ -72,16 +124,66 @@ def clear_partial(parent: Path) -> None:
         shutil.rmtree(holder, ignore_errors=True)
 
 
-def _move_in(new: Path, target: Path) -> None:
-    """A new folder is renamed. One that exists stays in place, and has its files replaced once all are ready."""
-    if not target.is_dir():
-        shutil.move(new, target)
-        return
-    # The summaries mark a folder as finished, so the old ones go first and the new ones come last.
-    for summary in new.glob("*.json"):
-        (target / summary.name).unlink(missing_ok=True)
-    for entry in sorted(new.iterdir(), key=lambda entry: entry.suffix == ".json"):
-        if entry.is_dir():
-            _move_in(entry, target / entry.name)
-        else:
-            shutil.move(entry, target / entry.name)
+@contextlib.contextmanager
+def whole_folder(folder: Path, overwrite: bool = False, outdated: Collection[Path] = ()) -> Iterator[Path]:
+    """Yield a folder to fill, which becomes `folder` only if the block ends well.
+
+    With `overwrite`, files of the same names are replaced, the `outdated` ones removed, and any others kept. If that
+    cannot be done, `folder` stays as it was, the new files are kept beside it, and `NotReplaced` says where.
+    """
+    check_free(folder, overwrite)
+    target = folder.resolve()
+    with writing(folder), scratch_folder(target.parent) as scratch:
+        new = scratch / "new"
+        new.mkdir()
+        yield new
+        with uninterrupted():
+            try:
+                check_free(folder, overwrite)
+                _move_in(new, target, [path.parent.resolve() / path.name for path in outdated])
+            except InputError as error:
+                raise NotReplaced(f"{error} The new files are in {_kept(new, target)}.") from None
+
+
+def _kept(part: Path, target: Path) -> Path:
+    """Rescue the `new` or `old` part of a scratch folder. What another program holds can still be copied."""
+    place = aside(target, part.name)
+    try:
+        move(part, place)
+    except OSError:
+        shutil.copytree(part, place)
+    return place
+
+
+def _pairs(new: Path, target: Path) -> Iterator[tuple[Path, Path]]:
+    """What goes where. A folder that exists stays in place. The summaries mark it as finished, so they come last."""
+    if not os.path.lexists(target) or not (new.is_dir() or target.is_dir()):
+        yield new, target
+    elif new.is_dir() and target.is_dir():
+        for entry in sorted(new.iterdir(), key=lambda entry: (entry.suffix == ".json", entry.name)):
+            yield from _pairs(entry, target / entry.name)
+    else:
+        raise InputError(f"{target} is in the way of a {'folder' if new.is_dir() else 'file'} of its name. Rename it.")
+
+
+def _move_in(new: Path, target: Path, outdated: list[Path]) -> None:
+    """Move every old file out and then every new one in; or else undo it all. An open file refuses to move out."""
+    pairs, old = list(_pairs(new, target)), new.with_name("old")
+    leaving = [path for path in [*(place for _, place in pairs[::-1]), *outdated] if os.path.lexists(path)]
+    done: list[tuple[Path, Path]] = []
+    try:
+        for source, place in [*((path, old / path.relative_to(target)) for path in leaving), *pairs]:
+            place.parent.mkdir(parents=True, exist_ok=True)
+            move(source, place)
+            done.append((source, place))
+    except BaseException as error:
+        for before, after in done[::-1]:
+            with contextlib.suppress(OSError):
+                move(after, before)
+        state = f"Nothing in {target} has changed."
+        if any(not path.is_dir() for path in old.rglob("*")):
+            state = f"Some earlier files could not be put back, and are in {_kept(old, target)}."
+        if isinstance(error, OSError):
+            stuck = place if place.is_relative_to(target) else source
+            raise InputError(f"{not_replaced(stuck, error)} {state}") from None
+        raise

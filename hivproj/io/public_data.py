@@ -3,13 +3,14 @@
 import contextlib
 import hashlib
 import os
+import shutil
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 import platformdirs
 
 from hivproj.errors import InputError
-from hivproj.io import limits
+from hivproj.io import folders, limits
 
 _HOST = "https://raw.githubusercontent.com"
 _TIMEOUT = 30  # seconds of silence
@@ -144,7 +145,9 @@ def fetch(name: str, mirror: str | None = None) -> None:
     pooch.get_logger().setLevel("WARNING")
     url, path = f"{mirror.rstrip('/')}/{name}" if mirror else address(name), data_folder() / name
     try:
-        pooch.retrieve(url, f"sha256:{checksum(name)}", path.name, path.parent, downloader=download)
+        with folders.scratch_folder(path.parent) as scratch:
+            fetched = pooch.retrieve(url, f"sha256:{checksum(name)}", "fetched", scratch, downloader=download)
+            folders.move(shutil.copyfile(fetched, scratch / "copy"), path)  # only its owner may read pooch's own file
     except (OSError, ValueError) as error:  # the errors of requests are among these
         with contextlib.suppress(OSError):
             path.parent.rmdir()  # if it is empty

@@ -2,6 +2,7 @@ import contextlib
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from conftest import ROOT, STABLE, command, write_study
+from conftest import ROOT, STABLE, command, open_in_excel, write_study
 
 import hivproj
 from hivproj.batch import cluster, jobs, store
@@ -164,6 +165,61 @@ def test_a_killed_worker_is_replaced_and_a_killed_command_resumes(first, tmp_pat
     assert not list(out.glob(".hivproj-partial*"))
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_ctrl_c_ends_a_batch_and_its_workers_as_they_start(tmp_path):
+    program = "import signal as s, hivproj.cli as c; s.signal(s.SIGINT, s.default_int_handler); c.main()"
+    arguments = [sys.executable, "-c", program, "batch", split_study(tmp_path), "--out", tmp_path / "out"]
+    with psutil.Popen([*arguments, "--workers", "2"], stderr=subprocess.PIPE, start_new_session=True) as batch:
+        try:
+            workers = until(lambda: len(found := batch.children()) == 2 and found)
+            os.killpg(batch.pid, signal.SIGINT)  # as a terminal does
+            assert batch.wait(30) == 130 and not any(worker.is_running() for worker in workers)
+        finally:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                batch.kill()
+        assert b"Traceback" not in batch.stderr.read()
+    assert set(pd.read_csv(tmp_path / "out" / "summary.csv").status) == {"waiting"}
+    assert not list((tmp_path / "out").glob(".hivproj-partial*"))
+
+
+def test_a_worker_reads_its_input_only_between_jobs():
+    """On Windows, loading a library hangs while another thread waits on the input."""
+    program = """if True:
+        import os, pickle, sys, threading, types
+        sys.modules["hivproj.report"] = types.SimpleNamespace(folders=None, run_report=None)
+        pickle.load = lambda _: os._exit(7 if threading.current_thread() is threading.main_thread() else 1)
+        from hivproj.batch import worker
+        worker.main()
+    """
+    assert subprocess.run([sys.executable, "-c", program, "1", str(os.getpid())], input=b"").returncode == 7
+
+
+def test_an_open_summary_stops_no_batch(first, tmp_path, monkeypatch, caplog):
+    out, study = shutil.copytree(first[0], tmp_path / "out"), split_study(tmp_path)
+    with monkeypatch.context() as patch:
+        open_in_excel(patch, out / "summary.csv")
+        assert list(hivproj.fit_many(study, out, **QUICK).study) == NAMES
+    assert f"{out / 'summary.csv'} could not be replaced" in caplog.text and "summary.new.csv" in caplog.text
+    assert list(pd.read_csv(out / "summary.new.csv").study) == NAMES and len(pd.read_csv(out / "summary.csv")) == 7
+    hivproj.fit_many(study, out, **QUICK)
+    assert list(pd.read_csv(out / "summary.csv").study) == NAMES and not (out / "summary.new.csv").exists()
+
+
+@pytest.mark.parametrize("edited", [False, True])
+def test_an_open_file_fails_only_its_study_and_loses_neither_run(first, tmp_path, here, monkeypatch, edited):
+    out = shutil.copytree(first[0], tmp_path / "out")
+    if edited:
+        (out / NAMES[0] / "estimates.csv").write_text("edited")
+    before = {path: path.read_bytes() for path in (out / NAMES[0]).iterdir()}
+    monkeypatch.setattr(jobs, "work", lambda job: jobs.Outcome({"status": "converged"}, {"estimates.csv": b"new"}))
+    open_in_excel(monkeypatch, out / NAMES[0] / "estimates.csv")
+    summary = hivproj.fit_many(split_study(tmp_path), out, seed=1)
+    assert list(summary.status) == ["failed", "converged", "converged"] and "Close" in summary.message[0]
+    assert {path: path.read_bytes() for path in (out / NAMES[0]).iterdir()} == before
+    assert (out / f"{NAMES[0]}.new" / "estimates.csv").read_text() == "new"
+    assert sorted(os.listdir(out / NAMES[1])) == ["estimates.csv", "receipt.json"]
+
+
 def test_a_study_that_kills_every_worker_fails_alone(tmp_path, monkeypatch):
     class Dying(leading.LocalWorkers):
         def __init__(self, *arguments):
@@ -222,6 +278,7 @@ def test_folder_names_are_safe_distinct_and_independent_of_order():
     names = store.folder_names(studies)
     assert names == store.folder_names(studies[::-1])[::-1] and len({name.casefold() for name in names}) == 6
     assert names[2:4] == ["study", "Côte-d-Ivoire"]
+    assert store.folder_names([("Aux", "1")])[0].startswith("Aux-")  # a device, on Windows
     assert all(len(name.encode()) < 200 and not set(name) & set("./") for name in names)
 
 
@@ -278,6 +335,7 @@ def test_a_cluster_gives_the_same_runs_though_a_worker_is_killed(first, tmp_path
         assert list(batch.result(120).status) == ["converged"] * 3
         for name in NAMES:
             np.testing.assert_allclose(*(hivproj.open_run(f / name).draws for f in (out, first[0])), rtol=1e-12)
+            assert hivproj.open_run(out / name).device == "cpu (1 core)"
 
         with pytest.raises(hivproj.InputError, match="was lost"):
             hivproj.fit_many(tmp_path / "s", out, seed=1, scheduler=address, progress=lambda _: scheduler.kill())

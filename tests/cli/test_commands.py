@@ -1,5 +1,6 @@
 """The commands, as a user runs them, and the folders that they write."""
 
+import importlib.metadata
 import json
 import os
 import shutil
@@ -11,9 +12,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import SMALL_TABLE, command, write_study
+from typer.main import get_command
+from typer.testing import CliRunner
 
 import hivproj
 from hivproj.analysis.scores import crps
+from hivproj.cli.commands import app
 from hivproj.io.folders import whole_folder
 
 RUN_FILES = {"parameters.csv", "estimates.csv", "posterior.nc", "run.json", "report.html"}
@@ -40,6 +44,8 @@ def test_the_run_folder(folder, small_run):
     record = json.loads((run / "run.json").read_text())
     assert (record["format_version"], record["method"], record["seed"], record["converged"]) == (1, "imis", 0, True)
     assert record["log_evidence"] == small_run.log_evidence
+    assert all(record["versions"][name] == importlib.metadata.version(name) for name in ("jaxlib", "numpyro", "optax"))
+    assert record["versions"]["jax_default_prng_impl"] == "threefry2x32"
     parameters = pd.read_csv(run / "parameters.csv")
     assert list(parameters) == ["parameter", "mean", "sd", "q2.5", "q50", "q97.5"]
     assert parameters["mean"][0] == pytest.approx(43 / 111, abs=0.002)  # the conjugate beta
@@ -150,3 +156,10 @@ def test_quick_commands_do_not_import_jax(arguments):
     )
     assert done.returncode == 0
     assert not {"jax", "arviz"} & {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+
+
+@pytest.mark.parametrize("name", get_command(app).commands)
+def test_every_command_has_its_help_and_refuses_an_unknown_option(name):
+    for option, status in (("--help", 0), ("--unknown", 2)):
+        done = CliRunner().invoke(app, [name, option], catch_exceptions=False)
+        assert done.exit_code == status and "Usage:" in done.output
