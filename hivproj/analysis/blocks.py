@@ -8,6 +8,7 @@ import numpy as np
 
 from hivproj.demography.ages import Floats
 from hivproj.engine.activity import doing
+from hivproj.engine.machine import release_freed_memory
 from hivproj.study.model import Model
 
 MOST_DRAWS = 3000
@@ -27,6 +28,7 @@ def blocks(model: Model, theta: Floats) -> Iterator[Block]:
         yield Block(model, theta, len(theta))
         return
     for index in range(count):
+        release_freed_memory()
         own = theta[index::count]
         padded = np.concatenate([own, own[: math.ceil(len(theta) / count) - len(own)]])
         with doing(f"block {index + 1:,} of {count:,}".format):

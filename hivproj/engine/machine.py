@@ -46,3 +46,9 @@ def keep_freed_memory() -> None:
             mallopt = ctypes.CDLL("libc.so.6").mallopt
             mallopt(_M_MMAP_THRESHOLD, _LARGEST_KEPT)
             mallopt(_M_TRIM_THRESHOLD, 2 * _LARGEST_KEPT)
+
+
+def release_freed_memory() -> None:
+    """glibc keeps it apart for each thread, so work that passes from one to another would hold it several times."""
+    with contextlib.suppress(AttributeError, OSError):
+        ctypes.CDLL("libc.so.6").malloc_trim(0)

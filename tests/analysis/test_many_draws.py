@@ -55,11 +55,15 @@ def test_blocks_give_the_same_table_in_the_memory_of_one(run, analysis, small_bl
     (_, least), (found, peak) = with_peak(analysis, one), with_peak(analysis, run)
     assert peak < 1.5 * least
     monkeypatch.setattr(blocks, "MOST_DRAWS", DRAWS)
+    levels = dict(QUANTILES)
+    for name, level in levels.items():  # and two Monte Carlo errors to either side of each
+        for side in (-2, 2):
+            monkeypatch.setitem(QUANTILES, f"{name}{side:+}", level + side * np.sqrt(level * (1 - level) / DRAWS))
     whole = analysis(run)
     assert found.iloc[:, :5].equals(whole.iloc[:, :5])
     np.testing.assert_allclose(found["mean"], whole["mean"], rtol=1e-10, atol=1e-9)  # so each draw has its own future
-    width = (whole["q97.5"] - whole["q2.5"]).to_numpy()[:, None]
-    assert (abs(found[list(QUANTILES)] - whole[list(QUANTILES)]) <= 0.03 * width + 1e-9).all(axis=None)
+    for name in levels:
+        assert found[name].between(whole[f"{name}-2"] - 1e-9, whole[f"{name}+2"] + 1e-9).all(), name
 
 
 def test_averaged_quantiles_are_not_drawn_inward():
