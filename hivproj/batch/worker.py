@@ -1,7 +1,7 @@
 """A worker on this machine: `python -m hivproj.batch.worker THREADS LEADER` answers pickled jobs.
 
 It reads its input only between jobs. On Windows, loading NumPy's or SciPy's libraries hangs while another thread
-waits on that pipe (numpy issue 24290).
+waits on that pipe.
 """
 
 import contextlib

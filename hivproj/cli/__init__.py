@@ -4,12 +4,22 @@ import gc
 import os
 import sys
 import threading
+from typing import Any
 
 from hivproj.engine.activity import without_xla_alarms
 from hivproj.engine.stopping import leave, leave_on_signals
 from hivproj.errors import InputError
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
+
+
+def __getattr__(name: str) -> Any:
+    """`app` is imported on first use, so that `main` answers signals from its first moment."""
+    if name != "app":
+        raise AttributeError(name)
+    from hivproj.cli.commands import app
+
+    return app
 
 
 def main() -> None:

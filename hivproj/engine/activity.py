@@ -1,4 +1,4 @@
-"""What the engine is busy with, for a command to show while a step takes long. No JAX is needed."""
+"""What a command tells of the engine: what it is busy with, and not XLA's log. No JAX is needed."""
 
 import contextlib
 import os
@@ -25,6 +25,6 @@ def without_xla_alarms() -> dict[str, str]:
     """The environment in which XLA keeps its log to itself, if set before JAX is imported.
 
     XLA logs a slow compilation as an error, and asks for a bug report. Real failures are raised as exceptions. JAX
-    sets this variable to 1 for every process that it starts, so only 0, for the whole log, is taken as a user's wish.
+    sets this variable to 1, and child processes inherit that, so only 0 is taken as a user's wish.
     """
     return {} if os.environ.get("TF_CPP_MIN_LOG_LEVEL") == "0" else {"TF_CPP_MIN_LOG_LEVEL": "3"}

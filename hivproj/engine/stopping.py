@@ -10,6 +10,7 @@ import contextlib
 import os
 import signal
 import socket
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -32,7 +33,7 @@ def _halt(*_: object) -> None:
     """Do no more in this thread, once it is outside any `uninterrupted` step."""
     global _ending
     _ending = True
-    while not _own.depth:
+    while not _own.depth and not sys.is_finalizing():  # by then no other thread is left to end the process
         time.sleep(60)
 
 

@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 
 import hivproj
 from hivproj.analysis.scores import crps
-from hivproj.cli.commands import app
+from hivproj.cli import app
 from hivproj.io.folders import whole_folder
 
 RUN_FILES = {"parameters.csv", "estimates.csv", "posterior.nc", "run.json", "report.html"}

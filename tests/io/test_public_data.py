@@ -9,7 +9,7 @@ from conftest import command
 from typer.testing import CliRunner
 
 from hivproj import InputError
-from hivproj.cli.commands import app
+from hivproj.cli import app
 from hivproj.io import limits, public_data
 from hivproj.io.wpp import find_location
 
