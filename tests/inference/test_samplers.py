@@ -115,9 +115,13 @@ def by_arviz(pointwise):
 
 
 @pytest.mark.filterwarnings("ignore:Estimated shape")
-def test_psis_loo_smooths_heavy_tails_as_arviz_does():
+@pytest.mark.parametrize("copies", [1, 4], ids=["distinct draws", "a resample"])
+def test_psis_loo_smooths_heavy_tails_as_arviz_does(copies):
     """Versions of arviz round the tail's length, 3 sqrt(N), up or down; with this N it is whole."""
-    pointwise = -np.random.default_rng(0).exponential(size=(4900, 1)) * np.array([[0.3, 0.8, 1, 1.5, 2, 3, 6, 20]])
+    if copies > 1 and not arviz.__version__.startswith("0."):
+        pytest.skip("from version 1, arviz counts draws that are level with the threshold as part of the tail")
+    pointwise = -np.random.default_rng(0).exponential(size=(4900 // copies, 1)).repeat(copies, axis=0)
+    pointwise = pointwise * np.array([[0.3, 0.8, 1, 1.5, 2, 3, 6, 20]])
     found, (elpd, pareto_k) = leave_one_out(pointwise), by_arviz(pointwise)
     assert (found.pareto_k > 0.7).sum() >= 6
     np.testing.assert_allclose(found.elpd, elpd, atol=1e-6)
