@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hivproj.cli.progress import log
 from hivproj.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ def check(
     LOG.setLevel(logging.INFO)
     LOG.addHandler(logging.StreamHandler())
     sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
-    with tables_understood() as others, each_notice_once():
+    with log(f"reading {source}"), tables_understood() as others, each_notice_once():
         rows = _observations(source)
     named: dict[str, list[pd.DataFrame]] = {}
     for (kind, file), parts in others.items():

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from hivproj.cli.progress import log
 from hivproj.errors import InputError, suggest
 from hivproj.io.bundled import examples
 from hivproj.io.folders import whole_folder
@@ -41,7 +42,7 @@ def init(
         raise InputError("--example and --from each name a starting point. Keep one of the two.")
     if model is not None and source is None:
         raise InputError("--model goes with --from. An example has its own model.")
-    with whole_folder(folder, overwrite=True) as new:
+    with log("writing the study"), whole_folder(folder, overwrite=True) as new:
         if source is None:
             _copy_example(example or "east-africa", new)
             command = command_for((new / "study.toml").read_text(encoding="utf-8"))

@@ -1,8 +1,9 @@
 """What every model must offer. What it may offer besides is in `abilities`."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -42,6 +43,7 @@ class Model(ABC):
     density_of = "counts"  # evidences can be compared only if they are densities of the same thing
     smooth = True
     options: ClassVar[Mapping[str, Mapping[str, Any]]] = {}  # by method, where its own defaults do not suit
+    block = (0, 1)  # (i, n): `theta` is the draws [i::n] of a run; random numbers for each draw must follow that
 
     def __init__(self, inputs: StudyInputs) -> None:
         self.inputs = inputs
@@ -84,6 +86,11 @@ class Model(ABC):
     @abstractmethod
     def assumptions(self, until: int) -> list[str]:
         """What a reader must know of a projection to that year, in plain sentences."""
+
+    def for_block(self, index: int, count: int) -> Self:
+        model = copy.copy(self)
+        model.block = index, count
+        return model
 
     def first_moment(self, population: str) -> float:
         """The earliest time that can be looked at, which need not be a whole year."""
