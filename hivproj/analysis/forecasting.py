@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,13 @@ class Forecast:
     assumptions: list[str]
     predictions: pd.DataFrame | None = None
     scores: dict[str, Any] | None = None
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Those of the run, and any that only the later years show."""
+        model = details_of(self.run).model
+        fitted = model.cautions(self.estimates[self.estimates.year <= details_of(self.run).until])
+        return [*(text for text in self.run.warnings if text not in fitted), *model.cautions(self.estimates)]
 
 
 def forecast(

@@ -24,17 +24,10 @@ def prior_predictive(study: Study, rng: np.random.Generator) -> Floats | None:
 
 
 def predictive_checks(run: Run, with_prior: bool = True) -> pd.DataFrame:
-    """For each kind of observation: the pooled proportion with its 95% predictive intervals, and `misfit_p`.
-
-    That is the share of replicates whose squared standardised residuals add up to at least those of the data
-    (Gelman, Meng and Stern 1996). It is near 0 if the data scatter more than the model allows.
-    """
+    """For each kind of observation: the pooled proportion with its 95% predictive intervals, and its `misfit_p`."""
     rows = model_of(run.study).inputs.observations
     size, positive = effective_counts(rows)
-    expected, replicated = details_of(run).predictive
-    variance = np.mean((replicated - expected) ** 2, axis=0) + 1e-3 / size**2
-    excess = ((replicated - expected) ** 2 - (positive / size - expected) ** 2) / variance
-    samples = {"posterior": replicated}
+    samples = {"posterior": details_of(run).predictive[1]}
     if with_prior and (prior := prior_predictive(run.study, np.random.default_rng([run.seed, 2]))) is not None:
         samples = {"prior": prior, **samples}
 
@@ -44,5 +37,5 @@ def predictive_checks(run: Run, with_prior: bool = True) -> pd.DataFrame:
         record = {"kind": kind, "rows": len(own), "observed": positive[own].sum() / size[own].sum()}
         for name, sample in samples.items():
             record[f"{name}_low"], record[f"{name}_high"] = np.nanquantile(sample[:, own] @ share, [0.025, 0.975])
-        records.append(record | {"misfit_p": np.mean(excess[:, own].sum(axis=1) >= -1e-12)})
+        records.append(record | {"misfit_p": details_of(run).misfit[1][str(kind)]})
     return pd.DataFrame(records)

@@ -35,6 +35,12 @@ class Projection:
     estimates: pd.DataFrame
     assumptions: list[str]
 
+    @property
+    def warnings(self) -> list[str]:
+        """Signs that the model does not suit the study, each with what to do."""
+        model = model_of(self.study)
+        return [*model.inputs.cautions(), *model.cautions(self.estimates)]
+
 
 def project(
     study: Study | str | os.PathLike[str],

@@ -10,6 +10,7 @@ import pandas as pd
 
 from hivproj.analysis.run_details import RunDetails
 from hivproj.analysis.scores import predictions, score
+from hivproj.analysis.suitability import warnings_of
 from hivproj.inference.result import Posterior
 from hivproj.io.runs import FORMAT_VERSION, StoredRun, read_run
 from hivproj.study.inputs import StudyInputs
@@ -32,11 +33,17 @@ class Run(Posterior):
     device: str
     through: int | None = None  # the last year fitted, if later observations were held out
     _later: pd.DataFrame | None = None  # those observations
+    _warnings: list[str] | None = None  # as they were stored
 
     @property
     def estimates(self) -> pd.DataFrame:
         """The headline indicators by year, sex and age, up to the last observation, fitted or held out."""
         return self._details.estimating.result()
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Signs that the model does not suit the data, however well the fit converged; each with what to do."""
+        return warnings_of(self._details, self.method, self.diagnostics) if self._warnings is None else self._warnings
 
     @cached_property
     def _details(self) -> RunDetails:
@@ -69,7 +76,7 @@ def details_of(run: Run) -> RunDetails:
 def as_stored(run: Run) -> StoredRun:
     record = {"format_version": FORMAT_VERSION, "study": run.study.name}
     record |= {key: getattr(run, key) for key in (*_OF_RUN[:3], *_OF_POSTERIOR, *_OF_RUN[3:])}
-    details = details_of(run)
+    details, record["warnings"] = details_of(run), run.warnings
     inputs = details.model.inputs.to_json()
     if details.later is not None:
         record["through"] = run.through
@@ -86,4 +93,4 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
     if (later := stored.inputs.get("held_out")) is not None:
         recorded["through"] = stored.record.get("through")
         recorded["_later"] = StudyInputs.from_json({**stored.inputs, "observations": later}, file).observations
-    return Run(stored.draws, stored.parameters, study=study, **recorded)
+    return Run(stored.draws, stored.parameters, study=study, _warnings=stored.record.get("warnings"), **recorded)

@@ -10,9 +10,11 @@ import pandas as pd
 
 from hivproj.analysis.estimates import estimate
 from hivproj.analysis.scores import predict
+from hivproj.analysis.simple_rules import simple_forecasts
 from hivproj.demography.ages import Floats
 from hivproj.engine import compute
 from hivproj.study.model import Model
+from hivproj.tables.observations import effective_counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +60,24 @@ class RunDetails:
         """Expected and replicated proportions [draw, row] of the fitted observations."""
         return self.model.forecast_rows(self.draws, self.rows, self._rng(), self.by_row[0])
 
+    @cached_property
+    def misfit(self) -> tuple[Floats, dict[str, float]]:
+        """Each row's squared standardised residual; and for each kind of row, the misfit p.
+
+        That is the share of replicates whose squared standardised residuals add up to at least those of the data
+        (Gelman, Meng and Stern 1996). It is near 0 if the data scatter more than the model allows.
+        """
+        (size, positive), (expected, replicated) = effective_counts(self.rows), self.predictive
+        simulated, found = (replicated - expected) ** 2, (positive / size - expected) ** 2
+        variance = simulated.mean(axis=0) + 1e-3 / size**2
+        excess, kinds = (simulated - found) / variance, self.rows.groupby("kind", sort=False).indices
+        squares = (positive / size - expected.mean(axis=0)) ** 2 / (variance + expected.var(axis=0))
+        return squares, {str(kind): float(np.mean(excess[:, own].sum(axis=1) >= -1e-12)) for kind, own in kinds.items()}
+
     def predict(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """Rows that were not fitted, beside their predictive quantiles."""
-        return predict(self.model, self.draws, rows, self._rng())
+        """Rows that were not fitted, beside their predictive quantiles, and the simple rules' forecasts if any."""
+        table = predict(self.model, self.draws, rows, self._rng())
+        return table.join(simple_forecasts(self.rows, rows).dropna(axis=1, how="all"))
 
     def _rng(self) -> np.random.Generator:
         return np.random.default_rng([self.seed, 1])

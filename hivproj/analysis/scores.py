@@ -1,6 +1,7 @@
 """Predictions for observations, and their scores. An error is observed minus forecast."""
 
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from hivproj.analysis.blocks import MOST_DRAWS, blocks
 from hivproj.analysis.estimates import QUANTILES, statistics
+from hivproj.analysis.simple_rules import RULES
 from hivproj.demography.ages import Floats
 from hivproj.io.folders import writing
 from hivproj.study.model import Model
@@ -83,4 +85,20 @@ def score(table: pd.DataFrame) -> dict[str, Any]:
             below, above = table.observed < low - 1e-12, table.observed > high + 1e-12
             shares = {"coverage": ~below & ~above, "below": below, "above": above, "width": high - low}
             scores |= {f"{prefix}{name}_{level}": float(values.mean()) for name, values in shares.items()}
+    if RULES.keys() <= set(table):
+        both = table.dropna(subset=list(RULES))
+        errors = {name: float((both.observed - both[name]).abs().mean()) for name in ("mean", *RULES)}
+        scores |= {"rule_observations": len(both), "rule_mae_model": errors.pop("mean")}
+        scores |= {f"rule_mae_{name}": error for name, error in errors.items()}
     return scores
+
+
+def against_rules(scores: Mapping[str, Any]) -> str | None:
+    """Whether the model helped, in a sentence."""
+    if "rule_observations" not in scores:
+        return None
+    rules = ", and ".join(f"{100 * scores[f'rule_mae_{name}']:.2f} for {text}" for name, text in RULES.items())
+    return (
+        f"On the {scores['rule_observations']:,} rows that an earlier survey also had, the error is "
+        f"{100 * scores['rule_mae_model']:.2f} points for the model, {rules}."
+    )

@@ -4,6 +4,7 @@ import logging
 import os
 from concurrent.futures import CancelledError, Future
 
+from hivproj.batch.cards import memory_as_needed
 from hivproj.batch.jobs import Job, Outcome, failure, work
 from hivproj.engine.activity import without_xla_alarms
 from hivproj.engine.machine import limit_cores
@@ -84,6 +85,6 @@ def _unpacked(packed: _Packed) -> Outcome:
     """Each of a worker's threads stands for one core, however many the machine has."""
     from distributed import get_worker
 
-    os.environ.update(without_xla_alarms())
+    os.environ.update(without_xla_alarms() | memory_as_needed())
     limit_cores(1, jobs=get_worker().state.nthreads)
     return work(packed.job)

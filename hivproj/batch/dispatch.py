@@ -180,7 +180,8 @@ class _Batch:
 
     def summarise(self, scratch: Path) -> pd.DataFrame:
         table = summary_table(self.rows, {name: part.values for name, part in self.parts.items()})
-        for name, write in (("summary.csv", write_csv), ("index.html", write_index)):
+        index = partial(write_index, reports=self.request.saving["report"])
+        for name, write in (("summary.csv", write_csv), ("index.html", index)):
             if trouble := store.replace(self.folder / name, partial(write, table), scratch):
                 warn(trouble)
         return table
@@ -222,6 +223,7 @@ def fit_many(
     overwrite: bool = False,
     xlsx: bool = False,
     figures: Sequence[str] = (),
+    report: bool = True,
     progress: Callable[[str], None] = lambda message: None,
     **options: Any,
 ) -> pd.DataFrame:
@@ -233,14 +235,14 @@ def fit_many(
     Args:
         studies: each a `Study`, or what `hivproj.load` takes. A file with `split_by` is many studies.
         method, seed, through, options: as for `hivproj.fit`, and the same for every study.
-        workers: processes on this machine; by default one for each core that there is memory for.
+        workers: processes on this machine; by default one for each graphics card, or else for each core.
         scheduler: the address of a dask.distributed scheduler, whose workers then do the fitting.
         overwrite: fit every study again, and accept a folder that holds other files.
-        xlsx, figures: as for `hivproj.save`.
+        xlsx, figures, report: as for `hivproj.save`.
         progress: called with a line of text as each study ends.
     """
     fitting = {"method": method, "seed": seed, "through": through, **options}
-    saving = {"xlsx": xlsx, "figures": [figures] if isinstance(figures, str) else list(figures)}
+    saving = {"xlsx": xlsx, "figures": [figures] if isinstance(figures, str) else list(figures), "report": report}
     studies = studies if isinstance(studies, Iterable) and not isinstance(studies, str) else [studies]
     request = Request(fitting, saving, overwrite, workers, scheduler)
     return lead(studies, Path(folder), request, lambda tally: progress(str(tally)))

@@ -27,7 +27,7 @@ class Job(NamedTuple):
     def fingerprint(self) -> str:
         """Of all that a result depends on. Where its rows came from is no part of that."""
         rows = {column: cells for column, cells in self.inputs["observations"].items() if column not in ("file", "row")}
-        arguments = sorted((self.fitting | self.saving).items())
+        arguments = sorted(item for item in (self.fitting | self.saving).items() if item != ("report", True))
         settings = self.inputs["settings"] | {"observations": None}
         content = json.dumps(
             [self.inputs | {"observations": rows, "settings": settings}, arguments, self.version], default=str
@@ -74,6 +74,7 @@ def _fitted(job: Job) -> Outcome:
         files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
 
     row = {"status": CONVERGED if run.converged else NOT_CONVERGED, "message": run.message, "method": run.method}
+    row |= {"warnings": "\n".join(run.warnings)}
     row |= {"observations": len(run.study.observations), "log_evidence": run.log_evidence}
     row |= {key: run.diagnostics.get(key) for key in ("ess", "pareto_k", "r_hat")}
     years, total = details_of(run).latest_years, details_of(run).model.inputs.settings.total

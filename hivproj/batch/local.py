@@ -5,7 +5,6 @@ They are processes, because half of a small study's time is spent in Python. The
 """
 
 import contextlib
-import importlib.util
 import os
 import pickle
 import signal
@@ -15,6 +14,7 @@ import threading
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
+from hivproj.batch import cards
 from hivproj.batch.jobs import Job, Outcome, failure
 from hivproj.engine.activity import without_xla_alarms
 from hivproj.engine.machine import cores, memory
@@ -25,10 +25,8 @@ _ATTEMPTS = 3
 
 
 def default_workers() -> int:
-    """One for each core that there is memory for. A GPU's memory belongs to one process."""
-    if importlib.util.find_spec("jax_plugins") and os.environ.get("JAX_PLATFORMS") != "cpu":
-        return 1
-    return max(1, int(min(cores(), memory() / _BYTES_PER_WORKER + 0.5)))
+    """One for each graphics card; or else for each core that there is memory for."""
+    return len(cards.cards()) or max(1, int(min(cores(), memory() / _BYTES_PER_WORKER + 0.5)))
 
 
 class LocalWorkers:
@@ -37,6 +35,8 @@ class LocalWorkers:
     def __init__(self, count: int, scratch: Path) -> None:
         self.count, self.threads = count, ThreadPoolExecutor(count)
         self.processes: dict[int, subprocess.Popen[bytes]] = {}  # by the thread that waits on it
+        self.spare = cards.environments(count)
+        self.own: dict[int, dict[str, str]] = {}  # a worker that is started again keeps its card
         self.closed = False
         share = str(max(1, cores() // count))
         self.command = [sys.executable, "-P", "-m", "hivproj.batch.worker", share, str(os.getpid())]
@@ -58,7 +58,8 @@ class LocalWorkers:
             if self.closed:
                 raise InterruptedError
             if (thread := threading.get_ident()) not in self.processes:
-                self.processes[thread] = _started(self.command, self.environment)
+                self.own[thread] = self.own.get(thread) or self.spare.pop(0)
+                self.processes[thread] = _started(self.command, self.environment | self.own[thread])
             return self.processes[thread]
 
     def _run(self, job: Job) -> Outcome:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from hivproj.batch.jobs import CONVERGED, FAILED, NOT_CONVERGED, WAITING
+from hivproj.study.cautions import some
 
 _QUANTILES = ("q50", "q2.5", "q97.5")
 _INDICATORS = {"prevalence": ("prevalence 15-49", 1), "incidence": ("incidence a year", 2)}  # title, decimals
@@ -19,6 +20,7 @@ _COLUMNS = {
     **dict.fromkeys(["log_evidence", "ess", "pareto_k", "r_hat", "seconds"], float),
     "device": object,
     "message": object,
+    "warnings": object,
 }
 _ORDER = (FAILED, NOT_CONVERGED, WAITING, CONVERGED)
 _LINES_OF_A_MESSAGE = 3
@@ -40,6 +42,13 @@ def verdict(table: pd.DataFrame) -> str:
     return f"{counts.get(CONVERGED, 0):,} of {len(table):,} studies converged" + (f"; {trouble}." if trouble else ".")
 
 
+def warnings(table: pd.DataFrame) -> list[str]:
+    """One sentence, if any study has some."""
+    if warned := list(table.study[table.warnings.fillna("") != ""]):
+        return [f"The model may not suit {len(warned):,} of the studies: {some(warned)}. The summary says why."]
+    return []
+
+
 def shortened(message: str) -> str:
     lines = message.splitlines()
     more = len(lines) - _LINES_OF_A_MESSAGE
@@ -58,7 +67,7 @@ def _results(rows: pd.DataFrame) -> dict[str, list[str]]:
     return {title: column for title, column in columns.items() if any(column)}
 
 
-def write_index(table: pd.DataFrame, path: Path) -> None:
+def write_index(table: pd.DataFrame, path: Path, reports: bool = True) -> None:
     from hivproj.report.page import Link, Page, Section, write_page
 
     texts = {
@@ -72,11 +81,17 @@ def write_index(table: pd.DataFrame, path: Path) -> None:
     for status, rows in table.groupby("status", sort=False):
         columns: dict[str, Any] = {"study": list(rows.study)}
         if status in (CONVERGED, NOT_CONVERGED):
-            columns["study"] = pd.Series([Link(name, f"{name}/report.html") for name in rows.study], dtype=object)
+            links = [Link(name, f"{name}/{'report.html' * reports}") for name in rows.study]
+            columns["study"] = pd.Series(links, dtype=object)
         if status in (FAILED, NOT_CONVERGED):
             columns["reason"] = [shortened(message) for message in rows.message]
         if status == CONVERGED:
             columns |= _results(rows)
+        if any(warned := list(rows.warnings.fillna(""))):
+            columns["warnings"] = [shortened(text) for text in warned]
         sections.append(Section(str(status).capitalize(), [texts[str(status)], pd.DataFrame(columns)]))
-    subtitle = "Each name leads to the study's own report. The same figures are in summary.csv."
-    write_page(Page("A batch of studies", subtitle, sections, verdict(table), all(table.status == CONVERGED)), path)
+    subtitle = (
+        f"Each name leads to the study's own {'report' if reports else 'folder'}. The same figures are in summary.csv."
+    )
+    passed = all(table.status == CONVERGED)
+    write_page(Page("A batch of studies", subtitle, sections, verdict(table), passed, warnings(table)), path)

@@ -25,6 +25,7 @@ def batch(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Fit every study again, even if finished.")] = False,
     xlsx: console.Xlsx = False,
     figures: console.Figures = None,
+    no_report: console.NoReport = False,
     **given: Any,
 ) -> None:
     """Fit many studies, each into a run folder, with one summary. A second call skips what is finished.
@@ -33,12 +34,12 @@ def batch(
     """
     options = {name: value for name, value in given.items() if value is not None and value is not False}
     fitting = {"method": method, "seed": seed, "through": through, **options}
-    saving = {"xlsx": xlsx, "figures": [str(suffix) for suffix in figures or ()]}
+    saving = {"xlsx": xlsx, "figures": [str(suffix) for suffix in figures or ()], "report": not no_report}
     share = 0.0
     with progress("reading the studies", lambda: share) as show:
         from hivproj.batch.dispatch import Request, Tally, lead
         from hivproj.batch.jobs import CONVERGED, FAILED
-        from hivproj.batch.summary import shortened, verdict
+        from hivproj.batch.summary import shortened, verdict, warnings
 
         def show_tally(tally: Tally) -> None:
             nonlocal share
@@ -50,6 +51,7 @@ def batch(
     for row in trouble.head(_REASONS_SHOWN).itertuples():
         print(f"{row.study}: {row.status}. {shortened(str(row.message))}", file=sys.stderr)
     print(verdict(table))
+    console.print_warnings(warnings(table))
     failed = (table.status == FAILED).any()
     console.finish(out, failed or trouble.empty, "index.html")
     if failed:

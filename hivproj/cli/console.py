@@ -24,6 +24,7 @@ RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder."
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results already in --out.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same result.")]
 Xlsx = Annotated[bool, typer.Option("--xlsx", help="Also write the tables as one workbook.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Leave the report for later: hivproj report RUN.")]
 Figures = Annotated[list[FigureFormat] | None, typer.Option(help="Also write the figures as files; may be repeated.")]
 Indicators = Annotated[
     list[str] | None,
@@ -52,7 +53,13 @@ def print_table(table: "pd.DataFrame", most: int = 15) -> None:
     print(f"... and {len(table) - most} more\n" if len(table) > most else "")
 
 
-def finish(folder: Path, converged: bool = True, page: str = "report.html") -> None:
-    print(f"Results are in {folder}. Open {folder / page} in a browser.")
+def print_warnings(warnings: list[str]) -> None:
+    for text in warnings:
+        print(f"Warning: {text}")
+
+
+def finish(folder: Path, converged: bool = True, page: str | None = "report.html") -> None:
+    then = f"Open {folder / page} in a browser." if page else f"For its report, run: hivproj report {folder}"
+    print(f"Results are in {folder}. {then}")
     if not converged:
         raise typer.Exit(NOT_CONVERGED)

@@ -28,6 +28,7 @@ def fit(
     overwrite: console.Overwrite = False,
     xlsx: console.Xlsx = False,
     figures: console.Figures = None,
+    no_report: console.NoReport = False,
     draws: Annotated[int | None, _count("Draws to keep. [default: 3000]", 10)] = None,
     effective_draws: Annotated[int | None, _count("imis, nuts: the effective sample size to aim for.")] = None,
     printed: Annotated[bool, typer.Option("--printed", help="imis: as printed, with no final stage.")] = False,
@@ -61,14 +62,15 @@ def fit(
         show("starting JAX; the first fit of a study also compiles its model")
         from hivproj.engine.compute import in_background
 
-        in_background(lambda: importlib.import_module("matplotlib.backends.backend_svg"))  # for the report
+        if not no_report:
+            in_background(lambda: importlib.import_module("matplotlib.backends.backend_svg"))  # for the report
         run = hivproj.fit(hivproj.Study(inputs), method, seed, through=through, progress=show, **options)
-        show("writing the estimates and the report")
-        hivproj.save(run, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or ())
+        show("writing the estimates" + " and the report" * (not no_report))
+        hivproj.save(run, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or (), report=not no_report)
 
     from hivproj.analysis.run import details_of
-    from hivproj.report.run_report import verdict
-    from hivproj.report.sections import headline
+    from hivproj.analysis.scores import against_rules
+    from hivproj.report.summaries import headline, verdict
 
     console.print_table(headline(run.estimates, details_of(run).latest_years))
     if scores := run.scores:
@@ -76,5 +78,8 @@ def fit(
             f"The {scores['observations']:,} observations after {through} are predicted with a mean absolute error of "
             f"{100 * scores['mae']:.2f} points, and {scores['coverage_95']:.0%} lie in their 95% intervals."
         )
+        if sentence := against_rules(scores):
+            print(sentence)
     print(verdict(run))
-    console.finish(folder, run.converged)
+    console.print_warnings(run.warnings)
+    console.finish(folder, run.converged, None if no_report else "report.html")

@@ -28,14 +28,17 @@ def forecast(
         show("writing the estimates and the report")
         hivproj.save(result, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or ())
 
-    from hivproj.report.run_report import verdict
-    from hivproj.report.sections import headline
+    from hivproj.analysis.scores import against_rules
+    from hivproj.report.summaries import headline, verdict
 
     console.print_table(headline(result.estimates, dict.fromkeys(result.estimates.population.unique(), result.until)))
     if scores := result.scores:
         held = ", ".join(f"{scores[f'coverage_{level}']:.0%}" for level in (50, 80, 95))
         print(f"Mean absolute error over {scores['observations']:,} observations: {100 * scores['mae']:.2f} points.")
         print(f"The 50%, 80% and 95% predictive intervals hold {held} of them.")
+        if sentence := against_rules(scores):
+            print(sentence)
     if not result.run.converged:
         print(verdict(result.run))
+    console.print_warnings(result.warnings)
     console.finish(folder, result.run.converged)

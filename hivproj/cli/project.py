@@ -36,7 +36,7 @@ def project(
         show("writing the estimates and the report")
         hivproj.save(result, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or ())
 
-    from hivproj.report.sections import headline
+    from hivproj.report.summaries import headline
     from hivproj.study.abilities import Projectable, require
     from hivproj.study.parameters import family
     from hivproj.study.study import model_of
@@ -45,4 +45,5 @@ def project(
     shown = require(model_of(result.study), Projectable).key_parameters
     for name, value in result.parameters["q50"][lambda values: values.index.map(family).isin(shown)].head(15).items():
         print(f"{name} = {value:.6g}")
+    console.print_warnings(result.warnings)
     console.finish(folder)

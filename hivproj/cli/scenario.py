@@ -27,10 +27,11 @@ def scenario(
         show("writing the tables and the report")
         hivproj.save(result, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or ())
 
-    from hivproj.report.run_report import verdict
     from hivproj.report.scenario_report import summary
+    from hivproj.report.summaries import verdict
 
     console.print_table(summary(result))
     if not result.run.converged:
         print(verdict(result.run))
+    console.print_warnings(result.run.warnings)
     console.finish(folder, result.run.converged)

@@ -7,9 +7,11 @@ import numpy as np
 from hivproj.demography.ages import Floats
 
 
-def normal_draws(name: str, draws: int) -> Floats:
+def normal_draws(name: str, draws: int, block: tuple[int, int]) -> Floats:
     """Standard normal draws of a step; zero for a single draw, which stands for the centre.
 
-    A step's name seeds it, so a draw has the same future in every table, figure and scenario.
+    A step's name seeds it, so a draw has the same future in every table, figure and scenario, and in any `block`.
     """
-    return (draws > 1) * np.random.default_rng(zlib.crc32(name.encode())).standard_normal(draws)
+    return (draws > 1) * np.random.default_rng(zlib.crc32(name.encode())).standard_normal((draws, block[1]))[
+        :, block[0]
+    ]

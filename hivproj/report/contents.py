@@ -3,16 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hivproj.report.page import Page
+if TYPE_CHECKING:
+    from hivproj.report.page import Page
 
 
 @dataclass
 class Contents:
-    page: Page
+    page: "Page | None"
     tables: dict[str, pd.DataFrame]  # NAME.csv
     summaries: dict[str, dict[str, Any]] = field(default_factory=dict)  # NAME.json
     others: dict[str, Callable[[Path], None]] = field(default_factory=dict)  # by file name, with their writers

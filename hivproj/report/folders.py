@@ -2,24 +2,23 @@
 
 import importlib
 import os
-import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
-
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING, Any
 
 from hivproj.errors import InputError, suggest
 from hivproj.io.folders import whole_folder
 from hivproj.io.results import write_csv, write_json
 from hivproj.report.contents import Contents
-from hivproj.report.page import Page, write_page
-from hivproj.report.style import styled
 
+if TYPE_CHECKING:
+    from hivproj.report.page import Page
+
+PAGE = "report.html"
 FIGURE_FORMATS = ("png", "svg", "pdf")
 # For each kind of result, the module of this package whose `contents` describes its folder.
 _REPORTS = {
-    "Run": "run_report",
+    "Run": "run_folder",
     "Forecast": "forecast_report",
     "Comparison": "compare_report",
     "LeaveOut": "leave_out_report",
@@ -34,16 +33,27 @@ def check_figures(formats: Sequence[str]) -> None:
             raise InputError(f"Figures cannot be written as {suffix!r}. {suggest(suffix, FIGURE_FORMATS)}")
 
 
-def _write_figures(page: Page, folder: Path, formats: Sequence[str]) -> None:
-    """Files are named after the report's own headings, never after a user's text."""
-    folder.mkdir()
-    for section in page.sections:
-        name = re.sub(r"[^a-z0-9]+", "-", section.title.lower()).strip("-")
-        figures = [block for block in section.blocks if isinstance(block, Figure)]
-        for index, figure in enumerate(figures, 1):
-            for suffix in formats:
-                with styled():
-                    figure.savefig(folder / f"{name}{f'-{index}' if index > 1 else ''}.{suffix}", dpi=200)
+def _write_report(page: "Page", folder: Path, report: bool, figures: Sequence[str]) -> None:
+    from hivproj.report.page import write_figures, write_page
+
+    if report:
+        write_page(page, folder / PAGE)
+    if figures:
+        write_figures(page, folder / "figures", figures)
+
+
+def add_report(folder: Path, overwrite: bool, figures: Sequence[str]) -> bool:
+    """Write the report of a stored run into its folder, and return whether the run converged."""
+    from hivproj.analysis.run import open_run
+    from hivproj.report.run_report import run_page
+
+    run = open_run(folder)
+    for path in (folder / PAGE, *[folder / "figures"] * bool(figures)):
+        if path.exists() and not overwrite:
+            raise InputError(f"{path} exists already. Pass --overwrite to replace it.")
+    with whole_folder(folder, overwrite=True) as new:
+        _write_report(run_page(run), new, True, figures)
+    return run.converged
 
 
 def save(
@@ -53,6 +63,7 @@ def save(
     overwrite: bool = False,
     xlsx: bool = False,
     figures: Sequence[str] = (),
+    report: bool = True,
 ) -> Path:
     """Write a run, a forecast or any other result, with its report, and return the folder.
 
@@ -62,24 +73,26 @@ def save(
         overwrite: accept a folder that holds files. Those of the same names are replaced; the others are kept.
         xlsx: also write the tables as one workbook, `results.xlsx`.
         figures: also write the report's figures to `figures/`, in each of these formats: png, svg, pdf.
+        report: False leaves out `report.html`. For a run that saves time, and `hivproj report` can make it later.
     """
     kind, figures = type(result).__name__, [figures] if isinstance(figures, str) else figures
     if kind not in _REPORTS:
         raise InputError(f"A {kind} cannot be saved. Give a result of hivproj, such as that of fit.")
     check_figures(figures)
-    with whole_folder(Path(folder), overwrite) as new:
-        made: Contents = importlib.import_module(f"hivproj.report.{_REPORTS[kind]}").contents(result)
+    outdated = [] if report else list(Path(folder).glob(PAGE))  # it would describe other results
+    with whole_folder(Path(folder), overwrite, outdated) as new:
+        contents = importlib.import_module(f"hivproj.report.{_REPORTS[kind]}").contents
+        made: Contents = contents(result, report or bool(figures)) if kind == "Run" else contents(result)
         for name, table in made.tables.items():
             write_csv(table, new / f"{name}.csv")
         for name, write in made.others.items():
             write(new / name)
-        write_page(made.page, new / "report.html")
+        if made.page is not None:
+            _write_report(made.page, new, report, figures)
         for name, summary in made.summaries.items():
             write_json(summary, new / f"{name}.json")
         if xlsx:
             from hivproj.io.workbook import write_workbook
 
             write_workbook(made.tables, made.summaries, new / "results.xlsx")
-        if figures:
-            _write_figures(made.page, new / "figures", figures)
     return Path(folder)

@@ -7,7 +7,7 @@ from hivproj.analysis.run import details_of
 from hivproj.report import demographic_sections, score_section, sections
 from hivproj.report.contents import Contents
 from hivproj.report.page import Page, Section
-from hivproj.report.run_report import verdict
+from hivproj.report.summaries import headline, verdict
 from hivproj.study.study import model_of
 
 
@@ -24,15 +24,16 @@ def forecast_page(forecast: Forecast) -> Page:
         [
             Section(
                 "Summary",
-                ["Medians and 95% intervals for both sexes.", sections.headline(forecast.estimates, years)],
+                ["Medians and 95% intervals for both sexes.", headline(forecast.estimates, years)],
             ),
             *_scores(forecast.predictions),
-            *sections.trends(forecast.estimates, years, details_of(run).last_year),
+            *sections.trends(forecast.estimates, years, model_of(run.study), details_of(run).last_year),
             *demographic_sections.structure(forecast, model_of(run.study)),
             Section("Assumptions", [forecast.assumptions]),
         ],
         "" if run.converged else verdict(run),
         run.converged,
+        forecast.warnings,
     )
 
 
@@ -40,6 +41,7 @@ def contents(forecast: Forecast) -> Contents:
     about = {
         "until": forecast.until,
         "converged": forecast.run.converged,
+        "warnings": forecast.warnings,
         "assumptions": forecast.assumptions,
     }
     result = Contents(forecast_page(forecast), {"estimates": forecast.estimates}, {"forecast": about})

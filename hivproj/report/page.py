@@ -41,6 +41,7 @@ class Page:
     sections: list[Section]
     verdict: str = ""
     passed: bool = True
+    warnings: Sequence[str] | None = None  # None where none were looked for
 
 
 def number(value: float) -> str:
@@ -82,3 +83,15 @@ def write_page(page: Page, path: Path) -> None:
     sections = [(s, [_render(block) for block in s.blocks if block is not None]) for s in page.sections]
     html = templates.get_template("page.html").render(page=page, sections=sections, version=hivproj.__version__)
     path.write_text(html, encoding="utf-8")
+
+
+def write_figures(page: Page, folder: Path, formats: Sequence[str]) -> None:
+    """Files are named after the report's own headings, never after a user's text."""
+    folder.mkdir()
+    for section in page.sections:
+        name = re.sub(r"[^a-z0-9]+", "-", section.title.lower()).strip("-")
+        figures = [block for block in section.blocks if isinstance(block, Figure)]
+        for index, figure in enumerate(figures, 1):
+            for suffix in formats:
+                with styled():
+                    figure.savefig(folder / f"{name}{f'-{index}' if index > 1 else ''}.{suffix}", dpi=200)

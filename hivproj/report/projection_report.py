@@ -4,6 +4,7 @@ from hivproj.analysis.projection import Projection
 from hivproj.report import demographic_sections, sections
 from hivproj.report.contents import Contents
 from hivproj.report.page import Page, Section
+from hivproj.report.summaries import headline
 from hivproj.study.study import model_of
 
 
@@ -17,12 +18,18 @@ def contents(projection: Projection) -> Contents:
         "Fitted to no observations. "
         + (f"Medians and 95% intervals of {draws:,} draws." if draws > 1 else "No uncertainty is shown."),
         [
-            Section("Summary", [sections.headline(projection.estimates, years)]),
-            *sections.trends(projection.estimates, years),
+            Section("Summary", [headline(projection.estimates, years)]),
+            *sections.trends(projection.estimates, years, model),
             *demographic_sections.structure(projection, model),
             Section("Parameters", [shown]),
             Section("Assumptions", [projection.assumptions]),
         ],
+        warnings=projection.warnings,
     )
-    about = {"until": projection.until, "draws": draws, "assumptions": projection.assumptions}
+    about = {
+        "until": projection.until,
+        "draws": draws,
+        "warnings": page.warnings,
+        "assumptions": projection.assumptions,
+    }
     return Contents(page, {"parameters": parameters, "estimates": projection.estimates}, {"projection": about})

@@ -1,18 +1,16 @@
 """The report of a fit."""
 
-from pathlib import Path
-
 import pandas as pd
 
 from hivproj.analysis.predictive_checks import predictive_checks
-from hivproj.analysis.run import Run, as_stored, details_of
+from hivproj.analysis.run import Run, details_of
 from hivproj.analysis.scores import score
+from hivproj.analysis.suitability import LEAST_MISFIT_P
 from hivproj.inference.methods import BAYESIAN
-from hivproj.io.runs import write_posterior
 from hivproj.report import fit_figures, model_sections, score_section, sections
-from hivproj.report.contents import Contents
 from hivproj.report.page import Page, Section, number, render_early
 from hivproj.report.style import MOST_PANELS
+from hivproj.report.summaries import headline, verdict
 from hivproj.study.study import model_of
 
 METHOD_NAMES = {
@@ -50,10 +48,6 @@ _DIAGNOSTICS = {
 }
 
 
-def verdict(run: Run) -> str:
-    return ("Converged. " if run.converged else "NOT CONVERGED: do not rely on these results. ") + run.message
-
-
 def _fit(run: Run) -> Section:
     scores = score(run.predictions)
     figure = fit_figures.fit_against_data(run.predictions)
@@ -84,7 +78,9 @@ def _checks(run: Run) -> Section:
         "The misfit p is the share of the fit's tables that scatter around the model at least as much as the real one."
     )
     findings = [
-        f"The {row.kind} rows scatter more than the model allows." for row in checks.itertuples() if row.misfit_p < 0.01
+        f"The {row.kind} rows scatter more than the model allows."
+        for row in checks.itertuples()
+        if row.misfit_p < LEAST_MISFIT_P
     ]
     for name, source in (("prior", "priors"), ("posterior", "fit")):
         if f"{name}_low" in checks:
@@ -139,11 +135,11 @@ def run_page(run: Run) -> Page:
         study.name,
         subtitle,
         [
-            Section("Summary", [summary, sections.headline(run.estimates, years)]),
+            Section("Summary", [summary, headline(run.estimates, years)]),
             fit,
             checks,
             *score_section.of(run.held_out),
-            *sections.trends(run.estimates, years, None if run.through is None else details.last_year, most=2),
+            *sections.trends(run.estimates, years, details.model, run.through and details.last_year, ["population"]),
             *model_sections.of(run),
             parameters,
             _diagnostics(run),
@@ -151,19 +147,5 @@ def run_page(run: Run) -> Page:
         ],
         verdict(run),
         run.converged,
+        run.warnings,
     )
-
-
-def contents(run: Run) -> Contents:
-    stored, details = as_stored(run), details_of(run)
-
-    def posterior(path: Path) -> None:
-        units = details.model.units(details.rows)
-        write_posterior(path, stored, run.chains, details.by_row[1], units, run.study.observations)
-
-    page = run_page(run)
-    tables = {"parameters": run.parameters.reset_index(), "estimates": run.estimates}
-    result = Contents(page, tables, {"run": stored.record}, {"posterior.nc": posterior})
-    if run.held_out is not None:
-        result.tables["predictions"], result.summaries["scores"] = run.held_out, score(run.held_out)
-    return result

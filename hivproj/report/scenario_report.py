@@ -7,8 +7,8 @@ from matplotlib.ticker import EngFormatter
 from hivproj.analysis.scenarios import Scenario
 from hivproj.report.contents import Contents
 from hivproj.report.page import Page, Section
-from hivproj.report.run_report import verdict
 from hivproj.report.style import COLOURS, band, legend, panels, styled
+from hivproj.report.summaries import verdict
 
 _AVERTED = {"infections_averted": "infections", "hiv_deaths_averted": "HIV deaths", "deaths_averted": "all deaths"}
 
@@ -66,7 +66,13 @@ def contents(scenario: Scenario) -> Contents:
         ],
         "" if run.converged else verdict(run),
         run.converged,
+        run.warnings,
     )
     tables = {"averted": averted, "estimates": scenario.estimates, "baseline": scenario.baseline}
-    about = {"until": scenario.until, "converged": run.converged, "assumptions": scenario.assumptions}
+    about = {
+        "until": scenario.until,
+        "converged": run.converged,
+        "warnings": run.warnings,
+        "assumptions": scenario.assumptions,
+    }
     return Contents(page, tables, {"scenario": about})

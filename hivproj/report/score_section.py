@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from hivproj.analysis.scores import score
+from hivproj.analysis.scores import against_rules, score
 from hivproj.report import fit_figures, sections
 from hivproj.report.page import Block, Section
 
@@ -18,6 +18,7 @@ def of(predictions: pd.DataFrame | None) -> list[Section]:
         sections.coverage(scores),
         "Intervals for the true proportion do not, so they are expected to hold fewer observations:",
         sections.coverage(scores, "true_"),
+        against_rules(scores),
         "Dots are observations, dashes are forecasts, and bars are 95% predictive intervals.",
         fit_figures.fit_against_data(predictions),
     ]

@@ -12,6 +12,7 @@ _PROPORTIONS = (
     "prevalence",
     "anc_prevalence",
     "incidence",
+    "coverage",
     "adult_mortality",
     "death_rate",
     "hiv_death_rate",
@@ -30,8 +31,14 @@ def _by_sex(rows: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
 
 
 @styled()
-def over_time(estimates: pd.DataFrame, indicator: str, age: str, last_data: float | None = None) -> Figure | None:
-    """A panel for each population; dashed is the same population without HIV, where the table has it."""
+def over_time(
+    estimates: pd.DataFrame,
+    indicator: str,
+    age: str,
+    last_data: float | None = None,
+    reference: pd.DataFrame | None = None,
+) -> Figure | None:
+    """A panel for each population. Dashed is the same population without HIV, and dotted the `reference`."""
     rows, without = select(estimates, indicator, age), select(estimates, f"{indicator}_without_hiv", age)
     if rows.empty:
         return None
@@ -43,8 +50,17 @@ def over_time(estimates: pd.DataFrame, indicator: str, age: str, last_data: floa
         for sex, series in _by_sex(without[without.population == name]):
             label = f"{SEX_NAMES[sex]} without HIV"
             axes.plot(series.year, series["mean"], "--", color=SEX_COLOURS[sex], linewidth=1, label=label)
+        if reference is not None:
+            theirs = select(reference[reference.population == name], indicator, age)
+            theirs = theirs[theirs.year.between(own.year.min(), own.year.max())]
+            if set(theirs.sex) == {"both"} and own.sex.nunique() > 1:
+                both = own[own.sex == "both"]
+                band(axes, both.year.to_numpy(), both, SEX_COLOURS["both"], SEX_NAMES["both"])
+            for sex, series in _by_sex(theirs):
+                axes.plot(series.year, series.value, ":", color=SEX_COLOURS[sex], linewidth=1.8)
+                axes.plot([], [], ":", color="black", linewidth=1.8, label="the Spectrum file's own")
         if last_data is not None and last_data < own.year.max():
-            axes.axvline(last_data, color="grey", linestyle=":", linewidth=1, label="end of the data")
+            axes.axvline(last_data, color="grey", linestyle="-.", linewidth=1, label="end of the data")
         if indicator in _PROPORTIONS:
             per_cent(axes)
         else:

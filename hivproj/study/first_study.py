@@ -8,9 +8,11 @@ from pathlib import Path
 
 from hivproj.errors import InputError, suggest
 from hivproj.io import limits
+from hivproj.io.notices import warn
 from hivproj.io.spectrum.archive import read_pjnz
 from hivproj.io.text import clean
 from hivproj.io.toml import quoted
+from hivproj.study.cautions import without_treatment
 from hivproj.study.registry import MODELS, settings_class
 from hivproj.study.starter import Starter
 from hivproj.tables.observations import read_observations
@@ -54,7 +56,10 @@ file = "{copy}"
 # constants = {{ kind = "anc", age = "15-49" }}                # for columns that the file lacks
 # where = {{ year = {{ max = 2005 }} }}                          # the rows to keep
 """
-    study = _starter(model, "from_table", lambda own: own.suits_table(rows)).from_table(tables, first_years)
+    starter = _starter(model, "from_table", lambda own: own.suits_table(rows))
+    study = starter.from_table(tables, first_years)
+    for text in without_treatment(rows, starter.for_treatment):
+        warn(text)
     return f"# From {clean(source.name)}. See how it is read with: hivproj check\n\n{study}"
 
 

@@ -16,10 +16,11 @@ from hivproj.io.bundled import examples
 from hivproj.io.notices import each_notice_once
 from hivproj.io.schema import parse
 from hivproj.io.toml import read_toml
+from hivproj.study.cautions import named
 from hivproj.study.demography import read_together
 from hivproj.study.registry import DEFAULT_MODEL, MODELS, settings_class
 from hivproj.study.settings import Settings
-from hivproj.tables.observations import no_observations, read_observations
+from hivproj.tables.observations import effective_counts, no_observations, read_observations
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,16 @@ class StudyInputs:
     def with_settings(self, **keys: Any) -> "StudyInputs":
         """With some keys replaced, and not checked again."""
         return dataclasses.replace(self, settings=self.settings.model_copy(update=keys))
+
+    def cautions(self, unreached: np.ndarray | bool = False) -> list[str]:
+        """What is known before a fit of how well the model suits; and of the rows that a fit left `unreached`."""
+        rows, found = self.observations, list(self.settings.cautions(self))
+        if len(rows := rows[(self.settings.unreachable(rows) & (effective_counts(rows)[1] > 0)) | unreached]):
+            found.append(
+                f"The model cannot produce what some rows found, whatever its parameters ({named(rows)}). They do not "
+                "move the fit, and they spoil its evidence. Check their year and ages, pool them, or remove them."
+            )
+        return found
 
     def to_json(self) -> dict[str, Any]:
         """Plain data that depend on no file and no default."""

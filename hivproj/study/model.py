@@ -96,6 +96,10 @@ class Model(ABC):
         """The earliest time that can be looked at, which need not be a whole year."""
         return self.first_year(population)
 
+    def cautions(self, estimates: pd.DataFrame) -> list[str]:
+        """Why these results, of a fit or a projection, may mislead: what is wrong, where, and what to do."""
+        return []
+
     def reference(self) -> pd.DataFrame | None:
         """Another model's results for the reports to draw: population, year, indicator, sex, age and `value`."""
         return None

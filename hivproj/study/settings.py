@@ -45,6 +45,9 @@ class Settings(Section):
 
     needs_single_ages: ClassVar[bool] = False  # of its demography
 
+    # What to do about a parameter that leaves its prior, by its family; and under "scatter", about data that do.
+    remedies: ClassVar[Mapping[str, str]] = {}
+
     model: str
     title: str = ""
     method: Method | None = None  # for a fit that names none
@@ -76,6 +79,14 @@ class Settings(Section):
     def row_faults(self, rows: pd.DataFrame) -> Iterator[Fault]:
         """What this model cannot accept in a table that is otherwise sound."""
         raise NotImplementedError
+
+    def cautions(self, inputs: Any) -> Iterator[str]:
+        """Why the model may not suit these `StudyInputs`: what is wrong, where, and what to do."""
+        return iter(())
+
+    def unreachable(self, rows: pd.DataFrame) -> np.ndarray:
+        """[row]: whether the model can have nobody with HIV in it, whatever the parameters."""
+        return np.zeros(len(rows), bool)
 
     def with_files_read(self, folder: Path) -> Self:
         """These settings with the content of the model's own side files in place of their names."""

@@ -11,7 +11,7 @@ import pandas as pd
 
 from hivproj.errors import InputError, raise_all, suggest
 from hivproj.io.labels import each_distinct
-from hivproj.io.notices import each_notice_once
+from hivproj.io.notices import each_notice_once, warn
 from hivproj.io.schema import Section, parse
 from hivproj.io.text import folded
 from hivproj.io.toml import read_toml
@@ -99,11 +99,13 @@ def parts_of(path: Path) -> list[Part]:
 
 @each_notice_once()
 def observations_of(path: Path) -> pd.DataFrame:
-    """Those of all the studies of a file, or one error for all their faults."""
+    """Those of all the studies of a file, or one error for all their faults. Their cautions are warned of."""
     checked, faults = [], []
     for part in parts_of(path):
         try:
-            checked.append(part.read().observations)
+            checked.append((inputs := part.read()).observations)
+            for text in inputs.cautions():
+                warn(f"{part.name}: {text}" if part.values else text)
         except InputError as error:
             faults.append(str(error))
     raise_all(list(dict.fromkeys(faults)))

@@ -20,6 +20,8 @@ def parameters_section(example: str) -> str:
 class Starter:
     """Of the models that suit a file, the first in the registry is chosen."""
 
+    for_treatment = "Start again with --model annual, and give that study a table of treatment."
+
     def suits_table(self, rows: pd.DataFrame) -> bool:
         return False
 

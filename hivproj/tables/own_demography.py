@@ -197,12 +197,16 @@ class OwnTables(Section):
         counted = "" if np.isnan(first) else f", with a population for {first:g}" + f" to {last:g}" * bool(last > first)
         people = _series(self.population, folder, ["population"], _single) if single_ages else None
         lived = _series(self.mortality, folder, ["mx", "Lx", "lx", "qx"], _single) if single_ages else None
+        survival, fertility, sex_ratio, migration = (series.from_each(edges[:-1]) for series in rates)
         return VitalRates(
             f"that of the study's own tables ({files}){counted}",
             np.nan_to_num(population.years),
             population.values,
             edges,
-            *(series.from_each(edges[:-1]) for series in rates),
+            survival,
+            fertility,
+            sex_ratio,
+            migration,
             people.values if people and np.isfinite(people.values).all() else None,
             lived.from_each(edges[:-1]) if lived and np.isfinite(lived.values).all() else None,
         )

@@ -23,7 +23,8 @@ def _levelled(leaders: Floats) -> Floats:
 
 def _terms(leaders: Floats, degree: int) -> Floats:
     """[term, draws]: 1, the leaders, and their products."""
-    level, terms = _levelled(leaders), {(i,): own for i, own in enumerate(leaders)}
+    level = _levelled(leaders)
+    terms: dict[tuple[int, ...], Floats] = {(i,): own for i, own in enumerate(leaders)}
     for power in range(2, degree + 1):
         for which in combinations_with_replacement(range(len(leaders)), power):
             terms[which] = terms[which[:-1]] * level[which[-1]]

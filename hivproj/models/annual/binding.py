@@ -108,7 +108,7 @@ class Binding(Model):
                 return self.parameters.values(root, theta)
             choice = self.all_parameters.choices[root]
             return (
-                choice.from_normal(normal_draws(root, len(theta)))
+                choice.from_normal(normal_draws(root, len(theta), self.block))
                 if isinstance(choice, Prior)
                 else np.full(len(theta), choice)
             )
@@ -178,7 +178,7 @@ class Binding(Model):
 
     def tracks(self, theta: Floats, region: str, last: int, spans: tuple[int, ...], full: bool = False) -> Tracks:
         """At the size of the region's demography. The last two answers are kept, since a report asks many times."""
-        key = region, self.horizon(last), spans, full
+        key = region, self.horizon(last), spans, full, self.block
         with self._lock:
             if key not in self._kept or not np.array_equal(self._kept[key][0], theta):
                 self._kept = {own: kept for own, kept in list(self._kept.items())[-1:] if own != key}

@@ -8,6 +8,7 @@ import pandas as pd
 
 from hivproj.demography.ages import GROUPS, REPORTED_AGES, REPORTED_SEXES, Floats
 from hivproj.errors import InputError
+from hivproj.models.annual.cautions import more_treated_than_infected
 from hivproj.models.annual.changes import check_changes
 from hivproj.models.annual.kernel.indicators import INDICATORS
 from hivproj.models.annual.predictions import Predictions
@@ -76,6 +77,13 @@ class Annual(Predictions, Projectable, TakesChanges, GivesSensitivities, DrawsPy
         each = np.array([one.draws[:2, :GROUPS, 0] for one in self.indicators(theta, population, years, names)])
         everyone, infected, treated = (1 - year % 1) * each[:3] + year % 1 * each[-3:]
         return {"uninfected": everyone - infected, "on treatment": treated, "untreated": infected - treated}
+
+    def cautions(self, estimates: pd.DataFrame) -> list[str]:
+        rows = estimates[estimates.indicator == "people_with_hiv"]
+        each = (
+            more_treated_than_infected(n, own.arrays, rows[rows.population == n]) for n, own in self.schedules.items()
+        )
+        return [text for own in each for text in own]
 
     def reference(self) -> pd.DataFrame | None:
         parts = []

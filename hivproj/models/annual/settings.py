@@ -15,12 +15,14 @@ from hivproj.io.labels import age_range
 from hivproj.io.schema import FIRST_YEAR, LAST_YEAR, OneOrMore, Proportion, Year
 from hivproj.models.annual import parameters
 from hivproj.models.annual.arrays import Arrays, dated
+from hivproj.models.annual.cautions import CONCENTRATED, after_treatment_ends
 from hivproj.models.annual.changes import check_changes
 from hivproj.models.annual.grid import ADULT, PRIME
 from hivproj.models.annual.starter import AnnualStarter
 from hivproj.models.annual.tables import Tables
 from hivproj.models.annual.treatment import treatment_arrays
 from hivproj.models.regions import Region, RegionalSettings
+from hivproj.study.cautions import borrowed_counts, without_treatment
 from hivproj.study.changes import Change, check_populations
 from hivproj.study.demography import are_one
 from hivproj.study.parameters import Parameter, family
@@ -60,6 +62,10 @@ class AnnualRegion(Region):
 class AnnualSettings(RegionalSettings):
     starter = AnnualStarter()
     needs_single_ages = True
+    remedies: ClassVar = {
+        "seed": "The epidemic may be older than the study allows: set an earlier onset.",
+        "scatter": "Check those rows, or raise cohort_spread, which lets surveys stray further from the model.",
+    }
     small_study: ClassVar[dict[str, Any]] = {
         "populations": {
             "Town": {"demography": {"source": "stable", "life_expectancy": {"female": 55, "male": 52}, "tfr": 6}}
@@ -170,6 +176,15 @@ class AnnualSettings(RegionalSettings):
         except InputError as error:
             raise InputError(f"key treatment: {error}") from None
         return arrays
+
+    def cautions(self, inputs: Any) -> Iterator[str]:
+        if self.concentrated:
+            yield CONCENTRATED
+        if not self.treatment:
+            yield from without_treatment(inputs.observations, 'Add treatment = "FILE.csv".')
+        yield from after_treatment_ends(inputs.observations, inputs.arrays)
+        unsized = {name: own for name, own in self.populations.items() if not own.size and own.weight is None}
+        yield from borrowed_counts(unsized, "Give its own people, like size = { 2010 = 50000 }.")
 
     def row_faults(self, rows: pd.DataFrame) -> Iterator[Fault]:
         yield ~rows.kind.isin(_KINDS), "kind", f"the annual model takes {', '.join(_KINDS)} rows. Remove this one."

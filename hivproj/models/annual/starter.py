@@ -16,6 +16,7 @@ from hivproj.io.spectrum.results import SpectrumResults, read_results
 from hivproj.io.spectrum.surveillance import Region
 from hivproj.io.toml import quoted
 from hivproj.models.annual import spectrum_tables
+from hivproj.models.annual.cautions import CONCENTRATED
 from hivproj.models.annual.grid import ADULT
 from hivproj.study.starter import Starter, parameters_section
 from hivproj.tables.from_spectrum import OWN_DEMOGRAPHY, write_demography
@@ -29,13 +30,11 @@ _REMARKS = {
     "entrants": "those who reach 15 with HIV; without it, the model's own children do",
     "reference": "the file's own results, which the reports draw beside ours",
 }
-CONCENTRATED = (
-    "The epidemic is concentrated in key populations. This model spreads HIV through the general population, so a "
-    "fit, or a projection beyond the file's own incidence, does not describe it."
-)
 
 
 class AnnualStarter(Starter):
+    for_treatment = "Name a table of treatment in study.toml."
+
     def from_table(self, tables: str, first_years: dict[str, float]) -> str:
         text = f'{_MODEL}# treatment = "coverage.csv"  # without it, there is none\n{tables}{_PARAMETERS}'
         for name, first_year in first_years.items():

@@ -4,7 +4,6 @@ A step is a parameter only as far as a population's observations reach. The data
 they are drawn from their prior when a forecast needs them, and the forecast's uncertainty keeps growing.
 """
 
-import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +14,7 @@ import pandas as pd
 from hivproj.demography.ages import WIDTH, Floats, locate
 from hivproj.models.ccmpp.kernel.departures import SHAPES
 from hivproj.models.ccmpp.settings import CcmppSettings
+from hivproj.models.future import normal_draws
 
 _SHARED_YEARS = 10  # after the onset, in which the trend departs only through the onset and the scale
 _AGE_DRIFT = 0.5  # a step of the age pattern after the data, relative to a population's own departure
@@ -73,14 +73,6 @@ class Steps:
 def undrawn(
     arrays: Mapping[str, Any], estimated: Mapping[str, Any], draws: int, block: tuple[int, int]
 ) -> dict[str, Floats]:
-    """Draws of each step that is not estimated; zero for a single draw, which stands for the centre.
-
-    A step's name seeds it, so a draw has the same future in every table, figure and scenario, and in any `block`.
-    """
+    """Draws of each step that is not estimated."""
     names = [name for name in _flat(list(arrays.values())) if isinstance(name, str) and name not in estimated]
-    return {
-        name: (draws > 1)
-        * (_AGE_DRIFT if name.startswith("drift[") else 1)
-        * np.random.default_rng(zlib.crc32(name.encode())).standard_normal((draws, block[1]))[:, block[0]]
-        for name in names
-    }
+    return {name: (_AGE_DRIFT if name.startswith("drift[") else 1) * normal_draws(name, draws, block) for name in names}

@@ -4,16 +4,20 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
+import numpy as np
 import pandas as pd
 
-from hivproj.demography.ages import FERTILE, age_shares
+from hivproj.demography.ages import FERTILE, age_limits, age_shares
 from hivproj.errors import InputError
 from hivproj.models.ccmpp import parameters
 from hivproj.models.ccmpp.coverage import read_coverage
 from hivproj.models.ccmpp.options import CcmppOptions
 from hivproj.models.ccmpp.starter import CcmppStarter
+from hivproj.study import cautions
 from hivproj.study.parameters import Parameter
 from hivproj.tables.faults import Fault
+
+_PAST_INFECTION = 65  # a whole group beyond the oldest that is infected
 
 
 class CcmppSettings(CcmppOptions):
@@ -38,6 +42,19 @@ class CcmppSettings(CcmppOptions):
 
     def known_parameters(self) -> dict[str, Parameter]:
         return parameters.layout(self).known
+
+    def cautions(self, inputs: Any) -> Iterator[str]:
+        if self.treatment is None:
+            yield from cautions.without_treatment(inputs.observations, cautions.USE_ANNUAL)
+        yield from cautions.narrower_than_groups(inputs.observations)
+        yield from cautions.borrowed_counts(self.populations, "Use its rates alone, or give it tables of its own.")
+
+    def unreachable(self, rows: pd.DataFrame) -> np.ndarray:
+        """Those who were past the ages of infection when the epidemic began."""
+        begun = {name: own.base_year for name, own in self.populations.items() if own.onset and not own.base_prevalence}
+        counted = rows[rows.kind == "prevalence"]
+        age_then = counted.age.map(lambda age: age_limits(age)[0]) - counted.year + counted.population.map(begun)
+        return (age_then.astype(float) >= _PAST_INFECTION).reindex(rows.index, fill_value=False).to_numpy(bool)
 
     def row_faults(self, rows: pd.DataFrame) -> Iterator[Fault]:
         yield rows.kind == "coverage", "kind", "the ccmpp model takes no surveys of treatment. Remove this one."

@@ -9,6 +9,7 @@ import pandas as pd
 from hivproj.inference.priors import Normal
 from hivproj.models.concentration import add_concentration
 from hivproj.models.regions import RegionalSettings
+from hivproj.study import cautions
 from hivproj.study.parameters import Layout, Parameter, Parameters
 from hivproj.tables.faults import Fault
 
@@ -57,6 +58,9 @@ class CurveSettings(RegionalSettings):
                 biases[name] = {"same_as": shared} if shared else _BIAS_PRIOR
                 shared = shared or name
         return self.model_copy(update={"parameters": biases | self.parameters})
+
+    def cautions(self, inputs: Any) -> Iterator[str]:
+        return cautions.without_treatment(inputs.observations, cautions.USE_ANNUAL)
 
     def row_faults(self, rows: pd.DataFrame) -> Iterator[Fault]:
         model = f"the {self.model} model"

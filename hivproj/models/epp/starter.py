@@ -11,6 +11,7 @@ from hivproj.io.results import write_csv
 from hivproj.io.spectrum.archive import Spectrum
 from hivproj.io.spectrum.other_inputs import counted
 from hivproj.io.toml import quoted
+from hivproj.study.cautions import without_treatment
 from hivproj.study.starter import Starter, parameters_section
 from hivproj.tables.from_spectrum import OWN_DEMOGRAPHY, write_demography
 from hivproj.tables.observation_table import COLUMNS
@@ -45,7 +46,7 @@ def _surveillance_study(file: Spectrum, folder: Path) -> str:
     rows = pd.DataFrame([row for region in regions for row in region.rows])
     write_csv(rows[[column for column in COLUMNS if column in rows]], folder / "observations.csv")
     text = f'{_EPP}observations = "observations.csv"  # the sites that are selected, and the surveys in use\n'
-    cautions = []
+    cautions = list(without_treatment(rows, "Start again without --model, for the annual model."))
     if file.concentrated:
         cautions.append("The epidemic is concentrated, so the sites that are written as anc may be of key populations.")
     if empty := [region.name for region in file.regions if not region.rows and not region.has_parts]:

@@ -17,6 +17,7 @@ from hivproj.models.concentration import add_concentration
 from hivproj.models.curves.settings import CurveSettings
 from hivproj.models.minimalist.tables import Tables
 from hivproj.models.regions import Region
+from hivproj.study import cautions
 from hivproj.study.parameters import Layout, Parameter, Parameters
 from hivproj.study.settings import Population, Settings
 from hivproj.tables.faults import Fault
@@ -136,6 +137,9 @@ class MinimalistSettings(Settings):
                 raise InputError(f"key start_from: {error}") from None
         tables = self.tables.read(folder, list(self.populations))
         return self.model_copy(update={"tables": tables, "parameters": parameters})
+
+    def cautions(self, inputs: Any) -> Iterator[str]:
+        yield from cautions.without_treatment(inputs.observations, cautions.USE_ANNUAL)
 
     def row_faults(self, rows: pd.DataFrame) -> Iterator[Fault]:
         known = rows.kind.isin(["anc", "prevalence", "incidence"])

@@ -1,0 +1,51 @@
+"""Simulate the observations of the bundled example again: python -m benchmarks.models.annual.example"""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import hivproj
+from benchmarks.common import HERE
+from hivproj.demography.ages import LABELS, SEXES
+
+FOLDER = HERE.parent / "data" / "examples" / "simulated"
+# The other parameters are at the middle of their priors.
+TRUTH = {
+    "r_start": 0.6, "r_endemic": 0.09, "r_decline": 0.3, "r_midpoint": 1995, "seed": 2e-4, "anc_bias": 0.1,
+    "routine_bias": -0.05, "site_extra_variance": 0.005, "sex_factor": 1.1, "age_drift[female]": 0.15,
+}  # fmt: skip
+
+
+def design() -> pd.DataFrame:
+    surveys = [
+        {"year": year, "kind": "prevalence", "sex": sex, "age": age, "n": round(1100 * 0.8**index)}
+        for year in (2005, 2011, 2016, 2021)
+        for sex in SEXES
+        for index, age in enumerate(LABELS[3:11])
+    ]
+    clinics = [
+        {"site": f"Clinic {letter}", "year": year, "kind": "anc", "sex": "female", "age": "15-49"}
+        | ({"testing": "sentinel", "n": 400} if year < 2013 else {"testing": "routine", "n": 1500})
+        for index, letter in enumerate("ABCDEFGH")
+        for year in range(1991 + index // 2 * 2, 2022, 2)
+    ]
+    return pd.DataFrame([*surveys, *clinics]).assign(positive=10)
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        design().to_csv(table := Path(folder, "design.csv"), index=False)
+        study = hivproj.load(FOLDER, observations=str(table))
+    middle = study.problem.from_normal(np.zeros(len(study.parameter_names)))
+    theta = [TRUTH.get(name, value) for name, value in zip(study.parameter_names, middle, strict=True)]
+    rows = study.simulate(theta, seed=1).observations
+    rows = rows.assign(year=rows.year.astype(int), n=rows.n.astype(int), positive=rows.positive.round().astype(int))
+    rows[["site", "year", "kind", "testing", "sex", "age", "n", "positive"]].assign(source="simulated").to_csv(
+        FOLDER / "observations.csv", index=False
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,28 @@
+"""The folder of a fit. It can be written without its report, and then nothing that draws is imported."""
+
+from pathlib import Path
+
+from hivproj.analysis.run import Run, as_stored, details_of
+from hivproj.analysis.scores import score
+from hivproj.io.runs import write_posterior
+from hivproj.report.contents import Contents
+
+
+def contents(run: Run, report: bool = True) -> Contents:
+    details, page = details_of(run), None
+    details.estimating  # noqa: B018 (this starts it)
+    if report:
+        from hivproj.report.run_report import run_page
+
+        page = run_page(run)
+    stored = as_stored(run)
+
+    def posterior(path: Path) -> None:
+        units = details.model.units(details.rows)
+        write_posterior(path, stored, run.chains, details.by_row[1], units, run.study.observations)
+
+    tables = {"parameters": run.parameters.reset_index(), "estimates": run.estimates}
+    result = Contents(page, tables, {"run": stored.record}, {"posterior.nc": posterior})
+    if run.held_out is not None:
+        result.tables["predictions"], result.summaries["scores"] = run.held_out, score(run.held_out)
+    return result
