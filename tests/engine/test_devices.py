@@ -82,7 +82,7 @@ def epp(tmp_path):
     return hivproj.load(write_study(tmp_path, study, HEADER + clinics("Ayland", "North", 10))).problem
 
 
-@pytest.mark.parametrize("name", ["east-africa", "uganda-anc", "epp"])
+@pytest.mark.parametrize("name", ["east-africa", "uganda-anc", "epp", "simulated"])
 def test_likelihoods_and_gradients_lower_for_cuda(name, epp):
     problem = epp if name == "epp" else hivproj.load(name).problem
     z = np.zeros((2048, len(problem.priors)))
@@ -92,7 +92,7 @@ def test_likelihoods_and_gradients_lower_for_cuda(name, epp):
 
 def test_the_samplers_kernels_lower_for_cuda(epp):
     goal, z, eye = target.Target.of(epp), np.zeros((4, 16)), np.eye(4)
-    warp, mixture, _ = Proposal.at([Mode(z[:, 0], eye)])
+    warp, mixture, *_ = Proposal.at([Mode(z[:, 0], eye)])
     start = jax.tree.map(lambda x: x[0], hamiltonian._at(z.T, z[0], z.T))
     lanes = z, np.zeros((4, 4, 16)), {}
     for kernel, *arguments in (

@@ -118,7 +118,7 @@ def test_surveys_from_2019_links_and_nested_regions(tmp_path):
         ["DHS", 2016, 0.125, 0.005],
         ["AIS", 2009, 0.14, 0.005],
     ]
-    assert [inputs.settings.populations[name].weight for name in inputs.settings.regions] == [10, 30]
+    assert [inputs.settings.populations[name].weight[2000] for name in inputs.settings.regions] == [10, 30]
 
 
 def test_a_region_without_data_leaves_no_total(tmp_path, caplog):

@@ -13,7 +13,7 @@ from hivproj.demography.ages import LABELS, SEXES
 FOLDER = HERE.parent / "data" / "examples" / "simulated"
 # The other parameters are at the middle of their priors.
 TRUTH = {
-    "r_start": 0.6, "r_endemic": 0.09, "r_decline": 0.3, "r_midpoint": 1995, "seed": 2e-4, "anc_bias": 0.1,
+    "r_start": 0.6, "r_endemic": 0.07, "r_decline": 0.3, "r_midpoint": 1994, "seed": 3e-4, "anc_bias": 0.1,
     "routine_bias": -0.05, "site_extra_variance": 0.005, "sex_factor": 1.1, "age_drift[female]": 0.15,
 }  # fmt: skip
 

@@ -1,5 +1,6 @@
 """What the annual model predicts of any rows, from the tracks of the draws and on the host."""
 
+import copy
 from collections.abc import Iterator
 
 import numpy as np
@@ -126,14 +127,9 @@ class Predictions(Binding):
         return self.predictive(theta, rows, expected, rng)[1]
 
     def drawn_afresh(self, theta: Floats, rng: np.random.Generator) -> Floats:
-        """Under other names the clinics and the surveys are new, and so owe nothing to what was observed at them."""
-        rows = self.inputs.observations
-        return self.replicate(
-            theta,
-            rows.assign(site=rows.site.mask((rows.site != "") | (rows.testing != "routine"), "\0" + rows.site)),
-            self.expected(theta, rows),
-            rng,
-        )
+        rows, unfitted = self.inputs.observations, copy.copy(self)
+        unfitted.fitted = {region: self.places(rows.iloc[:0], region) for region in self.fitted}
+        return unfitted.replicate(theta, rows.copy(), self.expected(theta, rows), rng)
 
     def as_simulated(self, rows: pd.DataFrame, shares: Floats) -> pd.DataFrame:
         """A survey's estimate of incidence stays an estimate, with the same relative error."""
