@@ -14,10 +14,15 @@ from hivproj.analysis.suitability import warnings_of
 from hivproj.inference.result import Posterior
 from hivproj.io.runs import FORMAT_VERSION, StoredRun, read_run
 from hivproj.study.inputs import StudyInputs
-from hivproj.study.study import Study, model_of
+from hivproj.study.study import Study, for_notebook, model_of
 
 _OF_POSTERIOR = ("converged", "message", "log_evidence", "log_evidence_se", "chains", "diagnostics")
 _OF_RUN = ("method", "seed", "options", "timings", "versions", "device")
+_IN_NOTEBOOKS = {
+    "prevalence": ("15-49", "{:.1%}"),
+    "incidence": ("15-49", "{:.2%}"),
+    **dict.fromkeys(["people_with_hiv", "new_infections", "hiv_deaths"], ("all", "{:,.0f}")),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -66,6 +71,25 @@ class Run(Posterior):
 
     def __repr__(self) -> str:
         return f"<Run of {self.study.name!r} by {self.method}: {'' if self.converged else 'NOT '}converged>"
+
+    def _repr_html_(self) -> str:
+        title = f"{self.study.name}: a fit by {self.method}"
+        return results_for_notebook(title, self, self.warnings, self.estimates, self._details.latest_years)
+
+
+def results_for_notebook(
+    title: str, run: Run, warnings: list[str], estimates: pd.DataFrame, years: dict[str, int]
+) -> str:
+    """Both verdicts, and the headline indicators of each population in its year."""
+    rows = estimates[(estimates.year == estimates.population.map(years)) & (estimates.sex == "both")]
+    table = pd.DataFrame({"population": list(years), "year": list(years.values())})
+    for name, (age, style) in _IN_NOTEBOOKS.items():
+        if len(own := rows[(rows.indicator == name) & (rows.age == age)].set_index("population")):
+            middle, low, high = (own[column].map(style.format) for column in ("q50", "q2.5", "q97.5"))
+            table[f"{name}, {age}"] = table.population.map(middle + " (" + low + " to " + high + ")")
+    verdict = "Converged." if run.converged else f"NOT CONVERGED: do not rely on these results. {run.message}"
+    lines = [verdict, *(f"Warning: {text}" for text in warnings), "Medians and 95% intervals for both sexes:"]
+    return for_notebook(title, lines, table)
 
 
 def details_of(run: Run) -> RunDetails:

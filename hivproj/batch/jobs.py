@@ -64,6 +64,7 @@ def work(job: Job) -> Outcome:
 
 def _fitted(job: Job) -> Outcome:
     from hivproj.analysis.run import details_of
+    from hivproj.report.batch_trends import trend_of
     from hivproj.study.inputs import StudyInputs
 
     start = time.perf_counter()
@@ -78,7 +79,9 @@ def _fitted(job: Job) -> Outcome:
     row |= {"observations": len(run.study.observations), "log_evidence": run.log_evidence}
     row |= {key: run.diagnostics.get(key) for key in ("ess", "pareto_k", "r_hat")}
     years, total = details_of(run).latest_years, details_of(run).model.inputs.settings.total
-    if len(whole := [total] if total else list(years)) == 1:
+    whole = [total] if total else list(years)
+    row["trend"] = trend_of(run.estimates, {name: years[name] for name in whole})
+    if len(whole) == 1:
         place = {"population": whole[0], "year": years[whole[0]], "sex": "both", "age": "15-49"}
         headline = run.estimates[(run.estimates[list(place)] == list(place.values())).all(axis=1)]
         row["year"] = place["year"]

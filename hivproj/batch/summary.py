@@ -55,38 +55,47 @@ def shortened(message: str) -> str:
     return " ".join(lines[:_LINES_OF_A_MESSAGE]) + (f" ... and {more:,} more in summary.csv." if more > 0 else "")
 
 
-def _results(rows: pd.DataFrame) -> dict[str, list[str]]:
-    def cells(name: str, style: str) -> list[str]:
-        return ["" if pd.isna(value) else format(value, style) for value in rows[name]]
+def _results(rows: pd.DataFrame, folder: Path) -> dict[str, list[Any]]:
+    from hivproj.report import batch_trends
+    from hivproj.report.page import Cell
+
+    def cells(name: str, style: str) -> list[Cell]:
+        return [Cell() if pd.isna(value) else Cell(format(value, style), key=float(value)) for value in rows[name]]
 
     columns = {"observations": cells("observations", ","), "year": cells("year", "d")}
     for indicator, (title, places) in _INDICATORS.items():
         figures = zip(*(cells(f"{indicator}_{quantile}", f".{places}%") for quantile in _QUANTILES), strict=True)
-        columns[title] = [middle and f"{middle} ({low[:-1]} to {high[:-1]})" for middle, low, high in figures]
+        columns[title] = [
+            Cell(middle.text and f"{middle} ({low.text[:-1]} to {high.text[:-1]})", key=middle.key)
+            for middle, low, high in figures
+        ]
+    trends, changes = zip(*(batch_trends.cells(batch_trends.stored_trend(folder / n)) for n in rows.study), strict=True)
+    columns |= {"trend of prevalence": [*trends], f"points in {batch_trends.YEARS_BACK} years": [*changes]}
     columns["effective draws"] = cells("ess", ",.0f")
-    return {title: column for title, column in columns.items() if any(column)}
+    return {title: column for title, column in columns.items() if any(cell.text or cell.picture for cell in column)}
 
 
 def write_index(table: pd.DataFrame, path: Path, reports: bool = True) -> None:
-    from hivproj.report.page import Link, Page, Section, write_page
+    """`path` is in the batch's scratch folder, which lies beside the run folders."""
+    from hivproj.report.page import Cell, Page, Section, write_page
 
     texts = {
         FAILED: "These studies have no new results. Correct them, and run the batch again: it skips the others.",
         NOT_CONVERGED: "These studies have run folders, but do not rely on their results.",
         WAITING: "The batch is still running, or was stopped. If it was, run it again: it skips what is finished.",
         CONVERGED: "Medians and 95% intervals for both sexes, in the year of each study's last observation. "
-        "A study of several populations with no total has its figures in its own report.",
+        "Each trend has its own scale, from zero. A study of several populations with no total has a line for each, "
+        "and its figures in its own report.",
     }
     sections = []
     for status, rows in table.groupby("status", sort=False):
         columns: dict[str, Any] = {"study": list(rows.study)}
         if status in (CONVERGED, NOT_CONVERGED):
-            links = [Link(name, f"{name}/{'report.html' * reports}") for name in rows.study]
-            columns["study"] = pd.Series(links, dtype=object)
+            columns["study"] = [Cell(name, f"{name}/{'report.html' * reports}") for name in rows.study]
         if status in (FAILED, NOT_CONVERGED):
             columns["reason"] = [shortened(message) for message in rows.message]
         if status == CONVERGED:
-            columns |= _results(rows)
+            columns |= _results(rows, path.parent.parent)
         if any(warned := list(rows.warnings.fillna(""))):
             columns["warnings"] = [shortened(text) for text in warned]
         sections.append(Section(str(status).capitalize(), [texts[str(status)], pd.DataFrame(columns)]))
@@ -94,4 +103,5 @@ def write_index(table: pd.DataFrame, path: Path, reports: bool = True) -> None:
         f"Each name leads to the study's own {'report' if reports else 'folder'}. The same figures are in summary.csv."
     )
     passed = all(table.status == CONVERGED)
-    write_page(Page("A batch of studies", subtitle, sections, verdict(table), passed, warnings(table)), path)
+    found = warnings(table) or (None if table.warnings.isna().any() else [])  # an older receipt does not say
+    write_page(Page("A batch of studies", subtitle, sections, verdict(table), passed, found, sortable=True), path)

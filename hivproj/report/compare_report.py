@@ -3,14 +3,13 @@
 import math
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from hivproj.analysis.comparing import Comparison
-from hivproj.report import fit_figures
+from hivproj.report import parameter_figures
+from hivproj.report.chart import SHARES, Figure
 from hivproj.report.contents import Contents
 from hivproj.report.page import Page, Section
-from hivproj.report.style import COLOURS, band, legend, panels, per_cent, styled
-from hivproj.report.trend_figures import select
+from hivproj.report.trend_figures import overlaid, select
 from hivproj.study.study import model_of
 
 # Kass and Raftery's (1995) scale, by the least Bayes factor of each grade.
@@ -51,19 +50,9 @@ def conclusion(comparison: Comparison) -> str:
     return f"There is {grade} evidence for {best.run} over the next, {second.run}: {measured}."
 
 
-@styled()
 def _overlaid(comparison: Comparison, indicator: str) -> Figure | None:
     series = {name: select(run.estimates, indicator, "15-49") for name, run in comparison.runs.items()}
-    populations = list(dict.fromkeys(name for rows in series.values() for name in rows.population))
-    if not populations:
-        return None
-    figure, grid = panels(populations)
-    for axes, population in zip(grid, populations, strict=False):
-        for index, (name, rows) in enumerate(series.items()):
-            own = rows[(rows.population == population) & (rows.sex == "both")]
-            band(axes, own.year.to_numpy(), own, COLOURS[index % len(COLOURS)], f" {name}")
-        per_cent(axes)
-    return legend(figure)
+    return overlaid({name: rows[rows.sex == "both"] for name, rows in series.items()}, SHARES)
 
 
 def contents(comparison: Comparison) -> Contents:
@@ -81,8 +70,8 @@ def contents(comparison: Comparison) -> Contents:
         tables["tests"] = comparison.tests
         text = "A small p value says that the data reject the restriction."
         sections.append(Section("Likelihood-ratio tests", [text, comparison.tests.rename(columns=_spaced)]))
-    overlaid = fit_figures.parameters_overlaid({name: run.parameters for name, run in runs.items()})
-    sections.append(Section("Parameters", ["Medians and 95% intervals.", overlaid]))
+    parameters = parameter_figures.overlaid({name: run.parameters for name, run in runs.items()})
+    sections.append(Section("Parameters", ["Medians and 95% intervals.", parameters]))
     for indicator in ("prevalence", "incidence"):
         if figure := _overlaid(comparison, indicator):
             sections.append(Section(indicator.capitalize(), ["Ages 15-49, both sexes, with 95% intervals.", figure]))

@@ -4,21 +4,21 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 
-from hivproj.report import demographic_figures as figures
+from hivproj.report import demographic_panels as figures
+from hivproj.report.chart import MOST_PANELS, Figure, Panel
 from hivproj.report.page import Section
-from hivproj.report.style import legend, panels, styled
 from hivproj.study.abilities import DrawsPyramids, offers
 from hivproj.study.model import Model
 
 
-@styled()
-def _each(names: Sequence[str], draw: Callable[..., Any], *arguments: Any) -> Figure:
-    figure, grid = panels(names, left=0.65)
-    for axes, name in zip(grid, names, strict=False):
-        draw(*arguments, name, ax=axes, legend=False)
-    return legend(figure)
+def _each(names: Sequence[str], panel: Callable[..., Panel], *arguments: Any) -> Figure:
+    return Figure([panel(*arguments, name) for name in names[:MOST_PANELS]], absent=len(names[MOST_PANELS:]))
+
+
+def _from_table(table: pd.DataFrame, panel: Callable[[pd.DataFrame, str], Panel]) -> Figure:
+    own = dict(list(table.groupby("population", sort=False)))
+    return _each(list(own), lambda name: panel(own[name], name))
 
 
 def errors(predictions: pd.DataFrame) -> list[Section]:
@@ -28,11 +28,7 @@ def errors(predictions: pd.DataFrame) -> list[Section]:
     text = (
         "Observed minus forecast prevalence. Lines join the means over surveys; below zero, the forecast was too high."
     )
-    return [
-        Section(
-            "Errors by sex and age", [text, _each(list(surveys.population.unique()), figures.forecast_errors, surveys)]
-        )
-    ]
+    return [Section("Errors by sex and age", [text, _from_table(surveys, figures.forecast_errors)])]
 
 
 def structure(result: Any, model: Model) -> list[Section]:
@@ -44,9 +40,9 @@ def structure(result: Any, model: Model) -> list[Section]:
     present, sections = set(table.indicator), []
     if "prevalence" in present:
         text = "Median prevalence in each age group, both sexes."
-        sections.append(Section("Prevalence by age", [text, _each(names, figures.prevalence_by_age, table)]))
+        sections.append(Section("Prevalence by age", [text, _from_table(table, figures.prevalence_by_age)]))
     if len(present) == 2:
         text = "Ages 15-49. Pregnant women are younger than others, and long infection lowers fertility."
-        sections.append(Section("Antenatal prevalence", [text, _each(names, figures.anc_against_population, table)]))
+        sections.append(Section("Antenatal prevalence", [text, _from_table(table, figures.anc_against_population)]))
     text = f"The population in {result.until}, at the mean of the parameters."
     return [*sections, Section("Pyramids", [text, _each(names, figures.pyramid, result, result.until)])]

@@ -4,11 +4,10 @@ import pandas as pd
 
 from hivproj.analysis.forecasting import Forecast
 from hivproj.analysis.run import details_of
-from hivproj.report import demographic_sections, score_section, sections
+from hivproj.report import demographic_sections, first_screen, score_section, sections
 from hivproj.report.contents import Contents
 from hivproj.report.page import Page, Section
-from hivproj.report.summaries import headline, verdict
-from hivproj.study.study import model_of
+from hivproj.report.summaries import verdict
 
 
 def _scores(predictions: pd.DataFrame | None) -> list[Section]:
@@ -16,22 +15,20 @@ def _scores(predictions: pd.DataFrame | None) -> list[Section]:
 
 
 def forecast_page(forecast: Forecast) -> Page:
-    run = forecast.run
-    years = dict.fromkeys(model_of(run.study).populations, forecast.until)
+    run, details = forecast.run, details_of(forecast.run)
+    years = dict.fromkeys(details.model.populations, forecast.until)
     return Page(
         f"{run.study.name}: forecast to {forecast.until}",
-        f"From {len(run.draws):,} draws of a fit by {run.method} to observations up to {details_of(run).last_year}.",
+        f"From {len(run.draws):,} draws of a fit by {run.method} to observations up to {details.last_year}.",
         [
-            Section(
-                "Summary",
-                ["Medians and 95% intervals for both sexes.", headline(forecast.estimates, years)],
-            ),
+            first_screen.summary(forecast.estimates, years, details.model, "in the last year", details.last_year),
             *_scores(forecast.predictions),
-            *sections.trends(forecast.estimates, years, model_of(run.study), details_of(run).last_year),
-            *demographic_sections.structure(forecast, model_of(run.study)),
+            sections.explore({"": forecast.estimates}, details.model, details.later, forecast.predictions),
+            *sections.trends(forecast.estimates, years, details.model, details.last_year),
+            *demographic_sections.structure(forecast, details.model),
             Section("Assumptions", [forecast.assumptions]),
         ],
-        "" if run.converged else verdict(run),
+        verdict(run),
         run.converged,
         forecast.warnings,
     )

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from hivproj.analysis.leaving_out import LeaveOut
-from hivproj.report import fit_figures
+from hivproj.report import parameter_figures
 from hivproj.report.contents import Contents
-from hivproj.report.page import Page, Section
+from hivproj.report.page import Page, Section, folded
 from hivproj.report.run_report import METHOD_NAMES
 
 
@@ -31,8 +31,8 @@ def contents(result: LeaveOut) -> Contents:
         f"{len(result.fits)} refits by {METHOD_NAMES[run.method]} with seed {run.seed}.",
         [
             Section("Summary", [text, summary(result), failures(result) or None]),
-            Section("Shifts", [fit_figures.shifts(result.parameters)]),
-            Section("With all populations", [run.parameters.reset_index()]),
+            Section("Shifts", [parameter_figures.shifts(result.parameters)]),
+            Section("With all populations", [folded(run.parameters.reset_index(), "parameters")]),
         ],
         "" if result.converged else "NOT CONVERGED: do not rely on the fits listed under the summary.",
         result.converged,

@@ -8,15 +8,16 @@ import pandas as pd
 
 from hivproj.analysis.clinics import clinic_intervals
 from hivproj.analysis.run import Run, details_of
-from hivproj.report import clinic_figures
+from hivproj.report import clinic_figures, parameter_figures
+from hivproj.report.chart import MOST_PANELS
+from hivproj.report.observed import observed
 from hivproj.report.page import Section
-from hivproj.report.style import MOST_PANELS
 from hivproj.study.abilities import DescribesClinics, offers
 from hivproj.study.model import Model
 from hivproj.study.study import model_of
-from hivproj.tables.observations import effective_counts
 
 _YEARS_AHEAD = 5
+_YEARS_APART = 2  # at which a clinic's band is worked out
 
 
 def of(run: Run) -> Iterator[Section]:
@@ -25,41 +26,53 @@ def of(run: Run) -> Iterator[Section]:
         yield from _of_clinics(run, model)
         yield _priors_and_estimates(run, model)
     if pair := model.traded_off(run.draws):
-        yield Section(pair.title, [pair.text, clinic_figures.pairs(pair.draws, pair.names)])
+        yield Section(pair.title, [pair.text, parameter_figures.pairs(pair.draws, pair.names)])
+
+
+def draws_each_clinic(model: Model) -> bool:
+    return offers(model, DescribesClinics) and model.clinic_effects
+
+
+def _intervals(run: Run, rows: pd.DataFrame, until: int) -> Iterator[pd.DataFrame]:
+    """Each kind of testing has its own bias and sample sizes. One that has been given up is not carried forward."""
+    latest = rows.year[rows.testing != "census"].max()
+    for (testing, _), own in rows.groupby(["testing", "age"]):
+        first, last = math.floor(own.year.min()), math.ceil(own.year.max())
+        last = until if testing == "census" or last >= latest else last + (last == first)
+        table = clinic_intervals(run, own, [*range(first, last, _YEARS_APART), last])
+        yield table.merge(own[["population", "site", "clinic", "testing"]].drop_duplicates())
 
 
 def _of_clinics(run: Run, model: DescribesClinics) -> Iterator[Section]:
-    rows = pd.concat([model.inputs.observations, details_of(run).later], ignore_index=True)
+    rows = observed(model.inputs.observations, details_of(run).later)
     rows = rows[rows.kind == "anc"]
     if rows.empty:
         return
-    size, positive = effective_counts(rows)
-    rows = rows.assign(observed=positive / size)
-    regions = [name for name in model.populations if name in set(rows.population)][:MOST_PANELS]
-    years = range(model.first_year(regions[0]), details_of(run).until + _YEARS_AHEAD + 1)
-    curves = {
-        name: np.array([series.draws[0, -1] for series in model.indicators(run.draws, name, years, ["anc_prevalence"])])
-        for name in regions
-    }
+    regions = [name for name in model.populations if name in set(rows.population)]
+    until, curves = details_of(run).until + _YEARS_AHEAD, {}
+    for name in regions[:MOST_PANELS]:
+        each = model.indicators(run.draws, name, range(model.first_year(name), until + 1), ["anc_prevalence"])
+        curves[name] = np.array([series.draws[0, -1] for series in each])
     text = (
         "Prevalence among pregnant women. Each grey line is one curve that the fit allows, and the dashed lines hold "
-        "95% of them. Marks are observations, with one symbol for each clinic."
+        "95% of them. Marks are observations: a clinic may lie well above or below its region."
     )
-    yield Section("Trajectories", [text, clinic_figures.trajectories(years, curves, rows, run.through)])
+    figure = clinic_figures.trajectories(until, curves, rows, run.through, len(regions) - len(curves))
+    yield Section("Trajectories", [text, figure])
 
     if model.clinic_effects:
-        clinic = rows.groupby(["population", "site"], sort=False).ngroup()
-        years = range(math.floor(rows.year.min()), years.stop)
-        intervals = clinic_intervals(run, rows[clinic < MOST_PANELS], years)
+        rows = rows.sort_values("testing", key=lambda testing: testing != "census", kind="stable")
+        rows["clinic"] = rows.groupby(["population", "site", "age"], sort=False).ngroup()
+        shown, absent = rows[rows.clinic < MOST_PANELS], max(rows.clinic.max() + 1 - MOST_PANELS, 0)
+        intervals = pd.concat(_intervals(run, shown, until))
         text = (
-            "What each clinic might observe at its usual sample size: its region's curve, its own lasting difference "
-            "from that curve, and sampling error."
+            "What each clinic might observe at its usual sample size, as a median and a 95% interval: its region's "
+            "curve, its own lasting difference from that curve, and sampling error."
         )
-        more = f"Only the first {MOST_PANELS} clinics are drawn." if clinic.max() >= MOST_PANELS else None
-        yield Section("Clinics", [text, clinic_figures.clinic_intervals(intervals, rows, run.through), more])
+        yield Section("Clinics", [text, clinic_figures.clinic_intervals(intervals, shown, run.through, absent)])
 
 
 def _priors_and_estimates(run: Run, model: Model) -> Section:
     text = "The priors are drawn as they are before any bounds on prevalence."
-    figure = clinic_figures.priors_and_posteriors(run.draws, model.parameters.priors)
+    figure = parameter_figures.histograms(run.draws, model.parameters.priors)
     return Section("Priors and estimates", [text if model.bounded else None, figure])

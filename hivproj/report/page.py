@@ -1,32 +1,65 @@
 """A report as one offline HTML file."""
 
-import io
 import math
 import re
-import weakref
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import jinja2
 import pandas as pd
 from markupsafe import Markup
-from matplotlib.figure import Figure
 
 import hivproj
-from hivproj.report.style import styled
+from hivproj.report import svg
+from hivproj.report.chart import Figure
+from hivproj.report.explorer import Explorer, charting_library
 
-_RENDERED: weakref.WeakKeyDictionary[Figure, Markup] = weakref.WeakKeyDictionary()
+_MOST_BYTES = 2_900_000
+_LEAST_ROOM = 600_000  # for the explorer's numbers, however large the rest of the page is
+_UNFOLDED = 12  # rows of a table, or panels of a figure
 _NUMERIC = re.compile(r"[-+]?[\d.,]+(e[-+]\d+)?%?( \(.*\))?|")
+_EXPLORER = "<!--explorer-->"  # no user's text can be this, since it is escaped
 
 
-Block: TypeAlias = str | list[str] | pd.DataFrame | Figure | None  # a paragraph, a list, a table or a figure
+@dataclass(frozen=True)
+class Cell:
+    """A cell of a table that is more than its text."""
+
+    text: str = ""
+    href: str = ""
+    notes: Sequence[str] = ()  # in small letters, below
+    picture: Markup | None = None
+    key: float = math.nan  # to sort by, in place of the text
+
+    def __str__(self) -> str:
+        return self.text
 
 
-class Link(NamedTuple):
-    text: str
-    href: str
+class Cards(NamedTuple):
+    """A few large figures side by side, by their titles."""
+
+    heading: str
+    cells: dict[str, Cell]
+
+
+class Folded(NamedTuple):
+    summary: str
+    block: "Block"
+
+
+Block: TypeAlias = str | list[str] | pd.DataFrame | Figure | Cards | Folded | Explorer | None
+_KINDS = {
+    str: "text",
+    list: "list",
+    pd.DataFrame: "table",
+    Figure: "figure",
+    Cards: "cards",
+    Folded: "folded",
+    Explorer: "explorer",
+}
 
 
 class Section(NamedTuple):
@@ -42,6 +75,7 @@ class Page:
     verdict: str = ""
     passed: bool = True
     warnings: Sequence[str] | None = None  # None where none were looked for
+    sortable: bool = False  # whether its tables can be sorted and filtered
 
 
 def number(value: float) -> str:
@@ -51,47 +85,66 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:.1f}" if abs(value) >= 100 else f"{value:#.3g}"
 
 
-def render_early(*sections: Section) -> None:
-    """Draw these sections' figures now, while another core works out what the rest of the page needs."""
-    for section in sections:
-        _RENDERED.update({block: _svg(block) for block in section.blocks if isinstance(block, Figure)})
+def folded(table: pd.DataFrame, what: str) -> Block:
+    """The table, folded away if it is long."""
+    return Folded(f"The table of {len(table):,} {what}", table) if len(table) > _UNFOLDED else table
 
 
-def _svg(figure: Figure) -> Markup:
-    stream = io.StringIO()
-    with styled():
-        figure.savefig(stream, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
-    text = stream.getvalue()
-    return Markup(text[text.index("<svg") :])  # matplotlib escapes the text in it
+def _cells(table: pd.DataFrame) -> tuple[list[list[Cell]], list[bool]]:
+    """The rows, and whether each column holds numbers."""
+
+    def cell(x: Any) -> Cell:
+        return x if isinstance(x, Cell) else Cell(number(x) if isinstance(x, float) else "" if x is None else str(x))
+
+    rows = [[*map(cell, row)] for row in table.itertuples(index=False)]
+    return rows, [all(_NUMERIC.fullmatch(row[i].text) for row in rows) for i in range(table.shape[1])]
 
 
-def _render(block: Any) -> tuple[str, Any]:
-    if isinstance(block, Figure):
-        return "figure", _RENDERED.pop(block, None) or _svg(block)
-    if isinstance(block, pd.DataFrame):
-        rows = [
-            [number(x) if isinstance(x, float) else "" if x is None else x for x in row]
-            for row in block.itertuples(index=False)
-        ]
-        numeric = [all(_NUMERIC.fullmatch(str(row[i])) for row in rows) for i in range(block.shape[1])]
-        return "table", {"columns": list(block.columns), "rows": rows, "numeric": numeric}
-    return "list" if isinstance(block, list) else "text", block
+def _opening(text: str, most: int = 260) -> tuple[str, str]:
+    """The sentences of a verdict that the first screen has room for, and the rest."""
+    end = text.rfind(". ", 0, most) + 1 if len(text) > most else 0
+    return (text[:end], text[end:]) if end else (text, "")
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    loader = jinja2.PackageLoader("hivproj.report")
+    templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    templates.globals.update(
+        svg=svg,
+        cells=_cells,
+        opening=_opening,
+        kind=lambda block: _KINDS.get(type(block)),
+        source=lambda name: Markup(loader.get_source(templates, name)[0]),
+        unfolded=_UNFOLDED,
+        version=hivproj.__version__,
+    )
+    return templates
+
+
+def _blocks(section: Section) -> Iterator[Block]:
+    return (block.block if isinstance(block, Folded) else block for block in section.blocks)
 
 
 def write_page(page: Page, path: Path) -> None:
-    templates = jinja2.Environment(loader=jinja2.PackageLoader("hivproj.report"), autoescape=True)
-    sections = [(s, [_render(block) for block in s.blocks if block is not None]) for s in page.sections]
-    html = templates.get_template("page.html").render(page=page, sections=sections, version=hivproj.__version__)
+    """The explorer comes last, and takes the room that is left."""
+    html = _templates().get_template("page.html").render(page=page)
+    for explorer in (block for section in page.sections for block in section.blocks if isinstance(block, Explorer)):
+        library = charting_library()
+        content = explorer.content(max(_MOST_BYTES - len(html) - len(library), _LEAST_ROOM))
+        filled = _templates().get_template("explorer.html").render(page=page, content=content, library=library)
+        html = html.replace(_EXPLORER, filled)
     path.write_text(html, encoding="utf-8")
 
 
 def write_figures(page: Page, folder: Path, formats: Sequence[str]) -> None:
     """Files are named after the report's own headings, never after a user's text."""
+    from hivproj.report.drawing import write_figure
+
     folder.mkdir()
     for section in page.sections:
         name = re.sub(r"[^a-z0-9]+", "-", section.title.lower()).strip("-")
-        figures = [block for block in section.blocks if isinstance(block, Figure)]
+        figures = [block for block in _blocks(section) if isinstance(block, Figure)]
         for index, figure in enumerate(figures, 1):
-            for suffix in formats:
-                with styled():
-                    figure.savefig(folder / f"{name}{f'-{index}' if index > 1 else ''}.{suffix}", dpi=200)
+            write_figure(figure, [folder / f"{name}{f'-{index}' if index > 1 else ''}.{suffix}" for suffix in formats])

@@ -1,10 +1,9 @@
 """The report and the folder of a projection."""
 
 from hivproj.analysis.projection import Projection
-from hivproj.report import demographic_sections, sections
+from hivproj.report import demographic_sections, first_screen, sections
 from hivproj.report.contents import Contents
-from hivproj.report.page import Page, Section
-from hivproj.report.summaries import headline
+from hivproj.report.page import Page, Section, folded
 from hivproj.study.study import model_of
 
 
@@ -18,10 +17,11 @@ def contents(projection: Projection) -> Contents:
         "Fitted to no observations. "
         + (f"Medians and 95% intervals of {draws:,} draws." if draws > 1 else "No uncertainty is shown."),
         [
-            Section("Summary", [headline(projection.estimates, years)]),
+            first_screen.summary(projection.estimates, years, model, "in the last year"),
+            sections.explore({"": projection.estimates}, model),
             *sections.trends(projection.estimates, years, model),
             *demographic_sections.structure(projection, model),
-            Section("Parameters", [shown]),
+            Section("Parameters", [folded(shown, "parameters")]),
             Section("Assumptions", [projection.assumptions]),
         ],
         warnings=projection.warnings,

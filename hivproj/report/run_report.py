@@ -6,11 +6,12 @@ from hivproj.analysis.predictive_checks import predictive_checks
 from hivproj.analysis.run import Run, details_of
 from hivproj.analysis.scores import score
 from hivproj.analysis.suitability import LEAST_MISFIT_P
+from hivproj.engine import compute
 from hivproj.inference.methods import BAYESIAN
-from hivproj.report import fit_figures, model_sections, score_section, sections
-from hivproj.report.page import Page, Section, number, render_early
-from hivproj.report.style import MOST_PANELS
-from hivproj.report.summaries import headline, verdict
+from hivproj.report import first_screen, fit_figures, model_sections, parameter_figures, score_section, sections
+from hivproj.report.indicators import HEADLINE
+from hivproj.report.page import Folded, Page, Section, folded, number
+from hivproj.report.summaries import verdict
 from hivproj.study.study import model_of
 
 METHOD_NAMES = {
@@ -50,14 +51,15 @@ _DIAGNOSTICS = {
 
 def _fit(run: Run) -> Section:
     scores = score(run.predictions)
-    figure = fit_figures.fit_against_data(run.predictions)
+    figure, clinics = fit_figures.fit_against_data(run.predictions)
+    elsewhere = model_sections.draws_each_clinic(model_of(run.study))
     return Section(
         "Fit against data",
         [
             "Dots are observations. Dashes are the model's expectations, and bars are 95% predictive intervals, which "
             "include sampling error. For a cohort, the figure is the share infected or dead during follow-up.",
             figure,
-            f"Only the first {MOST_PANELS} panels are drawn." if len(figure.axes) == MOST_PANELS else None,
+            Folded("Each clinic", clinics) if clinics and not elsewhere else None,
             f"The mean absolute error is {100 * scores['mae']:.1f} points. If the model suits the data, each interval "
             "holds about its own share of the observations, with the rest evenly below and above.",
             sections.coverage(scores),
@@ -92,14 +94,15 @@ def _checks(run: Run) -> Section:
 def _parameters(run: Run) -> Section:
     parameters = model_of(run.study).parameters
     table = run.parameters.reset_index().assign(prior=[str(prior) for prior in parameters.priors.values()])
-    others = [
-        f"{name} is {f'the same as {choice}' if isinstance(choice, str) else f'fixed at {choice:g}'}."
+    others = pd.DataFrame(
+        {"parameter": name, "is": f"the same as {choice}" if isinstance(choice, str) else f"fixed at {choice:g}"}
         for name, choice in parameters.choices.items()
         if name not in parameters.priors
-    ]
+    )
     text = "Where an estimate's interval is almost as wide as its prior's, the data say little, and the prior matters."
-    figure = fit_figures.parameters_against_priors(run.parameters, parameters.priors)
-    return Section("Parameters", [text, figure, _TABLE_NOTES.get(run.method), table, others or None])
+    figure = parameter_figures.against_priors(run.parameters, parameters.priors)
+    tables = folded(table, "estimated parameters"), folded(others, "fixed or tied parameters") if len(others) else None
+    return Section("Parameters", [text, figure, _TABLE_NOTES.get(run.method), *tables])
 
 
 def _diagnostics(run: Run) -> Section:
@@ -120,27 +123,37 @@ def _diagnostics(run: Run) -> Section:
     return Section("Diagnostics", [verdict(run), pd.DataFrame(rows, columns=["measure", "value", "meaning"])])
 
 
+def _summary(run: Run) -> Section:
+    model, years = details_of(run).model, details_of(run).latest_years
+    title, blocks = first_screen.summary(run.estimates, years, model, "in the year of the last observation")
+    lacking = [name for name in HEADLINE if name in model.indicator_names and name not in model.headline]
+    more = f"For {', '.join(lacking)}, run hivproj forecast on this folder." if lacking else None
+    return Section(title, [*blocks, more])
+
+
+@compute.one_blas_thread
 def run_page(run: Run) -> Page:
     details = details_of(run)
     years, study, _ = details.latest_years, run.study, details.estimating
-    fit, checks, parameters = _fit(run), _checks(run), _parameters(run)
-    render_early(fit, parameters)
+    fit, parameters, summary = _fit(run), _parameters(run), _summary(run)
+    # A model may keep its last projection, so all that uses the fit's draws comes before the check of the priors.
+    of_model, checks = list(model_sections.of(run)), _checks(run)
     subtitle = (
         f"{len(run.predictions):,} observations and {len(run.parameters)} parameters. "
         f"The {details.model.inputs.settings.model} model, fitted by {METHOD_NAMES[run.method]} with seed {run.seed}."
         + ("" if run.through is None else f" Observations after {run.through} were held out, and are scored below.")
     )
-    summary = "Medians and 95% intervals for both sexes, in the year of each population's last observation."
     return Page(
         study.name,
         subtitle,
         [
-            Section("Summary", [summary, headline(run.estimates, years)]),
+            summary,
             fit,
+            sections.explore({"": run.estimates}, details.model, details.later),
             checks,
             *score_section.of(run.held_out),
             *sections.trends(run.estimates, years, details.model, run.through and details.last_year, ["population"]),
-            *model_sections.of(run),
+            *of_model,
             parameters,
             _diagnostics(run),
             Section("Assumptions", [details.model.assumptions(details.until)]),

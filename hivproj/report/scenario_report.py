@@ -1,14 +1,15 @@
 """The report and the folder of a scenario."""
 
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
 
+from hivproj.analysis.run import details_of
 from hivproj.analysis.scenarios import Scenario
+from hivproj.report import first_screen, sections
+from hivproj.report.chart import Axis, Figure
 from hivproj.report.contents import Contents
 from hivproj.report.page import Page, Section
-from hivproj.report.style import COLOURS, band, legend, panels, styled
 from hivproj.report.summaries import verdict
+from hivproj.report.trend_figures import overlaid
 
 _AVERTED = {"infections_averted": "infections", "hiv_deaths_averted": "HIV deaths", "deaths_averted": "all deaths"}
 
@@ -29,17 +30,10 @@ def summary(scenario: Scenario) -> pd.DataFrame:
     return table
 
 
-@styled()
-def _curves(series: dict[str, pd.DataFrame], first: int) -> Figure:
-    names = list(next(iter(series.values())).population.unique())
-    figure, grid = panels(names, left=0.65)
-    for axes, name in zip(grid, names, strict=False):
-        for colour, (label, rows) in zip(COLOURS, series.items(), strict=False):
-            own = rows[(rows.population == name) & (rows.year >= first)]
-            band(axes, own.year.to_numpy(), own, colour, label)
-        axes.yaxis.set_major_formatter(EngFormatter(sep=""))
-        axes.set_ylim(bottom=min(axes.get_ylim()[0], 0))
-    return legend(figure)
+def _curves(series: dict[str, pd.DataFrame], first: int) -> Figure | None:
+    return overlaid(
+        {label: rows[rows.year >= first] for label, rows in series.items()}, Axis(unit="count", from_zero=True)
+    )
 
 
 def contents(scenario: Scenario) -> Contents:
@@ -47,7 +41,7 @@ def contents(scenario: Scenario) -> Contents:
     affected = averted.year[averted["mean"].abs() > 1e-6]
     first = int(affected.min()) - 5 if len(affected) else 0
 
-    def both(indicator: str) -> Figure:
+    def both(indicator: str) -> Figure | None:
         tables = {"baseline": scenario.baseline, "scenario": scenario.estimates}
         return _curves({label: _totals(table, indicator) for label, table in tables.items()}, first)
 
@@ -55,16 +49,20 @@ def contents(scenario: Scenario) -> Contents:
         "Each draw is compared with itself, so these intervals are narrower than the overlap of the bands suggests."
     )
     cumulative = _curves({title: _totals(averted, name) for name, title in list(_AVERTED.items())[:2]}, first)
+    model, years = details_of(run).model, dict.fromkeys(averted.population.unique(), scenario.until)
+    cases = {"scenario": scenario.estimates, "baseline": scenario.baseline, "averted": averted}
     page = Page(
         f"{run.study.name}: {scenario.title}",
         f"To the end of {scenario.until}. Medians and 95% intervals of {len(run.draws):,} paired draws.",
         [
+            first_screen.summary(scenario.estimates, years, model, "under the scenario", baseline=scenario.baseline),
             Section("Averted", [summary(scenario), f"Added up over the years, for all ages. {paired}", cumulative]),
+            sections.explore(cases, model, details_of(run).later),
             Section("New infections", ["Each year, with infected births.", both("new_infections")]),
             Section("HIV deaths", ["Each year.", both("hiv_deaths")]),
             Section("Assumptions", [scenario.assumptions]),
         ],
-        "" if run.converged else verdict(run),
+        verdict(run),
         run.converged,
         run.warnings,
     )

@@ -1,11 +1,13 @@
 """The sections that several reports share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from hivproj.report import trend_figures
+from hivproj.report.explorer import Explorer
+from hivproj.report.observed import observed
 from hivproj.report.page import Section
 from hivproj.study.model import Model
 
@@ -25,6 +27,12 @@ _TRENDS = {
 _OF_TREATMENT = ("new_infections", "hiv_deaths")  # drawn for a model that has it
 
 
+def explore(cases: Mapping[str, pd.DataFrame], model: Model, *unfitted: pd.DataFrame | None) -> Section:
+    """With the model's own observations, and any that were not fitted."""
+    rows = observed(model.inputs.observations, *unfitted)
+    return Section("Explore", [Explorer(cases, model.inputs.settings.total, rows, model.reference())])
+
+
 def trends(
     estimates: pd.DataFrame,
     years: dict[str, int],
@@ -35,6 +43,8 @@ def trends(
     """Figures of those indicators that the table has."""
     bands = _BANDS if (estimates["q2.5"] < estimates["q97.5"]).any() else ""
     sections, reference = [], model.reference()
+    kept = (estimates.indicator == "incidence") | estimates.age.isin({age for _, age in _TRENDS})
+    estimates = estimates[kept]  # each figure then looks through fewer rows
     for (indicator, age), (title, text) in _TRENDS.items():
         if indicator in skipped or (indicator in _OF_TREATMENT and "coverage" not in model.indicator_names):
             continue

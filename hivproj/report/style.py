@@ -1,7 +1,7 @@
-"""The look that all figures share."""
+"""The look of all that matplotlib draws."""
 
 import contextlib
-import math
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -12,11 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-SEX_COLOURS = {"female": "#c4501b", "male": "#1f6fb2", "both": "#4b3f8f"}
-SEX_NAMES = {"female": "women", "male": "men", "both": "both sexes"}
-COLOURS = ("#1f6fb2", "#c4501b", "#2a7d46", "#8d4fa8", "#b58900", "#4d4d4d", "#17a2b8", "#d6457f")
-GREY = "#c9ced4"
-MOST_PANELS = 48
+from hivproj.report.chart import COLOURS as COLOURS
+from hivproj.report.chart import GREY as GREY
+
 WIDTH = 10.0  # inches
 
 _SETTINGS: Any = {
@@ -42,36 +40,26 @@ def styled() -> Iterator[None]:
         yield
 
 
-class _WithinView(MaxNLocator):
-    """Ticks are the dearest part of a panel, so make none beyond its ends."""
-
-    def __call__(self) -> Any:
-        axis: Any = self.axis
-        low, high = sorted(axis.get_view_interval())
-        ticks, slack = self.tick_values(low, high), 1e-9 * (high - low)
-        return [tick for tick in ticks if low - slack <= tick <= high + slack] or ticks
-
-
 def panels(
-    titles: Sequence[str], columns: int = 4, height: float = 1.45, left: float = 0.55
+    titles: Sequence[str], columns: int = 4, height: float | Sequence[float] = 1.45, left: float = 0.55
 ) -> tuple[Figure, list[Axes]]:
-    """A grid of titled axes. The margins are fixed, since a layout engine would draw everything twice."""
-    titles = titles[:MOST_PANELS]
+    """A grid of titled axes, of one height or each of its own. A long title takes more lines."""
     columns = min(columns, max(len(titles), 2))
-    height *= 1.6 if columns == 2 else 1
-    rows, across, down = math.ceil(len(titles) / columns), WIDTH / columns, height + 0.75
-    figure = Figure((WIDTH, rows * down + 0.3))
-    grid = []
-    for index, title in enumerate(titles):
+    heights = list(height) if isinstance(height, Sequence) else [height * (1.6 if columns == 2 else 1)] * len(titles)
+    across = WIDTH / columns
+    lines = [textwrap.wrap(title, int((across - left) * 13)) for title in titles]
+    tops, depth = [], 0.3
+    for first in range(0, len(titles), columns):
+        tops.append(depth + 0.17 * (1 + max(map(len, lines[first : first + columns]))))
+        depth = tops[-1] + max(heights[first : first + columns]) + 0.42
+    figure, grid = Figure((WIDTH, depth)), []
+    for index, (title, tall) in enumerate(zip(lines, heights, strict=True)):
         row, column = divmod(index, columns)
-        corner = (column * across + left) / WIDTH, ((rows - 1 - row) * down + 0.42) / figure.get_figheight()
-        axes = figure.add_axes((*corner, (across - left - 0.15) / WIDTH, height / figure.get_figheight()))
-        room = int((across - left) * 15)
-        axes.set_title(title if len(title) <= room else f"{title[: room - 12]}…{title[-11:]}")
-        axes.xaxis.set_major_locator(_WithinView(4, integer=True, steps=[1, 2, 5, 10]))
-        axes.yaxis.set_major_locator(_WithinView(4, steps=[1, 2, 5, 10]))
-        axes.xaxis.set_label_coords(0.5, -0.27 / height)
-        axes.yaxis.set_label_coords(-0.2, 0.5)
+        corner = (column * across + left) / WIDTH, 1 - (tops[row] + tall) / depth
+        axes = figure.add_axes((*corner, (across - left - 0.15) / WIDTH, tall / depth))
+        axes.set_title("\n".join(title))
+        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         grid.append(axes)
     return figure, grid
 
@@ -89,10 +77,13 @@ def band(axes: Axes, x: Any, rows: pd.DataFrame, colour: str, label: str | None 
 
 
 def legend(figure: Figure) -> Figure:
-    """One legend above all panels."""
+    """One legend above all panels. Its further lines rise beyond the figure, for a tight box to take in."""
     entries = {
         label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries:
-        figure.legend(entries.values(), entries, loc="upper left", ncols=min(len(entries), 9), borderaxespad=0.1)
+        columns, corner = max(150 // (max(map(len, entries)) + 8), 1), (0, 1 - 0.3 / figure.get_figheight())
+        figure.legend(
+            entries.values(), entries, loc="lower left", bbox_to_anchor=corner, ncols=columns, borderaxespad=0.1
+        )
     return figure

@@ -1,22 +1,28 @@
 """Figures of indicators, over time and by age."""
 
+from collections.abc import Mapping
+
+import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
 
-from hivproj.demography.ages import LABELS
-from hivproj.report.fit_figures import middle_age
-from hivproj.report.style import SEX_COLOURS, SEX_NAMES, band, legend, panels, per_cent, styled
-
-_PROPORTIONS = (
-    "prevalence",
-    "anc_prevalence",
-    "incidence",
-    "coverage",
-    "adult_mortality",
-    "death_rate",
-    "hiv_death_rate",
+from hivproj.demography.ages import LABELS, REPORTED_SEXES
+from hivproj.report.chart import (
+    AGES,
+    COLOURS,
+    SEX_COLOURS,
+    SEX_NAMES,
+    Axis,
+    Columns,
+    Figure,
+    Line,
+    Mark,
+    Panel,
+    band,
+    end_of_data,
+    grouped,
 )
+from hivproj.report.fit_figures import middle_age
+from hivproj.report.indicators import described
 
 
 def select(estimates: pd.DataFrame, indicator: str, *ages: str) -> pd.DataFrame:
@@ -24,13 +30,12 @@ def select(estimates: pd.DataFrame, indicator: str, *ages: str) -> pd.DataFrame:
     return rows[rows.age.isin(ages)]
 
 
-def _by_sex(rows: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+def _by_sex(groups: Mapping[tuple[str, str], Columns], population: str) -> dict[str, Columns]:
     """Women and men where the model has them, and otherwise both together."""
-    groups = {str(sex): group for sex, group in rows.groupby("sex")}
-    return [(sex, group) for sex, group in groups.items() if sex != "both" or len(groups) == 1]
+    own = {sex: groups[population, sex] for sex in REPORTED_SEXES if (population, sex) in groups}
+    return {sex: series for sex, series in own.items() if sex != "both" or len(own) == 1}
 
 
-@styled()
 def over_time(
     estimates: pd.DataFrame,
     indicator: str,
@@ -39,47 +44,45 @@ def over_time(
     reference: pd.DataFrame | None = None,
 ) -> Figure | None:
     """A panel for each population. Dashed is the same population without HIV, and dotted the `reference`."""
-    rows, without = select(estimates, indicator, age), select(estimates, f"{indicator}_without_hiv", age)
-    if rows.empty:
-        return None
-    groups = list(rows.groupby("population", sort=False))
-    figure, grid = panels([str(name) for name, _ in groups])
-    for axes, (name, own) in zip(grid, groups, strict=False):
-        for sex, series in _by_sex(own):
-            band(axes, series.year.to_numpy(), series, SEX_COLOURS[sex], SEX_NAMES[sex])
-        for sex, series in _by_sex(without[without.population == name]):
+    rows, unit = select(estimates, indicator, age), described(indicator).unit
+    ours, panels = grouped(rows, "population", "sex"), []
+    without = grouped(select(estimates, f"{indicator}_without_hiv", age), "population", "sex")
+    theirs = {} if reference is None else grouped(select(reference, indicator, age), "population", "sex")
+    for name in rows.population.unique():
+        marks: list[Mark] = []
+        own, other = _by_sex(ours, name), _by_sex(theirs, name)
+        if "both" in other and (name, "both") in ours:
+            own["both"] = ours[name, "both"]
+        for sex, series in own.items():
+            marks += band(series["year"], series, SEX_COLOURS[sex], SEX_NAMES[sex])
+        years = next(iter(own.values()))["year"]
+        for sex, series in _by_sex(without, name).items():
             label = f"{SEX_NAMES[sex]} without HIV"
-            axes.plot(series.year, series["mean"], "--", color=SEX_COLOURS[sex], linewidth=1, label=label)
-        if reference is not None:
-            theirs = select(reference[reference.population == name], indicator, age)
-            theirs = theirs[theirs.year.between(own.year.min(), own.year.max())]
-            if set(theirs.sex) == {"both"} and own.sex.nunique() > 1:
-                both = own[own.sex == "both"]
-                band(axes, both.year.to_numpy(), both, SEX_COLOURS["both"], SEX_NAMES["both"])
-            for sex, series in _by_sex(theirs):
-                axes.plot(series.year, series.value, ":", color=SEX_COLOURS[sex], linewidth=1.8)
-                axes.plot([], [], ":", color="black", linewidth=1.8, label="the Spectrum file's own")
-        if last_data is not None and last_data < own.year.max():
-            axes.axvline(last_data, color="grey", linestyle="-.", linewidth=1, label="end of the data")
-        if indicator in _PROPORTIONS:
-            per_cent(axes)
-        else:
-            axes.yaxis.set_major_formatter(EngFormatter(sep=""))
-    return legend(figure)
+            marks.append(Line(series["year"], series["mean"], SEX_COLOURS[sex], label, width=1, dashes="--"))
+        for sex, series in other.items():
+            shown, label = np.isin(series["year"], years), f"{SEX_NAMES[sex]} in the Spectrum file"
+            marks.append(Line(series["year"][shown], series["value"][shown], SEX_COLOURS[sex], label, dashes=":"))
+        if last_data is not None and last_data < years.max():
+            marks.append(end_of_data(last_data, "end of the data"))
+        panels.append(Panel(name, marks, y=Axis(unit=unit, from_zero=unit != "plain")))
+    return Figure(panels) if panels else None
 
 
-@styled()
 def by_age(estimates: pd.DataFrame, indicator: str, years: dict[str, int]) -> Figure | None:
     """A panel for each population, in its year of `years`, for ages 10 to 64."""
     rows = select(estimates, indicator, *LABELS[2:13])
     rows = rows[rows.year == rows.population.map(years)]
-    if rows.empty:
-        return None
-    groups = list(rows.groupby("population", sort=False))
-    figure, grid = panels([f"{name} {years[str(name)]}" for name, _ in groups])
-    for axes, (_, own) in zip(grid, groups, strict=False):
-        for sex, series in _by_sex(own):
-            band(axes, series.age.map(middle_age).to_numpy(), series, SEX_COLOURS[sex], SEX_NAMES[sex])
-        axes.set_xlabel("age")
-        per_cent(axes)
-    return legend(figure)
+    groups, panels = grouped(rows.assign(x=rows.age.map(middle_age)), "population", "sex"), []
+    for name in rows.population.unique():
+        bands = (band(own["x"], own, SEX_COLOURS[sex], SEX_NAMES[sex]) for sex, own in _by_sex(groups, name).items())
+        panels.append(Panel(f"{name} {years[name]}", [mark for own in bands for mark in own], AGES))
+    return Figure(panels) if panels else None
+
+
+def overlaid(tables: Mapping[str, pd.DataFrame], y: Axis) -> Figure | None:
+    """A panel for each population, with a band for each table of one series."""
+    marks: dict[str, list[Mark]] = {}
+    for index, (label, rows) in enumerate(tables.items()):
+        for name, own in grouped(rows, "population").items():
+            marks.setdefault(name, []).extend(band(own["year"], own, COLOURS[index % len(COLOURS)], label))
+    return Figure([Panel(name, own, y=y) for name, own in marks.items()]) if marks else None

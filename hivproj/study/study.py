@@ -1,7 +1,8 @@
 """A checked study, ready to be evaluated and fitted."""
 
+import html
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -99,6 +100,22 @@ class Study:
     def __repr__(self) -> str:
         rows, d = len(self._inputs.observations), len(self.parameter_names)
         return f"<Study {self.name!r}: {self._inputs.settings.model}, {rows} observations, {d} parameters>"
+
+    def _repr_html_(self) -> str:
+        rows, d = self._inputs.observations, len(self.parameter_names)
+        about = (
+            f"The {self._inputs.settings.model} model, with {len(rows):,} observations and {d} parameters to estimate."
+        )
+        each = rows.groupby(["population", "kind"], sort=False).year
+        years = each.agg(lambda year: "" if year.isna().all() else f"{year.min():g} to {year.max():g}")
+        return for_notebook(self.name, [about], pd.DataFrame({"rows": each.size(), "years": years}).reset_index())
+
+
+def for_notebook(title: str, lines: Sequence[str], table: pd.DataFrame) -> str:
+    """A short summary in HTML, in which all text stays text."""
+    paragraphs = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
+    rows = table.to_html(index=False, max_rows=12, na_rep="", border=0) if len(table) else ""
+    return f"<div><strong>{html.escape(title)}</strong>{paragraphs}{rows}</div>"
 
 
 def model_of(study: Study) -> Model:

@@ -1,0 +1,81 @@
+"""The summary that opens a report: the headline indicators, and how they have changed."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from hivproj.report import svg
+from hivproj.report.chart import Columns, grouped
+from hivproj.report.indicators import HEADLINE, described, rounded
+from hivproj.report.page import Block, Cards, Cell, Section
+from hivproj.study.model import Model
+
+_YEARS_BACK = 10
+
+
+def _series(estimates: pd.DataFrame) -> dict[tuple[str, str], Columns]:
+    rows = estimates[estimates.age.isin(["15-49", "all"])]
+    rows = rows[(rows.sex == "both") & (rows.age == rows.indicator.map({n: described(n).age for n in HEADLINE}))]
+    return grouped(rows, "population", "indicator")
+
+
+def _cell(name: str, own: Columns, year: int, since: int | None, baseline: Columns | None) -> Cell:
+    def at(series: Columns, year: int, statistic: str = "q50") -> float:
+        return float(series[statistic][series["year"] == year][0])
+
+    if year not in own["year"]:
+        return Cell()
+    unit, now = described(name).unit, at(own, year)
+    low, text, high = (rounded(at(own, year, statistic), unit) for statistic in ("q2.5", "q50", "q97.5"))
+    notes = [f"{low} to {high}"] if at(own, year, "q2.5") < at(own, year, "q97.5") else []
+    then = max(since if since is not None and since < year else year - _YEARS_BACK, own["year"][0])
+    if baseline is not None:
+        notes.append(f"{rounded(at(baseline, year), unit)} without the change")
+    elif then < year and then in own["year"]:
+        before = rounded(at(own, then), unit)
+        way = f"{'up' if now > at(own, then) else 'down'} from {before}"
+        notes.append(f"{'the same as' if before == text else way} in {then}")
+    past = {key: values[own["year"] <= year] for key, values in own.items()}
+    picture = svg.trend([(past["year"], past["q50"])], (past["q2.5"], past["q97.5"])) if np.ptp(past["year"]) else None
+    return Cell(text, notes=notes, picture=picture)
+
+
+def _title(name: str) -> str:
+    about = described(name)
+    return about.title if about.age == "all" else f"{about.title}, {about.age}"
+
+
+def summary(
+    estimates: pd.DataFrame,
+    years: Mapping[str, int],
+    model: Model,
+    when: str,
+    since: int | None = None,
+    baseline: pd.DataFrame | None = None,
+) -> Section:
+    """Each population in its year of `years`; against a `baseline`, or the year `since`, or else ten years before.
+
+    One population, or a total, has cards. Others have a row each.
+    """
+    series, others = _series(estimates), {} if baseline is None else _series(baseline)
+    names = [name for name in HEADLINE if any((population, name) in series for population in years)]
+    if not names:
+        return Section("Summary", ["None of the headline indicators was asked for."])
+    rows = {
+        population: {
+            _title(name): _cell(name, series[key], year, since, others.get(key))
+            if (key := (population, name)) in series
+            else Cell()
+            for name in names
+        }
+        for population, year in years.items()
+    }
+    blocks: list[Block] = []
+    if (whole := next(iter(rows)) if len(rows) == 1 else model.inputs.settings.total) in rows:
+        blocks.append(Cards(f"{whole} in {years[whole]}", rows.pop(whole)))
+    if rows:
+        blocks.append(pd.DataFrame([{"Population": name, "Year": years[name], **own} for name, own in rows.items()]))
+    uncertain = any((own["q2.5"] < own["q97.5"]).any() for own in series.values())
+    text = f"Both sexes, {when}." + " Figures are medians with 95% intervals, and changes compare medians." * uncertain
+    return Section("Summary", [*blocks, text])
