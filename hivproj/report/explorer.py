@@ -50,7 +50,9 @@ def charting_library() -> str:
 class _Cube:
     """One indicator's `values` [case, population, sex, age, year, statistic], which are NaN where there is no row."""
 
-    def __init__(self, name: str, rows: pd.DataFrame, reference: pd.DataFrame | None, observed_years: set[int]) -> None:
+    def __init__(
+        self, name: str, rows: pd.DataFrame, reference: pd.DataFrame | None, seen: list[dict[str, Any]]
+    ) -> None:
         self.name, sexes = name, set(rows.sex.unique())
         ages = sorted(rows.age.unique(), key=lambda age: (age in LABELS, age == "all", age_limits(age)))
         years = np.arange(rows.year.min(), rows.year.max() + 1)
@@ -66,7 +68,7 @@ class _Cube:
         self.values: Floats = np.full((*map(len, self.axes.values()), width), np.nan)
         self.values[(*self._places(rows), slice(len(_STATISTICS)))] = rows[_STATISTICS].to_numpy()
         if theirs is not None and len(theirs):
-            places = self._places(theirs.assign(case=self.axes["case"][-1]))
+            places = self._places(theirs.assign(case=self.axes["case"][0]))
             known = (places >= 0).all(axis=0)
             self.values[(*places[:, known], -1)] = theirs.value.to_numpy()[known]
         self.certain = np.array_equal(self.values[..., 0], self.values[..., 2], equal_nan=True)
@@ -75,14 +77,15 @@ class _Cube:
 
         self.usual = described(name).age_among(ages)
         level = np.array([0 if age == self.usual else 2 if age in LABELS else 1 for age in ages])[:, None]
-        between = (years % 5 != 0) & (years < years[-1]) & ~np.isin(years, list(observed_years))
+        observed = [int(row["year"]) for row in seen if row["indicator"] == name]
+        between = (years % 5 != 0) & (years < years[-1]) & ~np.isin(years, observed)
         self.level = level + ((level == 2) & between)  # [age, year]
         numbers = (np.isfinite(self.values) & (self.values != 0)).sum(axis=(0, 1, 2, 5))
         self.numbers = np.bincount(self.level.ravel(), numbers.ravel(), len(_LACKING))  # by level
 
     def size(self, level: int) -> float:
         """In bytes. It is measured, since that of a number depends on how smooth the series are."""
-        return 1.1 * len(packed_numbers(self.values[:, :, :, self.level == level])) if self.numbers[level] else 0
+        return 1.2 * len(packed_numbers(self.values[:, :, :, self.level == level])) if self.numbers[level] else 0
 
     def _places(self, rows: pd.DataFrame) -> np.ndarray:
         return np.array([pd.Index(labels).get_indexer(rows[key]) for key, labels in self.axes.items()])
@@ -144,9 +147,15 @@ def _observations(rows: pd.DataFrame) -> list[dict[str, Any]]:
     return table[np.isfinite(value) & rows.year.notna()].to_dict("records")  # type: ignore[return-value]
 
 
+def _limits(age: str) -> tuple[float, float]:
+    """An open group is drawn as far as the last five-year one."""
+    low, high = age_limits(age)
+    return low, max(low + 5, 85) if high == np.inf else high
+
+
 @dataclass(frozen=True)
 class Explorer:
-    cases: Mapping[str, pd.DataFrame]  # tables like estimates.csv; only a scenario has several, or names them
+    cases: Mapping[str, pd.DataFrame]  # tables like estimates.csv; what is drawn on top belongs to the first
     first: str | None = None  # the population that is shown at first
     observations: pd.DataFrame | None = None  # as from `observed`; the rows of its first table were fitted
     reference: pd.DataFrame | None = None  # as from `Model.reference`
@@ -159,11 +168,10 @@ class Explorer:
         if len(seen) > _MOST_OBSERVATIONS:
             left_out.append(f"{len(seen) - _MOST_OBSERVATIONS:,} of the observations, antenatal ones first")
             seen = seen[:_MOST_OBSERVATIONS]
-        years = {int(row["year"]) for row in seen if row["age"] in LABELS}
         table = pd.concat([own.assign(case=case) for case, own in self.cases.items()])
         order = {name: place for place, name in enumerate(INDICATORS)}
         each = sorted(table.groupby("indicator", sort=False), key=lambda item: order.get(str(item[0]), len(order)))
-        cubes = [_Cube(str(name), rows, self.reference, years) for name, rows in each]
+        cubes = [_Cube(str(name), rows, self.reference, seen) for name, rows in each]
         observations = packed(json.dumps(seen).encode(), 6)
         labels = sum(len(json.dumps(cube.axes)) + 1000 for cube in cubes)
         levels = _levels(cubes, room - len(observations) - labels - _SCRIPTS)
@@ -173,7 +181,7 @@ class Explorer:
             "observations": observations,
             "leftOut": [*_left_out(cubes, levels), *left_out],
             "first": self.first,
-            "limits": {age: [min(end, 100) for end in age_limits(age)] for age in sorted(ages)},
+            "limits": {age: _limits(age) for age in sorted(ages)},
             "fiveYears": LABELS,
             "sexNames": SEX_NAMES,
             "sexColours": SEX_COLOURS,

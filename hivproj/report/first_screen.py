@@ -8,7 +8,7 @@ import pandas as pd
 from hivproj.report import svg
 from hivproj.report.chart import Columns, grouped
 from hivproj.report.indicators import HEADLINE, described, rounded
-from hivproj.report.page import Block, Cards, Cell, Section
+from hivproj.report.page import UNFOLDED, Block, Cards, Cell, Folded, Section
 from hivproj.study.model import Model
 
 _YEARS_BACK = 10
@@ -35,7 +35,7 @@ def _cell(name: str, own: Columns, year: int, since: int | None, baseline: Colum
     elif then < year and then in own["year"]:
         before = rounded(at(own, then), unit)
         way = f"{'up' if now > at(own, then) else 'down'} from {before}"
-        notes.append(f"{'the same as' if before == text else way} in {then}")
+        notes.append(f"{'about the same' if before == text else way} in {then}")
     past = {key: values[own["year"] <= year] for key, values in own.items()}
     picture = svg.trend([(past["year"], past["q50"])], (past["q2.5"], past["q97.5"])) if np.ptp(past["year"]) else None
     return Cell(text, notes=notes, picture=picture)
@@ -75,7 +75,9 @@ def summary(
     if (whole := next(iter(rows)) if len(rows) == 1 else model.inputs.settings.total) in rows:
         blocks.append(Cards(f"{whole} in {years[whole]}", rows.pop(whole)))
     if rows:
-        blocks.append(pd.DataFrame([{"Population": name, "Year": years[name], **own} for name, own in rows.items()]))
+        table = pd.DataFrame([{"Population": name, "Year": years[name], **own} for name, own in rows.items()])
+        more = table[UNFOLDED:]
+        blocks += [table[:UNFOLDED], Folded(f"{len(more):,} more populations", more)] if len(more) > 1 else [table]
     uncertain = any((own["q2.5"] < own["q97.5"]).any() for own in series.values())
     text = f"Both sexes, {when}." + " Figures are medians with 95% intervals, and changes compare medians." * uncertain
     return Section("Summary", [*blocks, text])

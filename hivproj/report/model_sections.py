@@ -17,7 +17,7 @@ from hivproj.study.model import Model
 from hivproj.study.study import model_of
 
 _YEARS_AHEAD = 5
-_YEARS_APART = 2  # at which a clinic's band is worked out
+_FEW_CLINICS = 10  # the bands of more are worked out in every second year
 
 
 def of(run: Run) -> Iterator[Section]:
@@ -35,11 +35,11 @@ def draws_each_clinic(model: Model) -> bool:
 
 def _intervals(run: Run, rows: pd.DataFrame, until: int) -> Iterator[pd.DataFrame]:
     """Each kind of testing has its own bias and sample sizes. One that has been given up is not carried forward."""
-    latest = rows.year[rows.testing != "census"].max()
+    latest, step = rows.year[rows.testing != "census"].max(), 1 + (rows.clinic.nunique() > _FEW_CLINICS)
     for (testing, _), own in rows.groupby(["testing", "age"]):
         first, last = math.floor(own.year.min()), math.ceil(own.year.max())
         last = until if testing == "census" or last >= latest else last + (last == first)
-        table = clinic_intervals(run, own, [*range(first, last, _YEARS_APART), last])
+        table = clinic_intervals(run, own, [*range(first, last, step), last])
         yield table.merge(own[["population", "site", "clinic", "testing"]].drop_duplicates())
 
 

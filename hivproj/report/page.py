@@ -19,7 +19,7 @@ from hivproj.report.explorer import Explorer, charting_library
 
 _MOST_BYTES = 2_900_000
 _LEAST_ROOM = 600_000  # for the explorer's numbers, however large the rest of the page is
-_UNFOLDED = 12  # rows of a table, or panels of a figure
+UNFOLDED = 12  # rows of a table, or panels of a figure
 _NUMERIC = re.compile(r"[-+]?[\d.,]+(e[-+]\d+)?%?( \(.*\))?|")
 _EXPLORER = "<!--explorer-->"  # no user's text can be this, since it is escaped
 
@@ -87,7 +87,7 @@ def number(value: float) -> str:
 
 def folded(table: pd.DataFrame, what: str) -> Block:
     """The table, folded away if it is long."""
-    return Folded(f"The table of {len(table):,} {what}", table) if len(table) > _UNFOLDED else table
+    return Folded(f"The table of {len(table):,} {what}", table) if len(table) > UNFOLDED else table
 
 
 def _cells(table: pd.DataFrame) -> tuple[list[list[Cell]], list[bool]]:
@@ -117,7 +117,7 @@ def _templates() -> jinja2.Environment:
         opening=_opening,
         kind=lambda block: _KINDS.get(type(block)),
         source=lambda name: Markup(loader.get_source(templates, name)[0]),
-        unfolded=_UNFOLDED,
+        unfolded=UNFOLDED,
         version=hivproj.__version__,
     )
     return templates

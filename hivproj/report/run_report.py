@@ -126,18 +126,22 @@ def _diagnostics(run: Run) -> Section:
 def _summary(run: Run) -> Section:
     model, years = details_of(run).model, details_of(run).latest_years
     title, blocks = first_screen.summary(run.estimates, years, model, "in the year of the last observation")
-    lacking = [name for name in HEADLINE if name in model.indicator_names and name not in model.headline]
-    more = f"For {', '.join(lacking)}, run hivproj forecast on this folder." if lacking else None
+    lacking = any(name in model.indicator_names and name not in model.headline for name in HEADLINE)
+    more = "For the numbers of people with HIV, new infections and deaths, run hivproj forecast." if lacking else None
     return Section(title, [*blocks, more])
 
 
 @compute.one_blas_thread
+def _simulated(run: Run) -> tuple[list[Section], Section]:
+    """A model may keep its last projection, so all that uses the fit's draws comes before the check of the priors."""
+    return list(model_sections.of(run)), _checks(run)
+
+
 def run_page(run: Run) -> Page:
     details = details_of(run)
     years, study, _ = details.latest_years, run.study, details.estimating
     fit, parameters, summary = _fit(run), _parameters(run), _summary(run)
-    # A model may keep its last projection, so all that uses the fit's draws comes before the check of the priors.
-    of_model, checks = list(model_sections.of(run)), _checks(run)
+    of_model, checks = _simulated(run)  # only now: the estimates' thread has its own limit on BLAS to undo
     subtitle = (
         f"{len(run.predictions):,} observations and {len(run.parameters)} parameters. "
         f"The {details.model.inputs.settings.model} model, fitted by {METHOD_NAMES[run.method]} with seed {run.seed}."

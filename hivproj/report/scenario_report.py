@@ -50,7 +50,7 @@ def contents(scenario: Scenario) -> Contents:
     )
     cumulative = _curves({title: _totals(averted, name) for name, title in list(_AVERTED.items())[:2]}, first)
     model, years = details_of(run).model, dict.fromkeys(averted.population.unique(), scenario.until)
-    cases = {"scenario": scenario.estimates, "baseline": scenario.baseline, "averted": averted}
+    cases = {"baseline": scenario.baseline, "scenario": scenario.estimates, "averted": averted}
     page = Page(
         f"{run.study.name}: {scenario.title}",
         f"To the end of {scenario.until}. Medians and 95% intervals of {len(run.draws):,} paired draws.",

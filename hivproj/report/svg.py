@@ -66,18 +66,26 @@ def _scale(axis: Axis, values: list[Any], most: int) -> Scale:
     return Scale(place, [(place(tick), axis.text(tick)) for tick in ticks])
 
 
+def _steps(points: np.ndarray, joined: bool) -> str:
+    """A path's commands, kept short: each is a step from the last point, and points on a straight line are skipped."""
+    known = np.isfinite(points).all(axis=1)
+    starts = ~np.append(False, known[:-1]) if joined else known
+    with np.errstate(invalid="ignore"):
+        kept = known.copy()
+        kept[1:-1] &= ~(joined & (abs(np.diff(points, 2, axis=0)) < 1e-6).all(axis=1))
+    places = np.rint(points[kept].clip(-1e5, 1e5)).astype(int)
+    each = zip(starts[kept].tolist(), places.tolist(), np.diff(places, axis=0, prepend=0).tolist(), strict=True)
+    after = "l" if joined else "h.1"
+    text = "".join(f"M{x} {y}{after}" if start else f"{dx} {dy} " for start, (x, y), (dx, dy) in each)
+    return text.replace("lM", "M").removesuffix("l").replace(" -", "-")  # a lone point has no line
+
+
 def _path(mark: Mark, across: Any, up: Any) -> str:
     """Of points given as shares of the axes."""
-    points = np.column_stack([across, 1 - np.asarray(up)]) * _BOX
-    known = np.isfinite(points).all(axis=1)
-    starts = (known & ~np.append(False, known[:-1]))[known]
-    pairs = [f"{x} {y}" for x, y in np.rint(points[known].clip(-1e5, 1e5)).astype(int).tolist()]
+    steps = _steps(np.column_stack([across, 1 - np.asarray(up)]) * _BOX, not isinstance(mark, Dots))
     look = f' opacity="{mark.opacity:g}"' if mark.opacity < 1 else ""
     if isinstance(mark, Dots):
-        steps = "".join(f"M{pair}h.1" for pair in pairs)
         look += f' stroke-width="{_PIXELS * mark.size:g}" stroke-linecap="{"square" if mark.square else "round"}"'
-    else:
-        steps = "".join(("M" if start else " ") + pair for start, pair in zip(starts.tolist(), pairs, strict=True))
     if isinstance(mark, Line):
         look += f' stroke-width="{_PIXELS * mark.width:g}" stroke-dasharray="{_DASHES[mark.dashes]}"'
     paint = f'fill="{mark.colour}"' if isinstance(mark, Area) else f'fill="none" stroke="{mark.colour}"'

@@ -79,7 +79,7 @@ class Explorer {
     const years = across === "age" && !indicator.whole && all.some(has) ? all.filter(has) : all;
     const observed = new Set(seen.filter((row) => across === "age" && fitsByAge(row, groups)).map((row) => Math.floor(row.year)));
     const before = Number(byId("year").value) || Infinity;
-    byId("year").replaceChildren(...years.map((year) => new Option(observed.has(year) ? `${year}, observed` : year, year)));
+    byId("year").replaceChildren(...years.map((year) => new Option(observed.has(year) ? `${year}, data` : year, year)));
     byId("year").value = years.findLast((year) => year <= before) ?? years[0];
   }
 
@@ -95,11 +95,11 @@ class Explorer {
       series.length > MOST_DRAWN && `Only the first ${MOST_DRAWN} of ${series.length} series are drawn; the downloaded table has all.`,
     ].filter(Boolean).join(" ");
 
-    const some = (key, name) => [...new Set(seen.map((row) => row[key]))].sort().map(name).join(", ");
-    const elsewhere = seen.length && !observed.length;
-    byId("hint").textContent = !series.length
-      ? "There is no estimate for this choice. Tick a population, a sex and an age group, or choose another year."
-      : elsewhere ? `No observation is of this choice. There are some of ${some("sex", naming.sex)}, at ages ${some("age", String)}, in ${some("year", String)}.` : "";
+    const sexes = new Intl.ListFormat("en").format(new Set(seen.map((row) => naming.sex(row.sex))));
+    const years = [...new Set(seen.map((row) => Math.floor(row.year)))].sort().join(", ");
+    const remedy = groupsOf(indicator).joined ? "To see them, view those years by age." : "";
+    const elsewhere = seen.length && !observed.length ? `Other ages, sexes or years were observed: ${sexes} in ${years}. ${remedy}` : "";
+    byId("hint").textContent = series.length ? elsewhere : "There is no estimate for this choice. Tick a population, a sex and an age group.";
 
     const rows = series.slice(0, MOST_DRAWN).map(({ label, colour, points: own }) => {
       const point = own.find((one) => one.year === year);

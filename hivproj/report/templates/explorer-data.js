@@ -27,7 +27,7 @@ function estimate(indicator, place) {
 }
 
 const ageName = (age) => (age === "all" ? "all ages" : `ages ${age}`);
-const middleAge = (age) => (content.limits[age][0] + Math.min(content.limits[age][1], content.limits[age][0] + 25)) / 2;
+const middleAge = (age) => (content.limits[age][0] + content.limits[age][1]) / 2;
 const naming = { population: (name) => name, case: (name) => name, sex: (sex) => content.sexNames[sex], age: ageName };
 const named = (place, keys = Object.keys(naming)) => keys.map((key) => place[key] && naming[key](place[key])).filter(Boolean).join(", ");
 
@@ -47,10 +47,7 @@ function groupsOf(indicator) {
   return { ages: narrow.length ? narrow : indicator.axes.age, joined: narrow.length > 0 };
 }
 
-/** Whether an observation belongs in a view by age. */
-function fitsByAge(row, { ages, joined }) {
-  return joined ? content.limits[row.age][1] - content.limits[row.age][0] <= 25 : ages.includes(row.age);
-}
+const fitsByAge = (row, { ages, joined }) => joined || ages.includes(row.age);
 
 /** All that the chart, the tables and the downloads show. `chosen` has lists of populations, sexes and ages. */
 function viewOf(indicator, across, year, chosen, observations) {
@@ -64,11 +61,11 @@ function viewOf(indicator, across, year, chosen, observations) {
   const steps = byAge ? groups.ages : indicator.axes.year;
   const series = places.map((place, index) => {
     const aside = (0.5 * (index + 0.5)) / places.length - 0.25;
-    const x = (row) => (!byAge ? row.year : !joined ? steps.indexOf(row.age) + aside : row.age === "80+" ? 82.5 : middleAge(row.age));
+    const x = (row) => (!byAge ? row.year : !joined ? steps.indexOf(row.age) + aside : middleAge(row.age));
     const seen = observations.filter(
       (row) =>
         row.indicator === indicator.name && row.population === place.population && row.sex === place.sex &&
-        place.case === indicator.axes.case.at(-1) &&
+        place.case === indicator.axes.case[0] &&
         (byAge ? Math.floor(row.year) === year && fitsByAge(row, groups) : row.age === place.age),
     );
     const inTurn = places.length <= content.colours.length ? content.colours[index] : `hsl(${Math.round(137.5 * index) % 360}, 60%, ${30 + 10 * (index % 3)}%)`;
