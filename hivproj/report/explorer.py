@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from hivproj.demography.ages import LABELS, REPORTED_SEXES, Floats, age_limits
-from hivproj.errors import InputError
 from hivproj.io.results import FORMULA_STARTS
 from hivproj.report.chart import COLOURS, SEX_COLOURS, SEX_NAMES
 from hivproj.report.indicators import HEADLINE, INDICATORS, described
@@ -36,15 +35,13 @@ _LACKING = (
 
 @cache
 def charting_library() -> str:
-    """BokehJS, packed. It is read from its package, whose import would take longer than the whole report."""
+    """BokehJS, packed; empty if it is absent. Its package is not imported, which would add much to a report's time."""
     spec = importlib.util.find_spec("bokeh")
     folder = Path(spec.origin if spec and spec.origin else "bokeh").parent / "server" / "static" / "js"
     try:
         return packed(b"\n".join((folder / name).read_bytes() for name in ("bokeh.min.js", "bokeh-api.min.js")), 4)
     except OSError:
-        raise InputError(
-            "A report needs the scripts of Bokeh 3. Run pip install 'bokeh<4', or leave out the report."
-        ) from None
+        return ""
 
 
 class _Cube:

@@ -20,7 +20,7 @@ from hivproj.report.explorer import Explorer, charting_library
 _MOST_BYTES = 2_900_000
 _LEAST_ROOM = 600_000  # for the explorer's numbers, however large the rest of the page is
 UNFOLDED = 12  # rows of a table, or panels of a figure
-_NUMERIC = re.compile(r"[-+]?[\d.,]+(e[-+]\d+)?%?( \(.*\))?|")
+_NUMERIC = re.compile(r"[-+]?[\d.,]+(e[-+]\d+)?%?( \(.*\)| to [\d.]+%)?|")
 _EXPLORER = "<!--explorer-->"  # no user's text can be this, since it is escaped
 
 
@@ -131,7 +131,9 @@ def write_page(page: Page, path: Path) -> None:
     """The explorer comes last, and takes the room that is left."""
     html = _templates().get_template("page.html").render(page=page)
     for explorer in (block for section in page.sections for block in section.blocks if isinstance(block, Explorer)):
-        library = charting_library()
+        if not (library := charting_library()):  # which is no reason to lose a fit
+            html = html.replace(_EXPLORER, "<p>The explorer needs the package bokeh, version 3. Install it.</p>")
+            break
         content = explorer.content(max(_MOST_BYTES - len(html) - len(library), _LEAST_ROOM))
         filled = _templates().get_template("explorer.html").render(page=page, content=content, library=library)
         html = html.replace(_EXPLORER, filled)

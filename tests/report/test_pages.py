@@ -159,3 +159,9 @@ def test_summaries_in_a_notebook(small_run, tmp_path):
         assert "Converged." in result._repr_html_() and len(result._repr_html_()) < 2000
     doubtful = dataclasses.replace(small_run, converged=False, _warnings=["<i>"])._repr_html_()
     assert "NOT CONVERGED" in doubtful and "Warning: &lt;i&gt;" in doubtful
+
+
+def test_a_run_is_saved_even_without_the_charting_library(small_run, tmp_path, monkeypatch):
+    monkeypatch.setattr("hivproj.report.page.charting_library", lambda: "")
+    page = (hivproj.save(small_run, tmp_path / "run") / "report.html").read_text(encoding="utf-8")
+    assert "needs the package bokeh" in page and "<figure" in page
