@@ -25,12 +25,13 @@ def long_form(values: Floats, name: str, **axes: object) -> pd.DataFrame:
 
 def write_demography(given: SpectrumDemography, folder: Path) -> None:
     single = [*map(str, range(AGES - 1)), f"{AGES - 1}+"]
+    during = given.census_years - 0.5  # a year's rates lead up to its count: for older files, from midsummer on
     tables = {
         "population": long_form(given.population, "population", year=given.census_years, age=single, sex=SEXES),
-        "mortality": long_form(given.person_years, "Lx", year=given.years, age=single, sex=SEXES),
-        "fertility": long_form(given.fertility, "fertility", year=given.years, age=LABELS[FERTILE]),
-        "sex-ratio": long_form(given.sex_ratio, "sex_ratio", year=given.years),
-        "migration": long_form(given.migrants, "migrants", year=given.years, age=LABELS, sex=SEXES),
+        "mortality": long_form(given.person_years, "Lx", year=during, age=single, sex=SEXES),
+        "fertility": long_form(given.fertility, "fertility", year=during, age=LABELS[FERTILE]),
+        "sex-ratio": long_form(given.sex_ratio, "sex_ratio", year=during),
+        "migration": long_form(given.migrants, "migrants", year=during, age=LABELS, sex=SEXES),
     }
     for name, table in tables.items():
         write_csv(table, folder / f"{name}.csv")

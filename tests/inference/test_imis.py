@@ -8,8 +8,12 @@ from jax.scipy.stats import norm
 from scipy import stats
 
 import hivproj
-from hivproj.inference import weights
-from hivproj.priors import Normal, Uniform
+from hivproj.engine import compute
+from hivproj.inference import modes, weights
+from hivproj.inference.imis.bend import Bend
+from hivproj.inference.ridges import Ridge, RidgedProblem
+from hivproj.inference.target import Evaluator
+from hivproj.priors import LogNormal, LogUniform, Normal, Uniform
 
 
 def banana(theta, _):
@@ -129,3 +133,44 @@ def test_pareto_k_is_that_of_arviz(shape):
 
         expected = array_stats.psislw(-log_weights)[1]
     assert weights.pareto_k(log_weights) == pytest.approx(float(expected), abs=1e-6)
+
+
+def test_a_bend_straightens_a_ridge_and_is_undone_exactly():
+    u = np.random.default_rng(0).standard_normal((4, 4000))
+    z, w = np.array([u[0] ** 2 + 0.1 * u[1], u[0], u[2], u[0] * u[2] + 0.2 * u[3]]), np.full(4000, 1 / 4000)
+    bend = Bend.fitted(z, w)
+    y, log_volume = bend.undo(z)
+    assert log_volume.mean() == pytest.approx(np.log(0.1 * 0.2), abs=0.3)
+    np.testing.assert_allclose(bend.apply(y)[0], z, atol=1e-9)
+    jacobian = (bend.apply(y[:, :1] + 1e-6 * np.eye(4))[0] - bend.apply(y[:, :1] - 1e-6 * np.eye(4))[0]) / 2e-6
+    assert np.linalg.slogdet(jacobian)[1] == pytest.approx(log_volume[0], abs=1e-6)
+    assert not Bend.fitted(u, w).layers
+
+
+def test_differences_give_the_exact_derivatives_and_all_starts_share_each_call(monkeypatch):
+    evaluate, z = Evaluator(BANANA), np.array([[0.1, -1.3], [-0.2, -1.1]])
+    frames = 1e-6 * np.tile([[1.0, 0.5], [0, 2]], (2, 1, 1))
+    for found, exact in zip(modes.by_differences(evaluate, z, frames), evaluate.derivatives(z), strict=True):
+        np.testing.assert_allclose(found, exact, rtol=1e-3)
+
+    sizes, over_draws = [], compute.over_draws
+    monkeypatch.setattr(compute, "over_draws", lambda f, z, *shared: sizes.append(len(z)) or over_draws(f, z, *shared))
+    starts = np.random.default_rng(0).normal(np.repeat([-0.5, 0.5], 5)[:, None], 0.05, (10, 4))
+    found = modes.distinct(modes.climb(Evaluator(KNOWN["two modes"][0]), starts))
+    assert len(found) == 2 and len(sizes) < 20
+    assert np.exp(found[0].log_mass - found[1].log_mass) == pytest.approx(3 / 7, rel=0.02)
+
+
+@pytest.mark.parametrize("prior", [LogUniform(1e-6, 1), LogNormal(0.01, 2)])
+def test_a_ridge_changes_the_proposal_and_not_the_evidence(prior):
+    """The data fix log(a) + 3 b^2, and for the first prior they press a against its bound."""
+
+    def product(theta, _):
+        return norm.logpdf(jnp.log(theta[0]) + 3 * theta[1] ** 2, 0.5, 0.2)
+
+    ridge = Ridge(0, lambda theta: 3 * theta[:, 1] ** 2)
+    posterior = hivproj.imis(RidgedProblem({"a": prior, "b": Normal(1, 0.3)}, product, ridges=(ridge,)))
+    z = stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
+    exact = stats.norm.pdf(np.log(prior.from_normal(z))[:, None] + 3 * (1 + 0.3 * z) ** 2, 0.5, 0.2)
+    assert posterior.log_evidence == pytest.approx(np.log(exact.mean()), abs=0.02)
+    assert posterior.parameters.loc["b", "mean"] == pytest.approx((exact @ (1 + 0.3 * z)).sum() / exact.sum(), abs=0.01)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import command
+from conftest import ROOT, command
 from hypothesis import given
 from hypothesis import strategies as st
 from spectrum_files import blocks, demography, region, surveillance, survey_list, write_archive, write_pjnz
@@ -52,7 +52,7 @@ def test_botswanas_urban_sites_are_those_that_others_have_read(shared, tmp_path)
 
 @pytest.mark.parametrize("name", ["Botswana2018", "Mozambique_Maputo_Cidade2018"])
 def test_files_with_surveillance_give_studies_to_fit(shared, tmp_path, name):
-    """The fits are in benchmarks/spectrum.py."""
+    """The fits are in benchmarks/models/annual/spectrum.py."""
     assert write_study(shared / f"data/pjnz/{name}.PJNZ", tmp_path) == "fit"
     study = hivproj.load(tmp_path)
     assert set(study.observations.kind) == {"anc", "prevalence"}
@@ -62,7 +62,7 @@ def test_files_with_surveillance_give_studies_to_fit(shared, tmp_path, name):
 @pytest.mark.parametrize("name", ["Botswana-6.13", "Netherlands2017"])
 def test_files_without_give_projections_that_follow_spectrums_population(shared, tmp_path, name):
     source = shared / f"data/pjnz/{name}.PJNZ"
-    assert write_study(source, tmp_path) == "project"
+    assert write_study(source, tmp_path, "ccmpp") == "project"
     estimates = hivproj.project(tmp_path, until=2000, indicators=["population"]).estimates
     ours = estimates.query("indicator == 'population' and sex == 'both' and age == 'all' and year == 1999")
     assert ours["mean"].item() == pytest.approx(read_pjnz(source).demography.population[29].sum(), rel=0.03)
@@ -175,3 +175,9 @@ def test_a_damaged_file_gives_a_study_or_our_own_error(tmp_path_factory, part, d
         assert write_study(source, folder) in ("fit", "project")
     except InputError as error:
         assert "made.PJNZ" in str(error)
+
+
+@pytest.mark.parametrize(("model", "rows", "words"), [(None, 6, "no HIV inputs"), ("epp", 3, "3 rows, 2014 to 2018")])
+def test_routine_testing_is_read_or_said_to_be_left_out(tmp_path, caplog, model, rows, words):
+    write_study(ROOT / "tests" / "cases" / "spectrum-anc-rt" / "made.PJNZ", tmp_path, model)
+    assert len(read_study(tmp_path).observations) == rows and words in caplog.text

@@ -56,9 +56,8 @@ class HivInputs(NamedTuple):
 
 
 def first_eligible(threshold: Floats) -> np.ndarray:
-    """The first stage that lies wholly below a CD4 count; 0 where all are eligible, which Spectrum writes as 999."""
-    ceilings = np.array([999, *_CD4_FLOORS[:-1]])
-    return (np.asarray(threshold)[..., None] < ceilings).sum(axis=-1)
+    """The first stage that reaches below a CD4 count; 0 where all are eligible, which Spectrum writes as 999."""
+    return (np.asarray(threshold)[..., None] <= _CD4_FLOORS).sum(axis=-1)
 
 
 def _by_stage(blocks: Blocks, name: str, version: str, first: int, rows: int = 2) -> Floats:

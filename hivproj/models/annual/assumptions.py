@@ -31,6 +31,8 @@ def _of_region(own: Schedules, until: int) -> Iterator[str]:
         )
     else:
         yield f"The demography is {own.vital.description}, whose death rates must be free of AIDS."
+    if own.settings.populations[own.name].size and len(own.vital.census_years) == 1:
+        yield "The size that the study gives is that of the population had there been no HIV."
     if until > (last := own.vital.census_years[-1] if own.follows else own.vital.edges[-1]):
         yield f"The demographic inputs end in {last:.0f}, and their last values hold after that."
     figures, kinds = own.treatment(until)

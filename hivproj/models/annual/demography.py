@@ -1,11 +1,13 @@
-"""A population's vital rates by single years of age and time."""
+"""A population's vital rates by single years of age and time. No JAX is needed."""
+
+from typing import Any
 
 import numpy as np
 
-from hivproj.demography.ages import AGES, FERTILE, WIDTH, Floats
+from hivproj.demography.ages import AGES, FEMALE, FERTILE, WIDTH, Floats
 from hivproj.demography.single_ages import beers, graduated, shared_out, through
 from hivproj.demography.vital_rates import VitalRates
-from hivproj.models.annual.kernel.records import Demography
+from hivproj.models.annual.grid import ADULT, PRIME
 
 
 def people_at(vital: VitalRates, times: Floats) -> Floats:
@@ -20,9 +22,10 @@ def _yearly(vital: VitalRates, values: Floats, years: Floats) -> Floats:
     edges = vital.edges
     if len(values) == 1 or np.diff(edges).max() <= 1:
         return values[np.searchsorted(edges[1:-1], years, side="right")]
-    middles = np.clip(years, edges[0] + 0.5, edges[-1] - 0.5).astype(int)
+    middles = np.clip(years, edges[0] + 0.5, edges[-1] - 0.5)
     totals = values * np.diff(edges).reshape(-1, *[1] * (values.ndim - 1))
-    return shared_out(edges, totals, np.arange(middles[0], middles[-1] + 2) - 0.5)[middles - middles[0]]
+    index = (middles - middles[0]).astype(int)
+    return shared_out(edges, totals, middles[0] - 0.5 + np.arange(index[-1] + 2))[index]
 
 
 def _survival(vital: VitalRates) -> Floats:
@@ -48,23 +51,38 @@ def _migrants(vital: VitalRates, years: Floats, calendar: bool) -> Floats:
     return migrants
 
 
-def demography(vital: VitalRates, start: int, last: int, calendar: bool, follow: bool) -> tuple[Floats, Demography]:
-    """The people [age, sex, 1] as the year `start` ends, and the rates of each later year to `last`.
+def demography(vital: VitalRates, start: int, last: int, calendar: bool, follow: bool) -> tuple[Floats, list[Any]]:
+    """The people [age, sex, 1] as the year `start` ends, and the fields of `Demography` for each later year to `last`.
 
     To `follow` a known population, each cohort shrinks as it does there, by all causes together.
     """
-    years = np.arange(start + 1.0, last + 1)
+    years = np.arange(start + 1.0, last + 1) - 0.5 * (not calendar)  # the middle of each step
     people = people_at(vital, np.arange(start, last + 1) + 0.5 * calendar)
     fertility = np.repeat(_yearly(vital, vital.fertility[:, FERTILE], years), WIDTH, axis=1)
     girls = 1 / (1 + _yearly(vital, vital.sex_ratio, years))
     shares = np.stack([girls, 1 - girls], axis=1)
     survival = _survival(vital)[np.searchsorted(vital.edges[1:-1], years, side="right")]
+    rates: list[Any]
     if not follow:
-        rates = Demography(survival, fertility, shares, _migrants(vital, years, calendar))
+        rates = [survival, fertility, shares, _migrants(vital, years, calendar), None]
     else:
         before = people[:-1, :-1].copy()
         before[:, -1] += people[:-1, -1]
         survival[:, 1:AGES] = np.divide(people[1:, 1:], before, out=np.ones_like(before), where=before > 0)
         survival[:, AGES] = survival[:, AGES - 1]
-        rates = Demography(survival, fertility, shares, None, people[1:])
-    return people[0, ..., None], Demography(*(None if array is None else array[..., None] for array in rates))
+        rates = [survival, fertility, shares, None, people[1:]]
+    return people[0, ..., None], [None if array is None else array[..., None] for array in rates]
+
+
+def total_people(vital: VitalRates, start: int, year: float) -> float:
+    """As counted. A demography with only one count is projected from the year `start`, without HIV."""
+    if len(vital.census_years) > 1 or year <= start + 1:
+        return float(vital.population_in(year).sum())
+    people, rates = demography(vital, start, int(year) + 1, calendar=True, follow=False)
+    totals = [people.sum()]
+    for survival, fertility, shares, migrants in zip(*rates[:4], strict=True):
+        older = np.concatenate([0 * people[:1], people[:-1] * survival[1:-1]])
+        older[-1] += people[-1] * survival[-1]
+        older[0] = (fertility * (people + older)[ADULT : ADULT + PRIME, FEMALE]).sum() / 2 * shares * survival[0]
+        totals.append((people := np.maximum(older + migrants, 0)).sum())
+    return float(np.interp(year, start + 0.5 + np.arange(len(totals)), totals))

@@ -130,7 +130,8 @@ class Schedules:
     def inputs(self, last: int) -> Inputs:
         """To the end of the year `last`."""
         settings, years = self.settings, self.years(last)
-        base, vital = demography(self.vital, self.start, last, self.calendar, self.follows)
+        base, fields = demography(self.vital, self.start, last, self.calendar, self.follows)
+        vital = records.Demography(*fields)
         if (factor := self._factor("fertility", years)) is not None:
             vital = vital._replace(fertility=vital.fertility * factor[:, ADULT : ADULT + PRIME, FEMALE])
         if (factor := self._factor("mortality", years)) is not None:

@@ -17,6 +17,7 @@ from hivproj.models.annual import parameters
 from hivproj.models.annual.arrays import Arrays, dated
 from hivproj.models.annual.cautions import CONCENTRATED, after_treatment_ends
 from hivproj.models.annual.changes import check_changes
+from hivproj.models.annual.demography import total_people
 from hivproj.models.annual.grid import ADULT, PRIME
 from hivproj.models.annual.starter import AnnualStarter
 from hivproj.models.annual.tables import Tables
@@ -133,7 +134,7 @@ class AnnualSettings(RegionalSettings):
         own, vital = self.populations[name], rates[name]
         if own.size:
             years = np.array(sorted(own.size))
-            return years, np.array([own.size[year] / vital.population_in(year).sum() for year in years])
+            return years, np.array([own.size[year] / total_people(vital, own.onset, year) for year in years])
         sharing = [
             r for r in self.regions if are_one([self.populations[r].demography, own.demography], [rates[r], vital])
         ]
@@ -153,8 +154,8 @@ class AnnualSettings(RegionalSettings):
                 f"{self.treatment[0].file} has no row for {name!r}. Add its figures, or one row of 0 if it has no "
                 'treatment; or lend it another\'s with country = "NAME".'
             )
-        borrowed = not len(rows_of(rows[rows.population != ""], [name]))
-        if borrowed and own.people.notna().any() and (len(self.regions) > 1 or self.populations[name].size):
+        borrowed = not len(rows_of(rows[rows.population != ""], [name])) and own.people.notna().any()
+        if borrowed and (len(self.regions) > 1 or (self.populations[name].size and (own.population != "").any())):
             raise InputError(
                 f"{own.file.iloc[0]}: the numbers on treatment are not those of {name!r} itself. Give it rows of its "
                 "own, or a coverage."

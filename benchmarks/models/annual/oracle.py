@@ -1,34 +1,48 @@
 """The reference inputs of Spectrum files, as arguments of our projection and of leapfrog's."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import jax.numpy as jnp
+import leapfrog_py
 import numpy as np
 
+from benchmarks.common import SHARED
+from hivproj.demography.ages import Floats
+from hivproj.engine import compute
 from hivproj.models.annual.aims import aims
 from hivproj.models.annual.grid import NINE_GROUPS, SINGLE_AGES, first_ages, prime_groups
 from hivproj.models.annual.kernel import records
-from hivproj.models.annual.kernel.projection import project
+from hivproj.models.annual.kernel.projection import Year, project
 
 FILES = ["Botswana-6.13", "Botswana2018", "Mozambique_Maputo_Cidade2018", "demo_mwi2019_central", "demo_mwi2024_v6.36"]
+Given = dict[str, np.ndarray]
 SEED, SEED_STEP = 1e-4, 60
 GROUP_OF_AGE = np.repeat(np.arange(9), NINE_GROUPS)
 
 
-def falling_transmission(years):
+def reference_inputs(name: str) -> Given:
+    return dict(np.load(SHARED / "reference" / "annual" / f"{name}.npz"))
+
+
+def falling_transmission(years: int) -> Floats:
     """[year, step]"""
     return np.interp(np.arange(10 * years), [0, 200, 300], [0.6, 0.45, 0.13]).reshape(years, 10)
 
 
-def ours(given, single=False, transmitted=False, widen=False, entrants=False):
+def ours(given: Given, single: bool = False, transmitted: bool = False) -> tuple[Any, ...]:
     """The base, the rates, the natural history and the form. The reference has men first, and we women."""
     spans, years = SINGLE_AGES if single else NINE_GROUPS, len(given["art"])
     groups, calendar = GROUP_OF_AGE[first_ages(spans)], str(given["period"]) == "calendar"
 
-    def by_sex(name):
+    def by_sex(name: str) -> Floats:
         return np.ascontiguousarray(given[name][..., ::-1, None])
 
-    def by_group(name):
+    def by_group(name: str) -> Floats:
         return by_sex(name)[..., groups, :, :]
 
-    def yearly(values):
+    def yearly(values: Floats) -> Floats:
         return np.ascontiguousarray(values[1:], float)
 
     history = records.NaturalHistory(
@@ -65,42 +79,36 @@ def ours(given, single=False, transmitted=False, widen=False, entrants=False):
             *(yearly(given[f"{who}_fertility"][..., fertile, None]) for who in ("untreated", "treated")),
             np.ones((years - 1, 1)),
         ),
-        records.Entrants(*(yearly(by_sex(f"entrant_{part}")) for part in ("prevalence", "untreated", "treated")))
-        if entrants
-        else None,
     )
-    switches = bool(given["scale_mortality"]), bool(given["recover"]), widen
+    switches = bool(given["scale_mortality"]), bool(given["recover"]), False
     form = records.Form(spans, calendar, int(given["art_start"]) - 1, *switches, int(given["incidence_ages"]))
     return by_sex("base"), rates, history, form
 
 
-def kept(year, rates):
+def _kept(year: Year, _: Any) -> dict[str, Any]:
+    """By leapfrog's names."""
     end = year.end
-    treated = end.treated or (0 * end.untreated,) * 3
-    return (
-        end._replace(treated=treated),
-        year.infections,
-        year.hiv_deaths,
-        year.other_deaths,
-        year.births,
-    )
+    return {
+        "p_totpop": end.uninfected + end.infected,
+        "p_hivpop": end.infected,
+        "h_hivpop": end.untreated,
+        "h_artpop": jnp.stack(end.treated or (0 * end.untreated,) * 3),
+        "p_infections": year.infections,
+        "p_hiv_deaths": year.hiv_deaths,
+    }
 
 
-def projected(form, base, rates, history):
-    return project(base, rates, history, form, 1, kept)
-
-
-def for_leapfrog(given, single=False, transmitted=False):
+def for_leapfrog(given: Given, single: bool = False, transmitted: bool = False) -> dict[str, Any]:
     """It takes arrays in Fortran's order, with time last."""
     years, groups = len(given["art"]), GROUP_OF_AGE if single else np.arange(9)
 
-    def plain(values, kind=float):
+    def plain(values: Any, kind: type = float) -> Floats:
         return np.asfortranarray(np.array(values, kind))
 
-    def timed(name, kind=float):
+    def timed(name: str, kind: type = float) -> Floats:
         return plain(np.moveaxis(given[name], 0, -1), kind)
 
-    def grouped(name):
+    def grouped(name: str) -> Floats:
         return plain(given[name][..., groups, :])
 
     fertile = 35 if single else 8
@@ -150,3 +158,22 @@ def for_leapfrog(given, single=False, transmitted=False):
         "art_entry_option": 0,
         "art_initiation_rate": plain(np.zeros((2, years))),
     }
+
+
+def leapfrog(parameters: dict[str, Any], single: bool, years: Sequence[int]) -> dict[str, Floats]:
+    return leapfrog_py.run_model(parameters, f"Hiv{'Full' if single else 'Coarse'}AgeStratification", years)
+
+
+def largest_difference(given: Given, single: bool, transmitted: bool) -> float:
+    """Over every state and flow in every year, relative to leapfrog's value plus a millionth of a person."""
+    base, rates, history, form = ours(given, single, transmitted)
+    found = compute.call(lambda *arrays: project(*arrays, form, 1, _kept), base, rates, history)
+    years = range(int(given["start"]), int(given["start"]) + len(given["art"]))
+    theirs = leapfrog(for_leapfrog(given, single, transmitted), single, years)
+    expected = {name: np.moveaxis(theirs[name], -1, 0)[1:, ..., ::-1, None] for name in found}
+    return max(float((abs(found[name] - own) / (abs(own) + 1e-6)).max()) for name, own in expected.items())
+
+
+def leapfrog_run() -> Callable[[], Any]:
+    """The yardstick of speed: Botswana with transmission, in nine groups, from 1970, with output for 2020 alone."""
+    return partial(leapfrog, for_leapfrog(reference_inputs("Botswana2018"), transmitted=True), False, [2020])

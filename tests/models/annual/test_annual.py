@@ -1,0 +1,175 @@
+"""The annual model on the bundled example: conservation, derivatives, changes, regions and its own tables."""
+
+import dataclasses
+import shutil
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import ROOT
+
+import hivproj
+from hivproj.engine import compute
+from hivproj.inference import target
+from hivproj.inference.ridges import Shear
+from hivproj.models.annual.grid import STAGES
+from hivproj.models.annual.kernel.transmission import log_r
+from hivproj.models.annual.treatment import by_sex
+from hivproj.study.inputs import read_study
+from hivproj.study.study import model_of
+
+EXAMPLE = ROOT / "data" / "examples" / "simulated"
+NAME = "Simulated country"
+STABLE = {"source": "stable", "life_expectancy": {"female": 63, "male": 59}, "tfr": 5}
+
+
+@pytest.fixture(scope="module")
+def study():
+    return hivproj.load("simulated")
+
+
+def typical(study, draws=1, spread=0.0):
+    z = spread * np.random.default_rng(0).standard_normal((draws, len(study.parameter_names)))
+    theta = study.problem.from_normal(z)
+    for name, value in {"r_start": 0.6, "seed": 3e-4}.items():
+        theta[0, [own.startswith(name) for own in study.parameter_names]] = value
+    return theta
+
+
+def series(model, theta, names, population=NAME, years=range(1976, 2026)):
+    """[year, sex, age, draw] by indicator."""
+    each = list(model.indicators(theta, population, years, names))
+    return {name: np.array([one.draws for one in each if one.indicator == name]) for name in names}
+
+
+def test_people_are_conserved_and_nothing_is_negative_however_wild_the_epidemic(study):
+    model = model_of(study)
+    found = series(model, typical(study, 128, spread=2.5), model.indicator_names)
+    for name, values in found.items():
+        if not name.startswith(("growth_rate", "net_migrants")):
+            assert np.nanmin(values) >= -1e-6, name
+    assert max(np.nanmax(found[name]) for name in ("prevalence", "coverage", "anc_prevalence")) <= 1 + 1e-12
+    stages = sum(values[:, :, -1] for name, values in found.items() if name.startswith("untreated_cd4"))
+    assert sum(name.startswith("untreated_cd4") for name in found) == len(STAGES)
+    adults = {name: found[name][:, :, -2] for name in ("people_with_hiv", "on_treatment")}
+    np.testing.assert_allclose(stages + adults["on_treatment"], adults["people_with_hiv"], rtol=1e-9, atol=1e-6)
+    # This population has no migrants, so births less deaths must be all of its change.
+    assert abs(found["net_migrants"][:, :, 0] / found["population"][:, :, -1]).max() < 1e-12
+
+
+def test_coverage_and_size_are_those_asked_for(study):
+    found = series(model_of(study), typical(study), ["coverage", "population_without_hiv", "deaths"], years=[2020])
+    assert found["population_without_hiv"][0, 2, -1, 0] == pytest.approx(10_000_000, rel=1e-9)
+    assert found["coverage"][0, 2, -2, 0] == pytest.approx(0.765, abs=0.01)  # half-way from 0.75 to 0.78
+
+
+def test_gradients_match_differences_and_are_finite_with_no_epidemic_and_no_treatment(study):
+    def gradient(z, goal):
+        return compute.over_draws(target.value_and_gradient, z, goal, chunk=1, chunks=8)
+
+    goal, z = target.Target.of(study.problem), study.problem.to_normal(typical(study))
+    direction = 1e-6 * np.random.default_rng(1).standard_normal((4, z.shape[1]))
+    difference = (gradient(z + direction, goal)[0] - gradient(z - direction, goal)[0]) / 2
+    np.testing.assert_allclose(direction @ gradient(z, goal)[1][0], difference, rtol=1e-5)
+
+    (region,) = goal.data.regions
+    rates = region.inputs.rates
+    untreated = rates._replace(treatment=rates.treatment._replace(aims=0 * np.array(rates.treatment.aims)))
+    region = dataclasses.replace(region, inputs=dataclasses.replace(region.inputs, rates=untreated))
+    no_seed = [
+        np.where(np.arange(len(own))[:, None, None] == 0, -1e4, own) if family.name == "log-uniform" else own
+        for family, own in zip(goal.families, goal.coefficients, strict=True)
+    ]
+    for changed in ({"data": goal.data._replace(regions=(region,))}, {"coefficients": tuple(no_seed)}):
+        value, slopes = gradient(z, dataclasses.replace(goal, **changed))
+        assert np.isfinite(value).all() and np.isfinite(slopes).all()
+        assert value < gradient(z, goal)[0]
+
+
+def test_r_is_the_integral_of_its_blended_slope(x64):
+    values = {"r_start": 0.5, "r_endemic": 0.08, "r_decline": 0.15, "r_midpoint": 2001.0}
+    steps, times = np.linspace(0.1, -0.2, 20), np.arange(1975, 2030, 0.001)
+    curve = np.log(0.5) - np.log(0.5 / 0.08) / (1 + np.exp(-0.15 * (times - 2001)))
+    blend = np.clip((times - 2005) / 5, 0, 1)
+    slope = (1 - blend) * np.gradient(curve, times) + blend * steps[((times - 2005) // 5).astype(int)] / np.sqrt(5)
+    given = {name: np.array([value]) for name, value in values.items()} | {"r_step": steps[:, None]}
+    found = log_r(jax.tree.map(jax.numpy.asarray, given), times[::100])[:, 0]
+    np.testing.assert_allclose(found, (curve[0] + 0.001 * np.cumsum(slope))[::100], atol=3e-4)
+
+
+def test_the_future_widens_and_each_draw_keeps_its_own(study):
+    theta = np.repeat(typical(study), 128, axis=0)
+    r = series(model_of(study), theta, ["r", "deaths"], years=[2020, 2027])["r"][:, 0, 0]
+    assert np.log(r).std(axis=1) == pytest.approx([0, 0.06 * 1.95 / np.sqrt(5)], rel=0.2, abs=1e-12)
+    block = series(model_of(study).for_block(1, 2), theta[:64], ["r", "deaths"], years=[2027])["r"][0, 0, 0]
+    np.testing.assert_allclose(block, r[1, 1::2])
+
+
+def test_the_shear_is_undone_exactly_and_knows_its_volume(study):
+    shear, z = Shear(study.problem), np.random.default_rng(0).standard_normal((len(study.parameter_names), 50))
+    x, log_volume = shear.undo(z)
+    np.testing.assert_allclose(shear.apply(x)[0], z, atol=1e-8)
+    seed = study.parameter_names.index("seed")
+    step = 1e-7 * (np.arange(len(z)) == seed)[:, None]
+    slope = (shear.apply(x + step)[0] - shear.apply(x - step)[0])[seed] / 2e-7
+    np.testing.assert_allclose(np.log(slope), log_volume, atol=1e-5)
+    assert np.isneginf(shear.apply(x + 1e9 * step)[1]).all()
+
+
+def test_regions_share_their_countrys_people_and_add_up_to_it(study, tmp_path):
+    rows = study.observations
+    pd.concat([rows.assign(population=name) for name in "AB"]).to_csv(tmp_path / "both.csv", index=False)
+    populations = {"A": {"demography": STABLE, "weight": 1}, "B": {"demography": STABLE, "weight": 3}}
+    whole = hivproj.load("simulated", populations=populations, observations=str(tmp_path / "both.csv"))
+    model, theta = model_of(whole), typical(whole, 4, spread=0.5)
+    a, b, total = (
+        series(model, theta, ["people_with_hiv", "population", "prevalence", "deaths"], name, [1976, 2010])
+        for name in ("A", "B", "national")
+    )
+    np.testing.assert_allclose(b["population"][0], 3 * a["population"][0], rtol=1e-3)
+    infected, everyone = (a[name] + b[name] for name in ("people_with_hiv", "population"))
+    np.testing.assert_allclose(total["prevalence"], infected / everyone, rtol=1e-12)
+    parts = model.settings.apart(model.inputs)
+    assert [hivproj.Study(part).parameter_names for part, _ in parts] == [study.parameter_names] * 2
+
+
+def test_the_pattern_is_estimated_only_from_surveys_by_sex_and_age(study, tmp_path):
+    assert {"sex_factor", "age_drift[male]", "anc_drift[2010]"} <= set(study.parameter_names)
+    study.observations.query("kind == 'anc'").to_csv(tmp_path / "clinics.csv", index=False)
+    plain = hivproj.load("simulated", observations=str(tmp_path / "clinics.csv"))
+    assert not any(name.startswith(("sex_", "age_", "anc_drift", "child_")) for name in plain.parameter_names)
+    assert model_of(plain).settings.cohort_spread == 0
+
+
+def test_a_coverage_of_both_sexes_is_split_by_its_odds():
+    women, men = by_sex(np.array([0.05, 0.5, 0.95]), 1.5).T
+    np.testing.assert_allclose(women / (1 - women) / (men / (1 - men)), 1.5)
+    np.testing.assert_allclose(0.6 * women + 0.4 * men, [0.05, 0.5, 0.95])
+
+
+def test_a_country_follows_the_uns_population(shared):
+    inputs = read_study(shared / "studies/national/malawi.toml")
+    schedules = model_of(hivproj.Study(inputs)).schedules["Malawi"]
+    ends = schedules.inputs(2020).rates.demography.population.sum(axis=(1, 2, 3))
+    theirs = [inputs.rates["Malawi"].population_in(year).sum() for year in range(1980, 2020, 5)]
+    np.testing.assert_allclose(((ends[:-1] + ends[1:]) / 2)[3:-1:5], theirs, rtol=0.02)
+    assert "deaths" not in model_of(hivproj.Study(inputs)).indicator_names
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "message"),
+    [
+        ("treatment.csv", "year,people\n2010,5000\n", "treatment.csv, row 2: adults' numbers are needed by sex"),
+        ("treatment.csv", "year,sex,coverage\n2010,female,0.3\n", "no treatment for the sex male"),
+        ("treatment.csv", "year,age,coverage\n2010,15-24,0.3\n", "row 2: treatment is for all ages"),
+        ("history.csv", "stage,mortality\n500+,0.1\n", "history.csv: no row gives mortality for stage 350-499"),
+        ("history.csv", "stage,mortality\n600+,0.1\n", "history.csv, row 2, column stage"),
+        ("observations.csv", "year,kind,sex,age,n,positive\n1970,prevalence,both,15-49,9,1\n", "earlier onset"),
+    ],
+)
+def test_bad_tables_are_refused_by_file_and_place(tmp_path, file, text, message):
+    shutil.copytree(EXAMPLE, tmp_path / "s")
+    (tmp_path / "s" / file).write_text(text)
+    with pytest.raises(hivproj.InputError, match=message):
+        read_study(tmp_path / "s", {"tables": {"natural_history": file}} if file == "history.csv" else {})

@@ -1,0 +1,120 @@
+"""The annual model beside leapfrog, EPP-ASM's reading of Spectrum files, and Spectrum's own results."""
+
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hivproj
+from benchmarks.models.annual import oracle
+from hivproj.io.spectrum.archive import read_pjnz
+from hivproj.models.annual.schedules import Schedules
+from hivproj.study.first_study import write_study
+from hivproj.study.inputs import read_study
+
+
+def source(shared, name):
+    return next((shared / "data" / "pjnz").glob(f"{name}.*"))
+
+
+@pytest.mark.parametrize(
+    ("name", "single", "transmitted"),
+    [("Botswana2018", False, True), ("Mozambique_Maputo_Cidade2018", False, False), ("demo_mwi2024_v6.36", True, True)],
+)
+def test_every_state_is_that_of_leapfrog(shared, name, single, transmitted):
+    """benchmarks/models/annual/spectrum.py runs every file in every form."""
+    given = oracle.reference_inputs(name)
+    given |= {key: given[key] + 0.003 * single for key in ("excess", "treated_excess")}
+    assert oracle.largest_difference(given, single, transmitted) < 1e-9
+
+
+@pytest.mark.parametrize("name", oracle.FILES)
+def test_the_tables_that_init_writes_give_the_inputs_that_eppasm_reads(shared, tmp_path, name):
+    write_study(source(shared, name), tmp_path)
+    inputs, given = read_study(tmp_path), oracle.reference_inputs(name)
+    region, first = inputs.settings.regions[0], int(given["start"])
+    arrays = {key: own for key, own in inputs.arrays[region].items() if key != "adjustment"}  # which EPP-ASM omits
+    settings = inputs.settings.model_copy(update={"observations": None})
+    ours = Schedules(settings, region, inputs.rates[region], arrays).inputs(2020)
+    _, rates, history, form = oracle.ours(given)
+
+    def same(found, expected, dated=True):
+        expected = expected[ours.start - first : 2020 - first] if dated else expected
+        np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-9)
+
+    assert ours.form._replace(widen=False, untreated_years=0) == form._replace(untreated_years=0)
+    same(ours.history.initial, history.initial / history.initial.sum(axis=0), dated=False)
+    for key in ("progression", "mortality", "treated_mortality", "mortality_weight"):
+        same(getattr(ours.history, key), getattr(history, key), dated=False)
+    assert settings.parameters["treated_infectiousness"] == pytest.approx(given["treated_infectiousness"])
+    for part, keys in {
+        "spread": ("incidence", "sex_ratio", "age_pattern"),
+        "treatment": ("eligible", "dropout", "mortality_trend", *["aims"] * (len(settings.regions) == 1)),
+        "mothers": ("untreated", "treated"),
+        "demography": ("fertility", "birth_shares"),
+    }.items():
+        for key in keys:
+            same(getattr(getattr(ours.rates, part), key), getattr(getattr(rates, part), key))
+    same(ours.rates.demography.survival[:, :80], rates.demography.survival[:, :80])
+    same(ours.rates.entrants.prevalence, given["entrant_prevalence"][1:, ::-1, None])
+
+
+def test_a_projection_gives_spectrums_own_people_with_hiv(shared, tmp_path):
+    write_study(source(shared, "demo_mwi2024_v6.36"), tmp_path)
+    ours = hivproj.project(tmp_path, 2020, indicators=["people_with_hiv"]).estimates.query("sex == 'both'")
+    ours = ours[ours.year >= 2000].pivot(index="year", columns="age", values="mean")
+    theirs = oracle.reference_inputs("demo_mwi2024_v6.36")["spectrum_people_with_hiv"].sum(axis=2)
+    theirs = (theirs[29:50] + theirs[30:51]) / 2  # it counts at each year's end
+    np.testing.assert_allclose(ours["15+"], theirs[:, 15:].sum(axis=1), rtol=0.02)
+    np.testing.assert_allclose(ours["0-14"], theirs[:, :15].sum(axis=1), rtol=0.25)
+
+
+def test_routine_testing_and_incidence_are_read_and_the_rest_is_listed(shared, tmp_path, caplog):
+    write_study(source(shared, "demo_mwi2019_central"), tmp_path)
+    rows = pd.read_csv(tmp_path / "observations.csv")
+    assert set(rows.testing.dropna()) == {"routine", "census"}
+    assert rows[rows.kind == "incidence"].year.tolist() == [2016]
+    assert "the programme's totals of antenatal testing, which EPP does not fit (7 years, 2012 to 2018)" in caplog.text
+
+
+@pytest.mark.parametrize("model", ["epp", "ccmpp"])
+def test_the_other_models_can_still_be_asked_for(shared, tmp_path, model):
+    write_study(source(shared, "Botswana2018"), tmp_path, model)
+    assert read_study(tmp_path).settings.model == model
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("Netherlands2017", "concentrated in key populations"), ("Mozambique_Maputo_Cidade2018", "more adults on treat")],
+)
+def test_files_that_do_not_suit_are_warned_of(shared, tmp_path, caplog, name, words):
+    write_study(source(shared, name), tmp_path)
+    assert words in caplog.text
+    assert any(words in text for text in read_study(tmp_path).cautions()) == (name == "Netherlands2017")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (b"<HAARTBySex MV>", b"<HAARTBySex MV7>", "the tag <HAARTBySex MV7> is not known"),
+        (b"<HIVTFR MV", b"<HIVTFR MV9", "the tag <HIVTFR MV9.> is not known"),
+        (b"<AdultMortByCD4NoART MV>", b"<AdultMortByCD4NoART MV>\r\n<End>", "<AdultMortByCD4NoART MV> is cut short"),
+    ],
+)
+def test_damaged_hiv_inputs_are_refused_by_name(shared, tmp_path, old, new, message):
+    with zipfile.ZipFile(source(shared, "Botswana-6.13")) as whole, zipfile.ZipFile(tmp_path / "x.PJNZ", "w") as copy:
+        name = next(name for name in whole.namelist() if name.endswith(".DP"))
+        copy.writestr(name, whole.read(name).replace(old, new))
+    with pytest.raises(hivproj.InputError, match=f"x.PJNZ: .*{message}"):
+        write_study(tmp_path / "x.PJNZ", tmp_path)
+
+
+@pytest.mark.parametrize("name", ["Botswana2018", "demo_mwi2024_v6.36"])
+def test_five_year_rates_are_those_between_the_files_own_counts(shared, tmp_path, name):
+    """A file's rates for a year lead up to its count of that year, whether that is at midsummer or at the end."""
+    theirs = read_pjnz(source(shared, name)).demography
+    write_study(source(shared, name), tmp_path, "ccmpp")
+    (rates,) = read_study(tmp_path).rates.values()
+    ours = rates.averaged(rates.fertility, theirs.census_years[20], 1)[0, 3:10]
+    np.testing.assert_allclose(ours, theirs.fertility[21:26].mean(axis=0), rtol=1e-8)
