@@ -33,10 +33,13 @@ class Shear(NamedTuple):
     """Coordinates [d, draws] in which each ridge's sum takes the place of its parameter."""
 
     problem: Problem
+    ridges: tuple[Ridge, ...]
 
-    @property
-    def ridges(self) -> tuple[Ridge, ...]:
-        return self.problem.ridges if isinstance(self.problem, RidgedProblem) else ()
+    @classmethod
+    def of(cls, problem: Problem, z: Floats) -> "Shear":
+        """Without any ridge whose parameter, at these points [draw, d], comes near where a shear cuts its prior off."""
+        ridges = problem.ridges if isinstance(problem, RidgedProblem) else ()
+        return cls(problem, tuple(own for own in ridges if np.quantile(abs(z[:, own.column]), 0.99) < _FARTHEST - 2))
 
     def _log_slope(self, column: int, z: Floats) -> Floats:
         """Of the parameter's logarithm, by its place on the normal scale."""

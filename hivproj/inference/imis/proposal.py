@@ -80,7 +80,7 @@ class Proposal(NamedTuple):
 
     def refitted(self, points: Training, problem: Problem, guards: int = 0) -> "Proposal":
         """Bent, if the points show a curve, and that suits them better than one component for each mode."""
-        w, shear = points.weights / points.weights.sum(), Shear(problem)
+        w, shear = points.weights / points.weights.sum(), Shear.of(problem, points.z)
         x, sheared = shear.undo(points.z.T)
         bend = Bend.fitted(x, w, surely=bool(shear.ridges))
         if not bend.layers:

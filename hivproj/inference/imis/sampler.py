@@ -62,7 +62,7 @@ def imis(
         evaluate, count if printed or problem.bounded else min(count, _FEWER_PRIOR_DRAWS), rng
     )
     progress("climbing to the modes")
-    starts = _OPTIMISATIONS_ON_A_RIDGE if Shear(problem).ridges and not printed else _OPTIMISATIONS
+    starts = _OPTIMISATIONS_ON_A_RIDGE if Shear.of(problem, start.z).ridges and not printed else _OPTIMISATIONS
     modes = find_modes(evaluate, start.z, start.log_weights, starts, 1e-4 if printed else _CLOSE_ENOUGH, printed)
     mixture = IncrementalMixture(evaluate, start, rng)
     for mode in modes:

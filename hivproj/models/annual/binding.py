@@ -202,9 +202,11 @@ class Binding(Model):
             index, scale = year - schedules.start, in_years(schedules.arrays, "scale", np.array([year])).item()
             own = {name: track[index - 1 : index + 1] for name, track in kept._asdict().items() if track is not None}
             parts.append({name: two if name in _NOT_COUNTS or scale == 1 else scale * two for name, two in own.items()})
+            ends = in_years(schedules.arrays, "scale", year + np.array([-0.5, 0.5]))[:, None, None, None]
+            parts[-1]["everyone"] = ends * (own["uninfected"] + own["infected"])
         whole = parts[0]
         if len(parts) > 1:
-            sizes = np.array([(part["uninfected"] + part["infected"])[1].sum(axis=(0, 1)) for part in parts])
+            sizes = np.array([part["everyone"][1].sum(axis=(0, 1)) for part in parts])
             shares = sizes / sizes.sum(axis=0)
             whole = {
                 name: sum(
@@ -213,7 +215,8 @@ class Binding(Model):
                 )
                 for name in whole
             } | {"r": np.nan * whole["r"]}
-        return indicators.Year(Tracks(**whole), spans, 1, self.settings.period == "calendar")
+        everyone = whole.pop("everyone")
+        return indicators.Year(Tracks(**whole), spans, 1, self.settings.period == "calendar", everyone)
 
     def indicators(
         self, theta: Floats, population: str, years: Sequence[int], names: Sequence[str]

@@ -7,12 +7,28 @@ import numpy as np
 
 from hivproj.demography.ages import AGES, Floats, age_limits, sex_shares
 from hivproj.models.annual.aims import NUMBER, OF_ALL
+from hivproj.models.annual.grid import ADULT, NINE_GROUPS, first_ages
 from hivproj.models.annual.treatment import CHILDREN, LIKE_ADULTS
 from hivproj.study.changes import Change
 
 
-def check_changes(changes: Sequence[Change]) -> None:
+def check_followed(changes: Sequence[Change], followed: Sequence[str]) -> None:
+    """Of the populations that are scaled to a known one each year."""
     for change in changes:
+        if change.rate in ("mortality", "fertility") and any(change.population in (None, own) for own in followed):
+            raise ValueError(
+                f"the population follows a known one, so its {change.rate} cannot change. Remove that change."
+            )
+
+
+def check_changes(changes: Sequence[Change], single_ages: bool) -> None:
+    edges = {*range(ADULT), *(ADULT + first_ages(NINE_GROUPS)), math.inf}
+    for change in changes:
+        if change.rate == "hiv_mortality" and not single_ages and not edges.issuperset(age_limits(change.age)):
+            raise ValueError(
+                f"ages {change.age} split a group that shares its deaths. Use five-year groups to 49, or 50+; or fit "
+                "with single_ages = true."
+            )
         for_children = change.age == "0-14" and change.sex == "both"
         if change.rate == "treatment" and change.age not in ("all", "15+") and not for_children:
             raise ValueError("treatment changes for all ages, for 15+, or for both sexes at 0-14. Use one of those.")

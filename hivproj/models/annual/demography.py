@@ -22,7 +22,8 @@ def _yearly(vital: VitalRates, values: Floats, years: Floats) -> Floats:
     edges = vital.edges
     if len(values) == 1 or np.diff(edges).max() <= 1:
         return values[np.searchsorted(edges[1:-1], years, side="right")]
-    middles = np.clip(years, edges[0] + 0.5, edges[-1] - 0.5)
+    phase = years[0] % 1
+    middles = np.clip(years, np.ceil(edges[0] + 0.5 - phase) + phase, np.floor(edges[-1] - 0.5 - phase) + phase)
     totals = values * np.diff(edges).reshape(-1, *[1] * (values.ndim - 1))
     index = (middles - middles[0]).astype(int)
     return shared_out(edges, totals, middles[0] - 0.5 + np.arange(index[-1] + 2))[index]

@@ -9,11 +9,12 @@ import pandas as pd
 from hivproj.demography.ages import GROUPS, REPORTED_AGES, REPORTED_SEXES, Floats
 from hivproj.errors import InputError
 from hivproj.models.annual.cautions import more_treated_than_infected
-from hivproj.models.annual.changes import check_changes
+from hivproj.models.annual.changes import check_changes, check_followed
 from hivproj.models.annual.kernel.indicators import INDICATORS
 from hivproj.models.annual.predictions import Predictions
 from hivproj.models.annual.sensitivities import derivatives
 from hivproj.models.annual.tables import Reference
+from hivproj.models.future import normal_draws
 from hivproj.study.abilities import (
     DescribesClinics,
     DrawsPyramids,
@@ -37,22 +38,22 @@ class Annual(Predictions, Projectable, TakesChanges, GivesSensitivities, DrawsPy
     @classmethod
     def set_up(cls, inputs: StudyInputs, intervals: bool, draws: int, rng: np.random.Generator) -> Setup:
         """What a fit would have learnt from its rows alone stays at its neutral value."""
-        model = cls(inputs)
-        inputs = inputs.with_settings(parameters=model.settings.with_observations(inputs.observations).parameters)
-        priors = cls(inputs).parameters.priors
-        families = {*map(family, priors)}
-        values = draw_chosen_priors(
-            inputs, priors, draws, rng, families if intervals else (), dict.fromkeys(families, _REMEDY)
-        )
+        settings = cls(inputs).settings.with_observations(inputs.observations)
+        model = cls(inputs := inputs.with_settings(parameters=settings.parameters))
+        families = {*map(family, priors := model.parameters.priors)}
+        remedies = dict.fromkeys(families, _REMEDY)
+        values = draw_chosen_priors(inputs, priors, draws, rng, families if intervals else (), remedies)
+        # The random walk is drawn as it is needed. If it alone is uncertain, one of its steps gives the count of draws.
+        walk = [name for name in model.all_parameters.priors if family(name) == "r_step"]
+        asked = intervals or "r_step" in map(family, settings.parameters)
+        if walk and asked and not values and not any(own.given_incidence for own in model.schedules.values()):
+            values = {walk[0]: model.all_parameters.priors[walk[0]].from_normal(normal_draws(walk[0], draws, (0, 1)))}
         return Setup(inputs, values, [])
 
     def with_changes(self, changes: Sequence[Change]) -> "Annual":
         check_populations(changes, self.settings.regions)
-        check_changes(changes)
-        if any(own.follows for own in self.schedules.values()) and any(c.rate == "mortality" for c in changes):
-            raise InputError(
-                "the population is a known one, so other causes of death cannot change. Remove that change."
-            )
+        check_changes(changes, self.settings.single_ages)
+        check_followed(changes, [name for name, own in self.schedules.items() if own.follows])
         return Annual(self.inputs.with_settings(changes=[*self.settings.changes, *changes]))
 
     def about_changes(self) -> list[str]:

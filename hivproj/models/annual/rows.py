@@ -117,9 +117,8 @@ class RowPlaces:
         own = np.flatnonzero(self.is_counted)
         rows = self.rows.iloc[own]
         observed = counts(rows, weights[own])
-        precision = self.errors.precision(rows, observed) if any(self.errors) else None
-        determinant = None if precision is None else np.linalg.slogdet(precision)[1]
-        return Counted(self.reading[own], self.follow_up[own, None], observed, precision, determinant)
+        straying = self.errors.straying(rows, observed) if any(self.errors) else None
+        return Counted(self.reading[own], self.follow_up[own, None], observed, straying)
 
     def observed(self, weights: Floats) -> Observed:
         rows, (reading, bounded) = self.rows, np.split(self.reading, [len(self.rows)])

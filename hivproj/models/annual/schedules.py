@@ -54,7 +54,8 @@ class Schedules:
     def start(self) -> int:
         """The last year without HIV."""
         if self.given_incidence and self.arrays["incidence"].any():
-            return int(self.arrays["incidence years"][(self.arrays["incidence"] > 0).argmax()]) - 1
+            first = int((self.arrays["incidence"] > 0).argmax())
+            return int(self.arrays["incidence years"][max(first - 1, 0)]) - int(first == 0)
         return self.settings.populations[self.name].onset
 
     def years(self, last: int) -> Floats:
@@ -117,14 +118,21 @@ class Schedules:
         return records.Entrants(prevalence, shares[:, 0], shares[:, 1:])
 
     def _children(self, years: Floats, figures: Floats, kinds: np.ndarray) -> records.Children:
-        """Their treatment is that of the middle of the year, between the figures of its two ends."""
+        """Their treatment is that of the instant at which they are counted."""
         parts = [
             figures * own for own in (~np.isin(kinds, [NUMBER, LIKE_ADULTS]), kinds == NUMBER, kinds == LIKE_ADULTS)
         ]
-        prophylaxis = in_years(self.arrays, "prophylaxis", years) if "prophylaxis" in self.arrays else 0 * years - 1
+        prophylaxis = 0 * years - 1
+        if "prophylaxis" in self.arrays:
+            known = years >= self.arrays["prophylaxis years"][0]
+            prophylaxis[known] = in_years(self.arrays, "prophylaxis", years[known])
         factor = self._factor("vertical_transmission", years)
         transmission = np.ones(len(years)) if factor is None else factor[:, 0, FEMALE, 0]
-        columns = *((part[:-1] + part[1:]) / 2 for part in parts), prophylaxis, transmission
+        columns = (
+            *(part[1:] if self.calendar else (part[:-1] + part[1:]) / 2 for part in parts),
+            prophylaxis,
+            transmission,
+        )
         return records.Children(*(column[:, None] for column in columns))
 
     def inputs(self, last: int) -> Inputs:

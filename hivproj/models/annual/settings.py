@@ -14,9 +14,9 @@ from hivproj.errors import InputError
 from hivproj.io.labels import age_range
 from hivproj.io.schema import FIRST_YEAR, LAST_YEAR, OneOrMore, Proportion, Year
 from hivproj.models.annual import parameters
-from hivproj.models.annual.arrays import Arrays, dated
+from hivproj.models.annual.arrays import Arrays, dated, in_years
 from hivproj.models.annual.cautions import CONCENTRATED, after_treatment_ends
-from hivproj.models.annual.changes import check_changes
+from hivproj.models.annual.changes import check_changes, check_followed
 from hivproj.models.annual.demography import total_people
 from hivproj.models.annual.grid import ADULT, PRIME
 from hivproj.models.annual.starter import AnnualStarter
@@ -33,6 +33,7 @@ from hivproj.tables.treatment import TreatmentTable
 
 Positive = Annotated[float, Field(gt=0)]
 _KINDS = ("prevalence", "anc", "incidence", "coverage")
+_WEIGHTS_WITHIN = 0.25  # on the log scale; weights are of adults, and sizes of everyone
 _SPREADS = {"cohort_spread": 0.12, "survey_spread": 0.05}  # where there are surveys by sex and age
 
 
@@ -96,7 +97,7 @@ class AnnualSettings(RegionalSettings):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         check_populations(self.changes, self.regions)
-        check_changes(self.changes)
+        check_changes(self.changes, self.single_ages)
         if self.likelihood != "binomial" and (self.cohort_spread or self.survey_spread):
             raise ValueError(
                 "cohort_spread and survey_spread take the place of the beta-binomial. Keep one or the other."
@@ -135,13 +136,38 @@ class AnnualSettings(RegionalSettings):
         if own.size:
             years = np.array(sorted(own.size))
             return years, np.array([own.size[year] / total_people(vital, own.onset, year) for year in years])
-        sharing = [
+        alike = (
             r for r in self.regions if are_one([self.populations[r].demography, own.demography], [rates[r], vital])
-        ]
-        weights = {r: w if isinstance(w := self.populations[r].weight, dict) else {2000.0: w or 1.0} for r in sharing}
+        )
+        years, shares = self._shares(name, list(alike))
+        # A lone census is a count of its own year, and not of the one from which the projection starts.
+        counted = vital.census_years[0]
+        return years, shares * vital.population[0].sum() / total_people(vital, own.onset, counted)
+
+    def _shares(self, name: str, among: list[str]) -> tuple[Floats, Floats]:
+        """Some years, and a region's share of the weights of these in each; 1 if they have none."""
+        weights = {r: w if isinstance(w := self.populations[r].weight, dict) else {2000.0: w or 1.0} for r in among}
         years = np.array(sorted({year for weight in weights.values() for year in weight}))
         sizes = {r: np.interp(years, sorted(w), [w[year] for year in sorted(w)]) for r, w in weights.items()}
-        return years, np.ones(len(years)) if own.weight is None else sizes[name] / sum(sizes.values())
+        return years, np.ones(len(years)) if self.populations[name].weight is None else sizes[name] / sum(
+            sizes.values()
+        )
+
+    def _check_weights(self, rates: Mapping[str, VitalRates], arrays: Mapping[str, Arrays]) -> None:
+        """Weights divide a demography among the regions that share it. Across demographies, they must agree with it."""
+        year = float(np.median(self._shares(self.regions[0], self.regions)[0]))
+        sizes = {
+            name: in_years(arrays[name], "scale", np.array([year])).item()
+            * total_people(rates[name], self.populations[name].onset, year)
+            for name in self.regions
+        }
+        for name, size in sizes.items():
+            wanted, found = np.interp(year, *self._shares(name, self.regions)), size / sum(sizes.values())
+            if abs(np.log(found / wanted)) > _WEIGHTS_WITHIN:
+                raise InputError(
+                    f"key populations.{name}.weight: it is {wanted:.0%} of the total, but the region's demography has "
+                    f"{found:.0%} of the people. Give all regions one demography, or weights that match their own."
+                )
 
     def _names(self, name: str) -> list[str]:
         own = self.populations[name]
@@ -168,6 +194,12 @@ class AnnualSettings(RegionalSettings):
             if self.follow_population and len(rates[name].census_years) < 2:
                 raise InputError(f"key follow_population: {name} has a population for one year only. Remove the key.")
             arrays[name] |= dated("scale", *self._scale(name, rates))
+        if self.total:
+            self._check_weights(rates, arrays)
+        try:
+            check_followed(self.changes, [name for name in self.regions if self.follows(rates[name])])
+        except ValueError as error:
+            raise InputError(f"key changes: {error}") from None
         try:
             rows = pd.DataFrame(columns=[*TreatmentTable.KEYS, *TreatmentTable.VALUES])
             if self.treatment:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hivproj.demography.ages import AGES, Floats, age_limits, sex_shares
-from hivproj.models.annual.kernel.surveys import residuals
+from hivproj.models.annual.kernel.surveys import Straying, residuals
 from hivproj.models.likelihoods.counts import Counts
 
 _BIRTH_YEARS = 6  # over which the errors of cohorts are alike
@@ -41,17 +41,24 @@ class SurveyErrors(NamedTuple):
         linked &= rows.site.to_numpy(object)[:, None] == others.site.to_numpy(object)
         return linked * (self.cohort**2 * _BIRTH_YEARS * alike * (sexes @ theirs.T) + self.survey**2 * (apart == 0))
 
-    def precision(self, rows: pd.DataFrame, counts: Counts) -> Floats:
+    def _precision(self, rows: pd.DataFrame, counts: Counts) -> Floats:
         """Of the rows' residuals."""
         root = _root_information(counts)
         return np.linalg.inv(np.eye(len(rows)) + np.outer(root, root) * self.covariance(rows, rows))
+
+    def straying(self, rows: pd.DataFrame, counts: Counts) -> Straying:
+        root, precision = _root_information(counts)[:, None], self._precision(rows, counts)
+        own, determinant = np.diag(precision)[:, None], np.linalg.slogdet(precision)[1]
+        return Straying(
+            root * precision, self.covariance(rows, rows), determinant, (1 / own - 1) / (root**2 + 1e-300), own
+        )
 
     def drawn(
         self, rows: pd.DataFrame, fitted: pd.DataFrame, counts: Counts, expected: Floats, rng: np.random.Generator
     ) -> Floats:
         """[draw, row]: the errors of `rows`, given the counts of the `fitted` ones and their `expected` [row, draw]."""
         shared = self.covariance(rows, fitted) * _root_information(counts)
-        gain = shared @ self.precision(fitted, counts)
+        gain = shared @ self._precision(fitted, counts)
         variances, axes = np.linalg.eigh(self.covariance(rows, rows) - gain @ shared.T)
         noise = (axes * np.sqrt(np.maximum(variances, 0))) @ rng.standard_normal((len(rows), expected.shape[1]))
         return (gain @ residuals(expected, counts) + noise).T

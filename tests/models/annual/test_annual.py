@@ -13,6 +13,7 @@ import hivproj
 from hivproj.engine import compute
 from hivproj.inference import target
 from hivproj.inference.ridges import Shear
+from hivproj.models.annual.demography import demography, total_people
 from hivproj.models.annual.grid import STAGES
 from hivproj.models.annual.kernel.transmission import log_r
 from hivproj.models.annual.treatment import by_sex
@@ -107,7 +108,9 @@ def test_the_future_widens_and_each_draw_keeps_its_own(study):
 
 
 def test_the_shear_is_undone_exactly_and_knows_its_volume(study):
-    shear, z = Shear(study.problem), np.random.default_rng(0).standard_normal((len(study.parameter_names), 50))
+    z = np.random.default_rng(0).standard_normal((len(study.parameter_names), 50))
+    shear = Shear.of(study.problem, z.T)
+    assert not Shear.of(study.problem, z.T + 6).ridges
     x, log_volume = shear.undo(z)
     np.testing.assert_allclose(shear.apply(x)[0], z, atol=1e-8)
     seed = study.parameter_names.index("seed")
@@ -173,3 +176,57 @@ def test_bad_tables_are_refused_by_file_and_place(tmp_path, file, text, message)
     (tmp_path / "s" / file).write_text(text)
     with pytest.raises(hivproj.InputError, match=message):
         read_study(tmp_path / "s", {"tables": {"natural_history": file}} if file == "history.csv" else {})
+
+
+def schedules(tmp_path, tables=(), **keys):
+    """Of the example with no observations, and with some tables of its own."""
+    for name, text in dict(tables).items():
+        (tmp_path / f"{name}.csv").write_text(text)
+    keys = {"tables": {name: str(tmp_path / f"{name}.csv") for name in dict(tables)}, "observations": None, **keys}
+    return model_of(hivproj.load("simulated", **keys)).schedules
+
+
+def test_sparse_tables_begin_where_they_say(tmp_path):
+    tables = {"incidence": "year,incidence\n1980,0\n1990,0.02\n", "programme": "year,prophylaxis\n2010,0.6\n2015,0.9\n"}
+    inputs = schedules(tmp_path, tables)[NAME].inputs(2012)
+    assert inputs.start == 1980
+    np.testing.assert_allclose(inputs.rates.spread.incidence[:3, 0], [0.002, 0.004, 0.006])
+    np.testing.assert_allclose(inputs.rates.children.prophylaxis[-4:, 0], [-1, 0.6, 0.66, 0.72])
+
+
+def test_a_lone_census_is_of_its_own_year_and_rates_hold_before_their_first(tmp_path):
+    stable = read_study("simulated").rates[NAME]
+    periods = {
+        key: np.repeat(getattr(stable, key), 2, axis=0) for key in ("survival", "fertility", "sex_ratio", "migration")
+    }
+    vital = dataclasses.replace(
+        stable, census_years=np.array([2008.0]), edges=np.array([1990.0, 1995, 2000]), **periods
+    )
+    fertility, shares = demography(vital, 1975, 2010, True, False)[1][1:3]
+    np.testing.assert_allclose(fertility.sum(axis=1), 5)
+    np.testing.assert_allclose(shares, shares[[-1] * 35])
+    settings = read_study("simulated", {"populations": {NAME: {"demography": STABLE}}}).settings
+    scale = settings.arrays(EXAMPLE, {NAME: vital})[NAME]["scale"].item()
+    assert scale * total_people(vital, 1975, 2008) == pytest.approx(vital.population.sum())
+
+
+def test_weights_that_its_demographies_contradict_are_refused(tmp_path):
+    populations = {"A": {"demography": STABLE, "weight": 1}, "B": {"demography": STABLE | {"tfr": 4.9}, "weight": 9}}
+    with pytest.raises(hivproj.InputError, match=r"A.weight: it is 10% of the total"):
+        schedules(tmp_path, populations=populations)
+
+
+def test_changes_that_the_model_could_not_honour_are_refused(shared, tmp_path):
+    with pytest.raises(hivproj.InputError, match="ages 50-64 split a group"):
+        schedules(tmp_path, changes=[{"rate": "hiv_mortality", "factor": 0, "start": 2000, "age": "50-64"}])
+    with pytest.raises(hivproj.InputError, match="follows a known one, so its fertility cannot change"):
+        read_study(
+            shared / "studies/national/malawi.toml", {"changes": [{"rate": "fertility", "factor": 2, "start": 2000}]}
+        )
+
+
+def test_a_projection_with_intervals_draws_the_random_walk(study):
+    fixed = {"r_start": 0.6, "r_endemic": 0.09, "r_decline": 0.3, "r_midpoint": 1994, "seed": 3e-4}
+    inputs = read_study("simulated", {"parameters": fixed, "observations": None})
+    setup = type(model_of(study)).set_up(inputs, True, 50, np.random.default_rng(0))
+    assert [len(values) for values in setup.values.values()] == [50]

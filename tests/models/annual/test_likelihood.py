@@ -84,23 +84,32 @@ SHARES = np.array([[0.09], [0.16], [0.12], [0.004]])
 
 def test_the_surveys_errors_are_integrated_out_as_by_monte_carlo():
     errors, observed, rng = SurveyErrors(0.12, 0.05), counts(SURVEYS, np.ones(4)), np.random.default_rng(0)
-    precision = errors.precision(SURVEYS, observed)
-    rows = Counted(np.arange(4), np.zeros((4, 1)), observed, precision, np.linalg.slogdet(precision)[1])
+    rows = Counted(np.arange(4), np.zeros((4, 1)), observed, errors.straying(SURVEYS, observed))
     drawn = rng.multivariate_normal(np.zeros(4), errors.covariance(SURVEYS, SURVEYS), 400_000)
     each = stats.binom.pmf(SURVEYS.positive, SURVEYS.n, special.expit(special.logit(SHARES.T) + drawn))
     joint = each.prod(axis=1)
     whole, alone = compute.call(lambda rows, p: (rows.log_likelihood(p, None), rows.by_row(p, None)), rows, SHARES)
-    # The integral is approximate. It must leave under a tenth of the error of ignoring these errors.
-    ignored = abs(stats.binom.logpmf(SURVEYS.positive, SURVEYS.n, SHARES[:, 0]).sum() - np.log(joint.mean()))
-    assert whole[0] == pytest.approx(np.log(joint.mean()), abs=ignored / 10)
-    np.testing.assert_allclose(
-        alone[:, 0], np.log(joint.mean() / (joint[:, None] / each).mean(axis=0)), atol=ignored / 10
-    )
+    assert whole[0] == pytest.approx(np.log(joint.mean()), abs=0.03)
+    np.testing.assert_allclose(alone[:, 0], np.log(joint.mean() / (joint[:, None] / each).mean(axis=0)), atol=0.03)
 
     given = errors.drawn(SURVEYS, SURVEYS, observed, np.tile(SHARES, 20_000), rng)
     mean = joint @ drawn / joint.sum()
     np.testing.assert_allclose(given.mean(axis=0), mean, atol=0.01)
     np.testing.assert_allclose(given.std(axis=0), np.sqrt(joint @ (drawn - mean) ** 2 / joint.sum()), rtol=0.05)
+
+
+def test_the_surveys_errors_do_not_bias_the_level():
+    rows = hivproj.load("simulated").observations.query("kind == 'prevalence'").reindex(columns=SURVEYS.columns)
+    rows, errors, rng = rows.assign(site=""), SurveyErrors(0.12, 0.05), np.random.default_rng(0)
+    logits, shifts = special.logit((rows.positive + 1) / rows.n).to_numpy(), np.linspace(-0.4, 0.4, 81)
+    found = []
+    for drawn in rng.multivariate_normal(logits, errors.covariance(rows, rows), 200):
+        own = rows.assign(positive=rng.binomial(rows.n.astype(int), special.expit(drawn)).astype(float))
+        observed = counts(own, np.ones(len(own)))
+        counted = Counted(np.arange(len(own)), 0 * observed.weight, observed, errors.straying(own, observed))
+        heights = compute.call(Counted.log_likelihood, counted, special.expit(logits[:, None] + shifts), None)
+        found.append(special.softmax(heights) @ shifts)
+    assert abs(np.mean(found)) < 3 * np.std(found) / np.sqrt(len(found))
 
 
 def test_an_error_follows_its_cohort_and_not_its_age():

@@ -35,7 +35,12 @@ def _grouping(spans: tuple[int, ...], ages: tuple[str, ...], low: int, high: int
 class Year:
     """One year of the tracks: people in its middle, and events during it."""
 
-    def __init__(self, tracks: Tracks, spans: tuple[int, ...], index: int, calendar: bool) -> None:
+    def __init__(
+        self, tracks: Tracks, spans: tuple[int, ...], index: int, calendar: bool, everyone: Any = None
+    ) -> None:
+        """`everyone` [2, span, sex, draws] at the year's ends, if a region's weight changes between them."""
+        two = slice(index - 1, index + 1)
+        self.everyone = tracks.uninfected[two] + tracks.infected[two] if everyone is None else everyone
         self.tracks, self.spans, self.index, self.calendar = tracks, spans, index, calendar
         self.xp = tracks.infected.__array_namespace__()
 
@@ -78,9 +83,7 @@ class Year:
     @cached_property
     def ends(self) -> list[Any]:
         """The population at the year's start and at its end."""
-        return [
-            self.grouped(self.tracks.uninfected[at] + self.tracks.infected[at]) for at in (self.index - 1, self.index)
-        ]
+        return [self.grouped(own) for own in self.everyone]
 
     def rate(self, events: Any) -> Any:
         return self.share(events, (self.ends[0] + self.ends[1]) / 2)

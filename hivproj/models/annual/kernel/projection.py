@@ -131,22 +131,21 @@ def _epidemic(
 
 def _childhood(
     people: People, pregnant: children.Pregnancies, infections: Array, rates: Rates
-) -> tuple[People, Array, Array, Array]:
-    """The people; the share of births that are infected; the children's deaths from HIV; and their coverage."""
+) -> tuple[People, Array, Array]:
+    """The people; the share of births that are infected; and the children's deaths from HIV."""
     if rates.children is None:
-        return people, 0 * pregnant.treated, 0 * people.infected[:ADULT], 0 * pregnant.treated
+        return people, 0 * pregnant.treated, 0 * people.infected[:ADULT]
     infected_women, other_women = infections[:PRIME, FEMALE], people.uninfected[ADULT : ADULT + PRIME, FEMALE]
     incidence = share(infected_women, infected_women + other_women)
     born_infected = children.infected_births(pregnant, incidence, rates.children)
     infants = (_AGE == 0) * people.uninfected * born_infected[None, None]
     people = people._replace(uninfected=people.uninfected - infants, infected=people.infected + infants)
-    treated = children.coverage(people, rates.children)
-    risk = children.risk_of_death(treated)
+    risk = children.risk_of_death(children.coverage(people, rates.children))
     if rates.hiv_mortality is not None:
         risk = 1 - (1 - risk) ** rates.hiv_mortality[:ADULT]
     deaths = people.infected[:ADULT] * risk
     infected = people.infected - jnp.pad(deaths, ((0, AGES - ADULT), (0, 0), (0, 0)))
-    return people._replace(infected=infected), born_infected, deaths, treated
+    return people._replace(infected=infected), born_infected, deaths
 
 
 def one_year(start: People, rates: Rates, history: NaturalHistory, form: Form) -> Year:
@@ -178,7 +177,7 @@ def one_year(start: People, rates: Rates, history: NaturalHistory, form: Form) -
 
     # Some of the year's infants are infected, and some children die of it.
     pregnant = children.pregnancies(start, people, by_mother, rates.mothers, form.spans)
-    people, born_infected, child_deaths, treated_children = _childhood(people, pregnant, events.infections, rates)
+    people, born_infected, child_deaths = _childhood(people, pregnant, events.infections, rates)
 
     # A calendar year takes its migrants at its end. A known population takes the place of all other causes.
     if demography.population is not None or (demography.migrants is not None and form.calendar):
@@ -203,7 +202,7 @@ def one_year(start: People, rates: Rates, history: NaturalHistory, form: Form) -
         other_deaths=entering - survivors + all_ages(0 * child_deaths, events.excess_deaths),
         births=births,
         pregnant=pregnant,
-        treated_children=treated_children,
+        treated_children=0 * born_infected if rates.children is None else children.coverage(people, rates.children),
     )
 
 

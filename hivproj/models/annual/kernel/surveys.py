@@ -1,9 +1,11 @@
 """Rows of counts, among which surveys may stray from the model together.
 
-Each row's logit has a normal error, with a known covariance K. The errors are integrated out as if the rows' signed
-root deviances r were normal, with W the information of each row. The log-likelihood is then the binomial one, plus
+Each row's logit has a normal error, with a known covariance K, and Laplace's method integrates the errors out. Their
+mode e = K a is taken in one step from the rows' residuals r, with W the information of each row:
 
-    r' (I - P) r / 2 + log det(P) / 2,   where P = inverse(I + sqrt(W) K sqrt(W)).
+    a = sqrt(W) P r,   where P = inverse(I + sqrt(W) K sqrt(W)).
+
+The log-likelihood is the binomial one at the logits moved by e, less a'e / 2, plus log det(P) / 2.
 """
 
 from typing import Any, NamedTuple
@@ -26,28 +28,40 @@ def residuals(expected: Any, counts: Counts) -> Any:
     return (counts.weight / size) ** 0.5 * (counts.positive - size * expected) / (between * (1 - between)) ** 0.5
 
 
+class Straying(NamedTuple):
+    pull: Tensor  # [row, row]: sqrt(W) P
+    covariance: Tensor  # [row, row]
+    log_determinant: Tensor  # of P
+    alone: Tensor  # [row, 1]: the variance of a row's error, given the other rows
+    own_precision: Tensor  # [row, 1]: the diagonal of P
+
+
 class Counted(NamedTuple):
     reading: Tensor  # [row]
     follow_up: Tensor  # [row, 1], in years for a cohort's incidence, and otherwise 0
     counts: Counts
-    precision: Tensor  # [row, row]: P; or None if the rows are independent
-    log_determinant: Tensor
+    straying: Straying | None  # None if the rows are independent
 
-    def _terms(self, shares: Array, concentration: Array | None) -> tuple[Array, Array]:
-        expected = inside_unit_interval(over_follow_up(take(shares, self.reading), self.follow_up))
-        return log_probability(expected, self.counts, concentration), residuals(expected, self.counts)
+    def _terms(self, shares: Array, concentration: Array | None) -> tuple[Array, Array, Array]:
+        """[row, draws]: the log-probabilities at the errors' mode, and a and e."""
+        p = inside_unit_interval(over_follow_up(take(shares, self.reading), self.follow_up))
+        pull = errors = jnp.zeros_like(p)
+        if self.straying is not None:
+            pull = self.straying.pull @ residuals(p, self.counts)
+            errors = self.straying.covariance @ pull
+            p = p / (p + (1 - p) * jnp.exp(-errors))
+        return log_probability(p, self.counts, concentration), pull, errors
 
     def log_likelihood(self, shares: Array, concentration: Array | None) -> Array:
         """[reading, draws] -> [draws]."""
-        terms, r = self._terms(shares, concentration)
-        if self.precision is None:
+        terms, pull, errors = self._terms(shares, concentration)
+        if self.straying is None:
             return terms.sum(axis=0)
-        return (terms + r * (r - self.precision @ r) / 2).sum(axis=0) + self.log_determinant / 2
+        return (terms - pull * errors / 2).sum(axis=0) + self.straying.log_determinant / 2
 
     def by_row(self, shares: Array, concentration: Array | None) -> Array:
-        """[row, draws]: the log-likelihood of all rows, less that of all the others."""
-        terms, r = self._terms(shares, concentration)
-        if self.precision is None:
+        """[row, draws]: the log-likelihood of each row, given all the others."""
+        terms, pull, _ = self._terms(shares, concentration)
+        if self.straying is None:
             return terms
-        own = jnp.diagonal(self.precision)[:, None]
-        return terms + (r**2 - (self.precision @ r) ** 2 / own + log(own)) / 2
+        return terms + (log(self.straying.own_precision) - self.straying.alone * pull**2) / 2
