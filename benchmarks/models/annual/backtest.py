@@ -31,7 +31,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
 
 def forecasts(country: str, year: int, folder: Path, variant: str) -> pd.DataFrame:
     run = hivproj.fit(hivproj.load(write_study(country, folder), **VARIANTS[variant]), through=year - 1)
-    rows = run.held_out.query("kind == 'prevalence' and year == @year and age in @SCORED_AGES")
+    rows = run.held_out.query(f"kind == 'prevalence' and year == {year} and age in {list(SCORED_AGES)}")
     errors = (100 * (rows.observed - rows[name]).abs().mean() for name in ("mean", "last_survey_aged"))
     print("{} {}: {:.2f} against the cohort rule's {:.2f}".format(country, year, *errors), end="")
     print("" if run.converged else "; NOT CONVERGED", flush=True)

@@ -20,7 +20,7 @@ LAST_YEAR, DRAWN = 2017, 12
 
 
 def unaids() -> pd.DataFrame:
-    table = pd.read_csv(shared("data", "unaids", "prevalence_15to49.csv")).query("Year <= @LAST_YEAR")
+    table = pd.read_csv(shared("data", "unaids", "prevalence_15to49.csv")).query(f"Year <= {LAST_YEAR}")
     return pd.DataFrame(
         {"code": table["Country Code"].map(country_code), "year": table.Year, "theirs": table.Value / 100}
     )
@@ -54,7 +54,7 @@ def main(folder: Path) -> None:
     show("countries with a warning", summary.warnings.notna().sum())
 
     estimates = pd.concat(pd.read_csv(folder / "runs" / name / "estimates.csv") for name in summary.study)
-    estimates = estimates.query("sex == 'both' and year <= @LAST_YEAR")
+    estimates = estimates.query(f"sex == 'both' and year <= {LAST_YEAR}")
     people = estimates.query("indicator == 'population' and age == 'all' and year % 5 == 0")
     theirs = [read_wpp(row.population).population_in(row.year).sum() for row in people.itertuples()]
     show("populations: largest relative difference from the UN's", abs(people.q50 / theirs - 1).max(), at_most=0.02)

@@ -31,7 +31,7 @@ def main(fits: str = "40") -> None:
             )
         )
         runs.append((run.converged, bool(run.warnings)))
-    table = pd.concat(tables).query("family in @PATTERN")
+    table = pd.concat(tables).query(f"family in {list(PATTERN)}")
     for name, own in table.groupby("family"):
         inside = (f"{own['rank'].between(tail, 1 - tail).mean():.0%}" for tail in (0.1, 0.025))
         print("{}: {} and {} inside the 80% and 95% intervals;".format(name, *inside), end=" ")

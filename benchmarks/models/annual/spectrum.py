@@ -81,7 +81,7 @@ def fits(scratch: Path) -> None:
         ours = ours[ours.year <= run.study.observations.year.max()].pivot(
             index="year", columns="indicator", values="mean"
         )
-        both = ours.join(theirs.set_index("year"), how="inner", lsuffix="_ours")
+        both = ours.add_suffix("_ours").join(theirs.set_index("year"), how="inner")
         print(f"{name}, on EPP-ASM's rows, from 2000 to {both.index.max()}")
         show("  prevalence: largest difference, points", 100 * abs(both.prevalence_ours - both.prevalence).max(), 0.7)
         outside = both[~both.incidence_ours.between(both["incidence_q2.5"], both["incidence_q97.5"])]
