@@ -12,7 +12,7 @@ from jax import Array
 from hivproj.demography.ages import FEMALE
 from hivproj.engine.numerics import Tensor, share, total
 from hivproj.models.annual.grid import ADULT, PRIME, prime_groups
-from hivproj.models.annual.kernel.groups import at_each_age
+from hivproj.models.annual.kernel.groups import repeated
 from hivproj.models.annual.kernel.records import Children, Mothers, People
 
 # The risk of infecting a child, in pregnancy and breastfeeding together.
@@ -40,10 +40,10 @@ def pregnancies(before: People, after: People, births: Array, mothers: Mothers, 
     if treated:
         on_treatment = (mothers.untreated * treated[0] + mothers.treated[None] * total(treated[1:])).sum(axis=0)
     women = total([untreated, *treated]).sum(axis=0)
-    ratio = at_each_age(share(fertile + on_treatment, women), spans[:groups]) * mothers.adjustment[None]
+    ratio = repeated(share(fertile + on_treatment, women), spans[:groups]) * mothers.adjustment[None]
     infected = ratio * (before.infected + after.infected)[ages, FEMALE]
     infected = births * share(infected, infected + (before.uninfected + after.uninfected)[ages, FEMALE])
-    by_age = at_each_age(share(on_treatment, fertile + on_treatment), spans[:groups])
+    by_age = repeated(share(on_treatment, fertile + on_treatment), spans[:groups])
     return Pregnancies(births, infected, share((infected * by_age).sum(axis=0), infected.sum(axis=0)))
 
 
@@ -61,12 +61,18 @@ def infected_births(pregnant: Pregnancies, incidence: Array, children: Children)
     return jnp.minimum(share(infected * children.transmission, pregnant.births.sum(axis=0)), 1)
 
 
+def _everyone(counts: Array) -> Array:
+    """[..., draws] -> [draws]. XLA vectorises this, and not a sum over several axes."""
+    counts = counts.reshape(-1, counts.shape[-1])
+    return (np.ones((1, len(counts))) @ counts)[0]
+
+
 def coverage(people: People, children: Children) -> Array:
     """[draws]: the share of children with HIV who are treated."""
-    result = children.coverage[0] + share(children.number[0], people.infected[:ADULT].sum(axis=(0, 1)))
+    result = children.coverage[0] + share(children.number[0], _everyone(people.infected[:ADULT]))
     if people.treated:
-        treated = total(people.treated).sum(axis=0).sum(axis=(0, 1))
-        result += children.like_adults[0] * share(treated, people.infected[ADULT:].sum(axis=(0, 1)))
+        treated = _everyone(total(people.treated))
+        result += children.like_adults[0] * share(treated, _everyone(people.infected[ADULT:]))
     return jnp.minimum(result, _MOST_TREATED)
 
 

@@ -26,6 +26,11 @@ def at_each_age(by_group: Array, spans: tuple[int, ...]) -> Array:
     return take(by_group, np.repeat(np.arange(len(spans)), spans))
 
 
+def repeated(values: Array, times: tuple[int, ...]) -> Array:
+    """As `at_each_age`, for [row, draws] that are costly: XLA would compute those anew for each copy that it gathers."""
+    return np.repeat(np.eye(len(times)), times, axis=0) @ values
+
+
 def between_ages(values: Array, ages: tuple[int, ...]) -> Array:
     """[some ages, sex, draws] -> [age, sex, draws]: linear between them, and level beyond."""
     position = np.interp(np.arange(ADULT, AGES), ages, np.arange(len(ages)))

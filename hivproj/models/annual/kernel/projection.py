@@ -126,6 +126,7 @@ def _epidemic(
     (adults, events), _ = lax.scan(step, (adults, Events(none, none, none)), jnp.arange(STEPS))
     uninfected = jnp.concatenate([people.uninfected[:ADULT], adults.people.uninfected])
     infected = jnp.concatenate([people.infected[:ADULT], adults.people.infected])
+    events = events._replace(infections=grown.uninfected - adults.people.uninfected)
     return adults.people._replace(uninfected=uninfected, infected=infected), events
 
 

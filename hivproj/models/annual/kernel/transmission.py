@@ -1,5 +1,6 @@
 """From parameters to the rates of the projection. The course of r is EPP-ASM's hybrid of a curve and a random walk."""
 
+from hivproj.models.annual.kernel.groups import repeated
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -11,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from hivproj.demography.ages import WIDTH, Floats
-from hivproj.engine.numerics import Tensor
+from hivproj.engine.numerics import Tensor, log
 from hivproj.models.annual.grid import KNOTS, PATTERN_AGES, REFERENCE_AGE, STEPS
 from hivproj.models.annual.kernel.projection import project
 from hivproj.models.annual.kernel.records import Form, NaturalHistory, Rates, Spread
@@ -38,6 +39,10 @@ def _walk(times: Floats) -> Floats:
     return elapsed / math.sqrt(WIDTH)
 
 
+def _softplus(x: Array) -> Array:
+    return jnp.where(x > 30, x, log(1 + jnp.exp(jnp.minimum(x, 30))))
+
+
 def log_r(values: Mapping[str, Array], times: Floats) -> Array:
     """[time, draws], at ascending times for which 2005.5 is the middle of 2005."""
     first, decline, midpoint = jnp.log(values["r_start"])[None], values["r_decline"][None], values["r_midpoint"][None]
@@ -46,10 +51,12 @@ def log_r(values: Mapping[str, Array], times: Floats) -> Array:
     fallen = [jax.nn.sigmoid(decline * (early - midpoint))]
     if len(early) < len(times):
         # The curve's slope counts for a share that falls from 1 to 0 over five years. This is its integral, by parts.
-        later, which = np.unique(np.minimum(times[len(early) :], turn + WIDTH), return_inverse=True)
-        past = decline * (later[:, None] - midpoint)
-        area = (jax.nn.softplus(past) - jax.nn.softplus(decline * (turn - midpoint))) / decline
-        fallen.append(((1 - (later[:, None] - turn) / WIDTH) * jax.nn.sigmoid(past) + area / WIDTH)[which])
+        later = np.minimum(times[len(early) :], turn + WIDTH)[:, None]
+        blending = later[: (later < later[-1]).sum() + 1]
+        past = decline * (blending - midpoint)
+        area = (_softplus(past) - _softplus(decline * (turn - midpoint))) / decline
+        blended = (1 - (blending - turn) / WIDTH) * jax.nn.sigmoid(past) + area / WIDTH
+        fallen.append(repeated(blended, (*[1] * (len(blending) - 1), len(later) - len(blending) + 1)))
     walk = _walk(times)
     knots = int(walk.any(axis=0).sum())
     return first - fall * jnp.concatenate(fallen) + walk[:, :knots] @ values["r_step"][:knots]
