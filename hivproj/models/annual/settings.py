@@ -14,9 +14,10 @@ from hivproj.errors import InputError
 from hivproj.io.labels import age_range
 from hivproj.io.schema import FIRST_YEAR, LAST_YEAR, OneOrMore, Proportion, Year
 from hivproj.models.annual import parameters
-from hivproj.models.annual.arrays import Arrays, dated
+from hivproj.models.annual.arrays import Arrays, dated, in_years
 from hivproj.models.annual.cautions import CONCENTRATED, after_treatment_ends
-from hivproj.models.annual.changes import check_changes
+from hivproj.models.annual.changes import check_changes, check_followed
+from hivproj.models.annual.demography import total_people
 from hivproj.models.annual.grid import ADULT, PRIME
 from hivproj.models.annual.starter import AnnualStarter
 from hivproj.models.annual.tables import Tables
@@ -32,6 +33,7 @@ from hivproj.tables.treatment import TreatmentTable
 
 Positive = Annotated[float, Field(gt=0)]
 _KINDS = ("prevalence", "anc", "incidence", "coverage")
+_WEIGHTS_WITHIN = 0.25  # on the log scale; weights are of adults, and sizes of everyone
 _SPREADS = {"cohort_spread": 0.12, "survey_spread": 0.05}  # where there are surveys by sex and age
 
 
@@ -95,7 +97,7 @@ class AnnualSettings(RegionalSettings):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         check_populations(self.changes, self.regions)
-        check_changes(self.changes)
+        check_changes(self.changes, self.single_ages)
         if self.likelihood != "binomial" and (self.cohort_spread or self.survey_spread):
             raise ValueError(
                 "cohort_spread and survey_spread take the place of the beta-binomial. Keep one or the other."
@@ -133,14 +135,39 @@ class AnnualSettings(RegionalSettings):
         own, vital = self.populations[name], rates[name]
         if own.size:
             years = np.array(sorted(own.size))
-            return years, np.array([own.size[year] / vital.population_in(year).sum() for year in years])
-        sharing = [
+            return years, np.array([own.size[year] / total_people(vital, own.onset, year) for year in years])
+        alike = (
             r for r in self.regions if are_one([self.populations[r].demography, own.demography], [rates[r], vital])
-        ]
-        weights = {r: w if isinstance(w := self.populations[r].weight, dict) else {2000.0: w or 1.0} for r in sharing}
+        )
+        years, shares = self._shares(name, list(alike))
+        # A lone census is a count of its own year, and not of the one from which the projection starts.
+        counted = vital.census_years[0]
+        return years, shares * vital.population[0].sum() / total_people(vital, own.onset, counted)
+
+    def _shares(self, name: str, among: list[str]) -> tuple[Floats, Floats]:
+        """Some years, and a region's share of the weights of these in each; 1 if they have none."""
+        weights = {r: w if isinstance(w := self.populations[r].weight, dict) else {2000.0: w or 1.0} for r in among}
         years = np.array(sorted({year for weight in weights.values() for year in weight}))
         sizes = {r: np.interp(years, sorted(w), [w[year] for year in sorted(w)]) for r, w in weights.items()}
-        return years, np.ones(len(years)) if own.weight is None else sizes[name] / sum(sizes.values())
+        return years, np.ones(len(years)) if self.populations[name].weight is None else sizes[name] / sum(
+            sizes.values()
+        )
+
+    def _check_weights(self, rates: Mapping[str, VitalRates], arrays: Mapping[str, Arrays]) -> None:
+        """Weights divide a demography among the regions that share it. Across demographies, they must agree with it."""
+        year = float(np.median(self._shares(self.regions[0], self.regions)[0]))
+        sizes = {
+            name: in_years(arrays[name], "scale", np.array([year])).item()
+            * total_people(rates[name], self.populations[name].onset, year)
+            for name in self.regions
+        }
+        for name, size in sizes.items():
+            wanted, found = np.interp(year, *self._shares(name, self.regions)), size / sum(sizes.values())
+            if abs(np.log(found / wanted)) > _WEIGHTS_WITHIN:
+                raise InputError(
+                    f"key populations.{name}.weight: it is {wanted:.0%} of the total, but the region's demography has "
+                    f"{found:.0%} of the people. Give all regions one demography, or weights that match their own."
+                )
 
     def _names(self, name: str) -> list[str]:
         own = self.populations[name]
@@ -153,8 +180,8 @@ class AnnualSettings(RegionalSettings):
                 f"{self.treatment[0].file} has no row for {name!r}. Add its figures, or one row of 0 if it has no "
                 'treatment; or lend it another\'s with country = "NAME".'
             )
-        borrowed = not len(rows_of(rows[rows.population != ""], [name]))
-        if borrowed and own.people.notna().any() and (len(self.regions) > 1 or self.populations[name].size):
+        borrowed = not len(rows_of(rows[rows.population != ""], [name])) and own.people.notna().any()
+        if borrowed and (len(self.regions) > 1 or (self.populations[name].size and (own.population != "").any())):
             raise InputError(
                 f"{own.file.iloc[0]}: the numbers on treatment are not those of {name!r} itself. Give it rows of its "
                 "own, or a coverage."
@@ -167,6 +194,12 @@ class AnnualSettings(RegionalSettings):
             if self.follow_population and len(rates[name].census_years) < 2:
                 raise InputError(f"key follow_population: {name} has a population for one year only. Remove the key.")
             arrays[name] |= dated("scale", *self._scale(name, rates))
+        if self.total:
+            self._check_weights(rates, arrays)
+        try:
+            check_followed(self.changes, [name for name in self.regions if self.follows(rates[name])])
+        except ValueError as error:
+            raise InputError(f"key changes: {error}") from None
         try:
             rows = pd.DataFrame(columns=[*TreatmentTable.KEYS, *TreatmentTable.VALUES])
             if self.treatment:
