@@ -1,3 +1,4 @@
+import io
 import json
 import re
 
@@ -9,10 +10,12 @@ from in_browser import HOSTILE, browser, made_up, reader  # noqa: F401
 # ruff: noqa: F811 (the fixtures are imported)
 from selenium.webdriver.common.keys import Keys
 
-from hivproj.batch import store
+import hivproj
+from hivproj.batch import jobs, store
 from hivproj.batch.summary import summary_table, write_index
 from hivproj.io.results import write_csv
 from hivproj.report.batch_trends import stored_trend, trend_of
+from hivproj.study.study import model_of
 
 
 def index(folder, rows, reports=True):
@@ -77,3 +80,11 @@ def test_an_older_receipt_has_its_trend_from_the_estimates(tmp_path, whole):
         pd.testing.assert_frame_equal(pd.DataFrame(own), wanted[["year", "q50"]].reset_index(drop=True), atol=1e-6)
     assert len(re.findall("<path", page)) == len(years)
     assert "No check found" not in page  # none was made then
+
+
+def test_a_worker_gives_the_trend_without_a_report(small_run):
+    inputs = model_of(small_run.study).inputs.to_json()
+    outcome = jobs.work(jobs.Job(inputs, "study.toml", {"draws": 500}, {"report": False}, hivproj.__version__))
+    estimates = pd.read_csv(io.BytesIO(outcome.files["estimates.csv"]))
+    adults = estimates.query("indicator == 'prevalence' and sex == 'both' and age == '15-49'")
+    assert outcome.row["trend"] == [{"year": list(range(1980, 1994)), "q50": pytest.approx(list(adults.q50), abs=1e-6)}]
