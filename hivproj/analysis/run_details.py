@@ -8,11 +8,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from hivproj.analysis.blocks import MOST_DRAWS
 from hivproj.analysis.estimates import estimate
 from hivproj.analysis.scores import predict
 from hivproj.analysis.simple_rules import simple_forecasts
 from hivproj.demography.ages import Floats
 from hivproj.engine import compute
+from hivproj.inference.result import DRAWS
 from hivproj.study.model import Model
 from hivproj.tables.observations import effective_counts
 
@@ -81,3 +83,12 @@ class RunDetails:
 
     def _rng(self) -> np.random.Generator:
         return np.random.default_rng([self.seed, 1])
+
+
+def prepare_outputs(model: Model, draws: int | None) -> None:
+    """Compile or load what a run's outputs will need, which a second core can do while the fit compiles its own."""
+    middle = np.array([prior.quantile(0.5) for prior in model.parameters.priors.values()])
+    details = RunDetails(model, np.tile(middle, (2, 1)), 0, None)
+    theta = np.tile(middle, (min(draws or DRAWS, MOST_DRAWS), 1)) if model.compiled_for_draws else details.draws
+    next(model.indicators(theta, model.populations[0], [details.until], model.headline))
+    model.evaluate(details.draws, details.rows)

@@ -60,11 +60,16 @@ def fit(
         inputs = read_study(study)
         folder = console.choose_folder(out, Path("runs", inputs.name), overwrite)
         show("starting JAX; the first fit of a study also compiles its model")
+        from hivproj.analysis.run_details import prepare_outputs
         from hivproj.engine.compute import in_background
+        from hivproj.study.study import model_of
 
         if not no_report:
             in_background(lambda: importlib.import_module("matplotlib.backends.backend_svg"))  # for the report
-        run = hivproj.fit(hivproj.Study(inputs), method, seed, through=through, progress=show, **options)
+        loaded = hivproj.Study(inputs)
+        if through is None:
+            in_background(lambda: prepare_outputs(model_of(loaded), draws))
+        run = hivproj.fit(loaded, method, seed, through=through, progress=show, **options)
         show("writing the estimates" + " and the report" * (not no_report))
         hivproj.save(run, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or (), report=not no_report)
 

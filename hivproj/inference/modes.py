@@ -16,6 +16,8 @@ MOST_FOR_DIFFERENCES = 60  # parameters
 _DIFFERENCE = 0.01  # in standard deviations along each axis of the last Hessian
 _FIRST_SPREAD = 0.01  # of the prior's, until there is a Hessian
 _STEPS = 60
+# With so many parameters, after so many steps, a start that is on the highest one's hill stops climbing for itself.
+_COSTLY, _STEPS_APART, _PATH = 20, 2, 32
 # Every pairing of a damping and a step length is tried in one batch.
 _DAMPINGS = np.array([0, 0.3, 1, 3, 10, 30, 300, 3e3, 1e5])
 _LENGTHS = np.array([1.6, 1, 0.4, 0.05])
@@ -48,6 +50,13 @@ def by_differences(evaluate: Evaluator, z: Floats, frames: Floats) -> tuple[Floa
         return values[:, 0], ((up - down)[:, None] @ inverse)[:, 0] / 2, inverse.transpose(0, 2, 1) @ hessian @ inverse
 
 
+def _on_one_hill(evaluate: Evaluator, z: Floats, top: Floats) -> np.ndarray:
+    """[point]: whether there is no valley on the straight way to the top."""
+    paths = np.linspace(z, top, _PATH, axis=1)
+    heights = evaluate(paths.reshape(-1, len(top))).reshape(len(z), -1) + log_prior(paths)
+    return (heights >= np.maximum.accumulate(heights, axis=1) - 0.01).all(axis=1)
+
+
 def climb(evaluate: Evaluator, starts: Floats, known: Sequence[Mode] = (), tolerance: float = 1e-4) -> list[Mode]:
     """The mode above each of `starts` [start, d]. One that comes near another's, or one `known`, gets that very mode.
 
@@ -57,10 +66,14 @@ def climb(evaluate: Evaluator, starts: Floats, known: Sequence[Mode] = (), toler
     modes = [*(Mode(own, np.eye(d), -np.inf) for own in starts), *known]
     leaders, active = np.arange(len(z)), np.arange(len(z))
     frames = np.tile(_DIFFERENCE * _FIRST_SPREAD * np.eye(d), (len(z), 1, 1))
-    for _ in range(_STEPS):
+    for step in range(_STEPS):
         for own in sorted(active, key=lambda own: modes[own].height):
             higher = (i for i in (*set(leaders), *range(len(z), len(modes))) if modes[i].height > modes[own].height)
             leaders[leaders == own] = next((i for i in higher if modes[i].is_near(z[own])), own)
+        active = active[leaders[active] == active]
+        highest = max(range(len(modes)), key=lambda own: modes[own].height)
+        if step >= _STEPS_APART and d >= _COSTLY and len(others := active[active != highest]):
+            leaders[np.isin(leaders, others[_on_one_hill(evaluate, z[others], modes[highest].z)])] = highest
         if not len(active := active[leaders[active] == active]):
             break
         if d <= MOST_FOR_DIFFERENCES:

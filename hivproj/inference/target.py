@@ -16,6 +16,7 @@ from hivproj.errors import InputError
 from hivproj.inference.priors import Floats, Prior
 from hivproj.inference.problem import Problem
 
+_CHUNKS_PER_CALL = 64  # one number comes back for each draw, so a call can be long
 _SPECIAL = types.SimpleNamespace(
     ndtr=lambda z: jax.lax.erfc(-z * 0.5**0.5) / 2,  # compiles in a third of the time of JAX's own
     ndtri=jax.scipy.special.ndtri,
@@ -105,7 +106,7 @@ class Evaluator:
 
     def __call__(self, z: Floats) -> Floats:
         """The log-likelihood, with `-inf` in place of NaN."""
-        values = compute.over_draws(log_likelihood, z, self.target)
+        values = compute.over_draws(log_likelihood, z, self.target, chunks=_CHUNKS_PER_CALL)
         broken = np.isnan(values) | np.isposinf(values)
         self.tally.likelihoods += len(z)
         self.tally.not_a_number += int(broken.sum())

@@ -35,6 +35,12 @@ def _table(name: str) -> pd.DataFrame:
     return _read(name, public_file(name))
 
 
+@functools.lru_cache(maxsize=16)
+def _numbers(name: str, path: Path, columns: tuple[str, ...]) -> Floats:
+    table = _read(f"wpp2019/{name}.txt", path)
+    return table[[c for c in columns if c in table]].to_numpy(float)
+
+
 def _values(code: int, *names: str, columns: list[str]) -> Floats:
     """[row, column] for one location, from tables whose years follow one another."""
     parts = []
@@ -42,7 +48,7 @@ def _values(code: int, *names: str, columns: list[str]) -> Floats:
         table = _table(name)
         if code not in table.index:
             raise InputError(f"wpp2019/{name}.txt has no figures for this location. Choose another.")
-        parts.append(table.loc[[code], [c for c in columns if c in table]].to_numpy(float))
+        parts.append(_numbers(name, public_file(f"wpp2019/{name}.txt"), tuple(columns))[table.index == code])
     return np.concatenate(parts, axis=1)
 
 

@@ -42,6 +42,7 @@ class Model(ABC):
     headline: tuple[str, ...]  # the indicators that a fit writes
     density_of = "counts"  # evidences can be compared only if they are densities of the same thing
     smooth = True
+    compiled_for_draws = False  # whether `indicators` is compiled anew for each number of draws
     options: ClassVar[Mapping[str, Mapping[str, Any]]] = {}  # by method, where its own defaults do not suit
     block = (0, 1)  # (i, n): `theta` is the draws [i::n] of a run; random numbers for each draw must follow that
 

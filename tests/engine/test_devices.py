@@ -19,6 +19,8 @@ from hivproj.inference.ml import lbfgs
 from hivproj.inference.ml.ranges import Ranges
 from hivproj.inference.modes import Mode
 from hivproj.inference.nuts import hamiltonian
+from hivproj.models.annual.binding import tracks_kernel
+from hivproj.study.study import model_of
 
 SHARDED = """
 import json, sys, jax, numpy as np
@@ -99,6 +101,15 @@ def test_the_samplers_kernels_lower_for_cuda(epp):
         (target._along, (z, z), goal),
         (annealing.anneal_kernel, (z, np.arange(16)), goal, warp, mixture, eye, annealing.Schedule(10, 0.3)),
         (hamiltonian.nuts_kernel, start, np.int64(0), goal, eye, eye, 0.0),
+        (hamiltonian.all_chains_kernel, hamiltonian._at(z.T, z[0], z.T), np.arange(16), goal, eye, eye, 0.0),
         (lbfgs.lbfgs_kernel, lanes, goal, Ranges.of(epp), 10),
     ):
         lowered_for_cuda(kernel, *arguments)
+
+
+def test_the_annual_models_outputs_lower_for_cuda():
+    model = model_of(hivproj.load("simulated"))
+    ((region, schedules),) = model.schedules.items()
+    values = model.values(np.ones((64, len(model.parameters.priors))), region)
+    kernel = partial(tracks_kernel, model.spans(), True)
+    lowered_for_cuda(partial(compute.in_chunks, kernel, 64), values, schedules.inputs(2030))

@@ -154,7 +154,7 @@ def test_differences_give_the_exact_derivatives_and_all_starts_share_each_call(m
         np.testing.assert_allclose(found, exact, rtol=1e-3)
 
     sizes, over_draws = [], compute.over_draws
-    monkeypatch.setattr(compute, "over_draws", lambda f, z, *shared: sizes.append(len(z)) or over_draws(f, z, *shared))
+    monkeypatch.setattr(compute, "over_draws", lambda f, z, *a, **k: sizes.append(len(z)) or over_draws(f, z, *a, **k))
     starts = np.random.default_rng(0).normal(np.repeat([-0.5, 0.5], 5)[:, None], 0.05, (10, 4))
     found = modes.distinct(modes.climb(Evaluator(KNOWN["two modes"][0]), starts))
     assert len(found) == 2 and len(sizes) < 20

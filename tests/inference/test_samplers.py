@@ -14,6 +14,7 @@ from toys import normal_posterior, regression_data, regression_problem, schools_
 import hivproj
 from hivproj import InputError, Problem
 from hivproj.inference.loo import leave_one_out
+from hivproj.inference.nuts import hamiltonian
 from hivproj.inference.nuts import mixing as chains
 from hivproj.priors import Normal
 
@@ -133,3 +134,12 @@ def test_nuts_is_imported_where_no_cache_can_be_written(tmp_path):
     environment = os.environ | dict.fromkeys(["XDG_CACHE_HOME", "HOME"], str(tmp_path / "file" / "cache"))
     done = subprocess.run([sys.executable, "-c", "from hivproj import nuts"], capture_output=True, env=environment)
     assert done.returncode == 0, done.stderr
+
+
+def test_chains_as_one_batch_are_those_of_the_threads(monkeypatch):
+    problem = regression_problem(Normal(0, 1), regression_data())
+    apart = hivproj.nuts(problem, draws=400, effective_draws=400)
+    monkeypatch.setattr(hamiltonian, "as_one_batch", lambda: True)
+    together = hivproj.nuts(problem, draws=400, effective_draws=400)
+    assert together.converged
+    np.testing.assert_allclose(together.parameters["mean"], apart.parameters["mean"], atol=0.02)

@@ -15,7 +15,7 @@ import pandas as pd
 
 import hivproj
 from benchmarks.common import describe_machine, show
-from benchmarks.models.annual.countries import cases, halves, write_study
+from benchmarks.models.annual.countries import SCORED_AGES, cases, halves, write_study
 from hivproj.analysis.scores import score
 from hivproj.io.notices import LOG
 

@@ -14,11 +14,12 @@ from hivproj.inference.priors import Floats
 _MOST_LEADERS = 4
 _REACH = 3.0  # beyond so many standard deviations, a polynomial levels off into a straight line
 _POINTS_A_TERM = 12
-_GAINS = 0.3, 0.04  # in the mean log density, that are worth a first leader and a further one
+_POINTS_TO_CHOOSE = 5000  # a leader by
+_GAINS = 0.06, 0.02  # in the mean log density, that are worth a first leader and a further one
 
 
 def _levelled(leaders: Floats) -> Floats:
-    return leaders / (1 + (leaders / _REACH) ** 4) ** 0.25
+    return leaders / np.sqrt(np.sqrt(1 + np.square(np.square(leaders / _REACH))))
 
 
 def _terms(leaders: Floats, degree: int) -> Floats:
@@ -63,8 +64,7 @@ class _Layer(NamedTuple):
         terms = basis @ terms
         mean = (z[rows] * w) @ terms.T
         left = z[rows] - mean @ terms
-        variances, axes = np.linalg.eigh((left * w) @ left.T)
-        axes = axes * np.sqrt(np.maximum(variances, 1e-14 * variances.max() + 1e-300))
+        axes = np.linalg.inv(_orthonormal(left, w))  # triangular, so that each coordinate keeps its own skew
         mean[:, linear:] = axes @ _pruned(np.linalg.solve(axes, mean[:, linear:]), noise)
         squares = (np.linalg.inv(axes) @ (z[rows] - mean @ terms)) ** 2
 
@@ -86,6 +86,8 @@ class _Layer(NamedTuple):
 
 def _next_leader(z: Floats, leaders: Floats, w: Floats, degree: int, least: float) -> int | None:
     """The row of `z` whose square and products with the leaders explain most of the rest, if it beats chance."""
+    every = slice(None, None, len(w) // _POINTS_TO_CHOOSE + 1)
+    z, leaders, w = z[:, every], leaders[:, every], w[every] / w[every].sum()
     terms = _terms(leaders, degree)
     terms = _orthonormal(terms, w) @ terms * np.sqrt(w)
     left = z * np.sqrt(w)

@@ -62,7 +62,8 @@ def imis(
         evaluate, count if printed or problem.bounded else min(count, _FEWER_PRIOR_DRAWS), rng
     )
     progress("climbing to the modes")
-    starts = _OPTIMISATIONS_ON_A_RIDGE if Shear.of(problem, start.z).ridges and not printed else _OPTIMISATIONS
+    ridged = bool(Shear.of(problem, start.z).ridges) and not printed
+    starts = _OPTIMISATIONS_ON_A_RIDGE if ridged else _OPTIMISATIONS
     modes = find_modes(evaluate, start.z, start.log_weights, starts, 1e-4 if printed else _CLOSE_ENOUGH, printed)
     mixture = IncrementalMixture(evaluate, start, rng)
     for mode in modes:
@@ -76,7 +77,7 @@ def imis(
         return importance.posterior(evaluate, mixture.sample, judged, draws, rng, **facts, final_stage="none")
 
     points = Training.of(mixture.sample, mixture.log_target, rng)
-    proposal = Proposal.at(_with_heaviest(modes, mixture)).refitted(points, problem)
+    proposal = Proposal.at(modes if ridged else _with_heaviest(modes, mixture)).refitted(points, problem)
     sample, how = final_stage(evaluate, proposal, effective_draws, rng, progress)
     if not np.isfinite(sample.log_weights).any():
         judged = False, f"No draw of the final stage has a finite likelihood. {_REMEDY}"

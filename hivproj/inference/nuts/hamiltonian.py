@@ -1,4 +1,4 @@
-"""Chains of numpyro's No-U-Turn sampler, run side by side in threads and tuned together."""
+"""Chains of numpyro's No-U-Turn sampler, run side by side and tuned together."""
 
 from typing import NamedTuple
 
@@ -55,6 +55,16 @@ def nuts_kernel(start: Trace, seed: Array, target: Target, root: Array, whitenin
     return lax.scan(iterate, first, length=BLOCK)[1]
 
 
+def all_chains_kernel(starts: Trace, seeds: Array, *shared: Tensor) -> Trace:
+    """`nuts_kernel` for every chain as one batch. Each iteration then waits for the longest path."""
+    return jax.vmap(lambda start, seed: nuts_kernel(start, seed, *shared))(starts, seeds)
+
+
+def as_one_batch() -> bool:
+    """A processor is faster with a thread for each chain. An accelerator would take those one after another."""
+    return jax.default_backend() != "cpu"
+
+
 def _root(matrix: Floats) -> Floats:
     values, axes = np.linalg.eigh(matrix)
     return (axes * np.sqrt(np.maximum(values, 1e-12))) @ axes.T
@@ -71,11 +81,12 @@ class Chains:
 
     @staticmethod
     def prepare(evaluate: Evaluator) -> None:
-        """Start compiling now, beside the Hessian."""
+        """Start compiling now, beside the gradient."""
         d = evaluate.dimension
         start = jax.tree.map(lambda x: x[0], _at(np.zeros((1, d)), np.zeros(1), np.zeros((1, d))))
         arguments = start, np.int64(0), evaluate.target, np.eye(d), np.eye(d), 0.0
-        compute.in_background(lambda: executable(nuts_kernel, (), arguments))
+        if not as_one_batch():
+            compute.in_background(lambda: executable(nuts_kernel, (), arguments))
 
     def run(self, blocks: int, adaptation: float = 0.0) -> Trace:
         """Advance every chain; [chain, iteration, ...]."""
@@ -90,7 +101,14 @@ class Chains:
             return jax.tree.map(lambda *x: np.concatenate(x), *traces)
 
         seeds = self.rng.integers(2**62, size=(len(self.state.z), blocks))
-        trace = jax.tree.map(lambda *x: np.stack(x), *compute.in_threads(advance, enumerate(seeds)))
+        if as_one_batch():
+            state, traces = self.state, []
+            for own in seeds.T:
+                traces.append(compute.call(all_chains_kernel, state, own, *shared, adaptation))
+                state = jax.tree.map(lambda x: x[:, -1], traces[-1])
+            trace = joined(traces)
+        else:
+            trace = jax.tree.map(lambda *x: np.stack(x), *compute.in_threads(advance, enumerate(seeds)))
         self.state = jax.tree.map(lambda x: x[:, -1], trace)
         self.evaluate.tally.gradients += int(trace.leapfrogs.sum())
         return trace

@@ -41,6 +41,7 @@ class Binding(Model):
         *(name + WITHOUT_HIV for name, indicator in indicators.INDICATORS.items() if indicator.demographic),
     )
     headline = ("prevalence", "anc_prevalence", "incidence", "population")
+    compiled_for_draws = True
     log_likelihood = staticmethod(observation.log_likelihood)
     by_row = staticmethod(observation.by_row)
 

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
 from hivproj.demography.ages import Floats
 from hivproj.engine import compute
@@ -98,6 +97,8 @@ def solve_onset(inputs: StudyInputs, name: str, central: dict[str, Floats]) -> f
     for onset in first_year - np.array([0, *np.arange(2.5, _EARLIEST_ONSET + 1, 2.5)]):
         tried.append((onset, excess(onset)))
         if len(tried) > 1 and tried[-2][1] * tried[-1][1] <= 0:
+            from scipy.optimize import brentq  # slow to import, and no fit needs it
+
             return float(brentq(excess, onset, tried[-2][0], xtol=1e-6))
     possible = [first + value for _, value in tried if np.isfinite(value)]
     if not possible:

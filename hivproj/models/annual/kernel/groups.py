@@ -27,8 +27,8 @@ def at_each_age(by_group: Array, spans: tuple[int, ...]) -> Array:
 
 
 def repeated(values: Array, times: tuple[int, ...]) -> Array:
-    """As `at_each_age`, for [row, draws] that are costly: XLA would compute those anew for each copy that it gathers."""
-    return np.repeat(np.eye(len(times)), times, axis=0) @ values
+    """As `at_each_age`, for costly [row, draws], which XLA would compute anew for each copy that it gathers."""
+    return jnp.matmul(np.repeat(np.eye(len(times)), times, axis=0), values)
 
 
 def between_ages(values: Array, ages: tuple[int, ...]) -> Array:

@@ -1,6 +1,5 @@
 """From parameters to the rates of the projection. The course of r is EPP-ASM's hybrid of a curve and a random walk."""
 
-from hivproj.models.annual.kernel.groups import repeated
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -14,6 +13,7 @@ from jax import Array
 from hivproj.demography.ages import WIDTH, Floats
 from hivproj.engine.numerics import Tensor, log
 from hivproj.models.annual.grid import KNOTS, PATTERN_AGES, REFERENCE_AGE, STEPS
+from hivproj.models.annual.kernel.groups import repeated
 from hivproj.models.annual.kernel.projection import project
 from hivproj.models.annual.kernel.records import Form, NaturalHistory, Rates, Spread
 
