@@ -8,6 +8,8 @@ import pytest
 from conftest import ROOT, write_study
 from nbclient import NotebookClient
 
+import hivproj
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -29,16 +31,21 @@ def test_links_lead_somewhere_and_toml_parses(page):
     assert all(tomllib.loads(block) for block in blocks(page, "toml"))
 
 
+def test_the_reference_has_every_public_name():
+    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    assert [name for name in hivproj.__all__ if not re.search(rf"\.{name}`?$", text, re.MULTILINE)] == []
+
+
 def test_the_example_of_a_users_own_model():
     names = {}
-    exec(blocks(ROOT / "docs" / "python.md", "python")[-1], names)
+    exec(blocks(ROOT / "docs" / "own-model.md", "python")[0], names)
     assert names["posterior"].converged
     assert names["posterior"].parameters.loc["growth", "mean"] == pytest.approx(0.52, abs=0.02)  # Poisson regression
 
 
 def test_the_examples_of_a_projection(tmp_path, monkeypatch):
     page = ROOT / "docs" / "projection.md"
-    monkeypatch.chdir(write_study(tmp_path, blocks(page, "toml")[0], None).parent)
+    monkeypatch.chdir(write_study(tmp_path, blocks(page, "toml")[-1], None).parent)
     monkeypatch.setenv("MPLBACKEND", "agg")
     names = {}
     exec("\n".join(blocks(page, "python")), names)

@@ -1,6 +1,6 @@
 """The table of indicators with their intervals."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -69,15 +69,22 @@ class Table:
         return pd.concat(parts, axis=1)[np.isfinite(self.values).all(axis=1)]
 
 
-@compute.one_blas_thread
 def estimate(model: Model, theta: Floats, until: int, names: Sequence[str]) -> pd.DataFrame:
     """The named indicators of every population, from its first year to `until`."""
+    firsts = {population: model.first_year(population) for population in model.populations}
+    return estimate_in(
+        model, theta, {name: range(first, max(until, first) + 1) for name, first in firsts.items()}, names
+    )
+
+
+@compute.one_blas_thread
+def estimate_in(model: Model, theta: Floats, years: Mapping[str, Sequence[int]], names: Sequence[str]) -> pd.DataFrame:
+    """The named indicators of some populations, each in its own years."""
 
     def of(population: str) -> pd.DataFrame:
-        years = range(model.first_year(population), max(until, model.first_year(population)) + 1)
         table = Table(population, len(theta))
         for block in blocks(model, theta):
-            table.add(block.model.indicators(block.theta, population, years, names), block.size)
+            table.add(block.model.indicators(block.theta, population, years[population], names), block.size)
         return table.frame()
 
-    return pd.concat(compute.in_threads(of, model.populations), ignore_index=True)
+    return pd.concat(compute.in_threads(of, years), ignore_index=True)

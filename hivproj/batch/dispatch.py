@@ -180,7 +180,7 @@ class _Batch:
 
     def summarise(self, scratch: Path) -> pd.DataFrame:
         table = summary_table(self.rows, {name: part.values for name, part in self.parts.items()})
-        index = partial(write_index, reports=self.request.saving["report"])
+        index = partial(write_index, folder=self.folder, reports=self.request.saving["report"])
         for name, write in (("summary.csv", write_csv), ("index.html", index)):
             if trouble := store.replace(self.folder / name, partial(write, table), scratch):
                 warn(trouble)

@@ -75,8 +75,8 @@ def _results(rows: pd.DataFrame, folder: Path) -> dict[str, list[Any]]:
     return {title: column for title, column in columns.items() if any(cell.text or cell.picture for cell in column)}
 
 
-def write_index(table: pd.DataFrame, path: Path, reports: bool = True) -> None:
-    """`path` is in the batch's scratch folder, which lies beside the run folders."""
+def write_index(table: pd.DataFrame, path: Path, folder: Path, reports: bool = True) -> None:
+    """Of the runs in `folder`."""
     from hivproj.report.page import Cell, Page, Section, write_page
 
     texts = {
@@ -95,7 +95,7 @@ def write_index(table: pd.DataFrame, path: Path, reports: bool = True) -> None:
         if status in (FAILED, NOT_CONVERGED):
             columns["reason"] = [shortened(message) for message in rows.message]
         if status == CONVERGED:
-            columns |= _results(rows, path.parent.parent)
+            columns |= _results(rows, folder)
         if any(warned := list(rows.warnings.fillna(""))):
             columns["warnings"] = [shortened(text) for text in warned]
         sections.append(Section(str(status).capitalize(), [texts[str(status)], pd.DataFrame(columns)]))

@@ -1,6 +1,5 @@
 """hivproj fit"""
 
-import importlib
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -64,8 +63,6 @@ def fit(
         from hivproj.engine.compute import in_background
         from hivproj.study.study import model_of
 
-        if not no_report:
-            in_background(lambda: importlib.import_module("matplotlib.backends.backend_svg"))  # for the report
         loaded = hivproj.Study(inputs)
         if through is None:
             in_background(lambda: prepare_outputs(model_of(loaded), draws))

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 
 from hivproj.report import svg
@@ -11,7 +10,7 @@ from hivproj.report.indicators import HEADLINE, described, rounded
 from hivproj.report.page import UNFOLDED, Block, Cards, Cell, Folded, Section
 from hivproj.study.model import Model
 
-_YEARS_BACK = 10
+YEARS_BACK = 10
 
 
 def _series(estimates: pd.DataFrame) -> dict[tuple[str, str], Columns]:
@@ -29,7 +28,7 @@ def _cell(name: str, own: Columns, year: int, since: int | None, baseline: Colum
     unit, now = described(name).unit, at(own, year)
     low, text, high = (rounded(at(own, year, statistic), unit) for statistic in ("q2.5", "q50", "q97.5"))
     notes = [f"{low} to {high}"] if at(own, year, "q2.5") < at(own, year, "q97.5") else []
-    then = max(since if since is not None and since < year else year - _YEARS_BACK, own["year"][0])
+    then = max(since if since is not None and since < year else year - YEARS_BACK, own["year"][0])
     if baseline is not None:
         notes.append(f"{rounded(at(baseline, year), unit)} without the change")
     elif then < year and then in own["year"]:
@@ -37,7 +36,7 @@ def _cell(name: str, own: Columns, year: int, since: int | None, baseline: Colum
         way = f"{'up' if now > at(own, then) else 'down'} from {before}"
         notes.append(f"{'about the same' if before == text else way} in {then}")
     past = {key: values[own["year"] <= year] for key, values in own.items()}
-    picture = svg.trend([(past["year"], past["q50"])], (past["q2.5"], past["q97.5"])) if np.ptp(past["year"]) else None
+    picture = svg.trend([(past["year"], past["q50"])], (past["q2.5"], past["q97.5"])) if len(past["year"]) > 2 else None
     return Cell(text, notes=notes, picture=picture)
 
 

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from hivproj.analysis.estimates import estimate_in
 from hivproj.analysis.predictive_checks import predictive_checks
 from hivproj.analysis.run import Run, details_of
 from hivproj.analysis.scores import score
 from hivproj.analysis.suitability import LEAST_MISFIT_P
-from hivproj.engine import compute
 from hivproj.inference.methods import BAYESIAN
 from hivproj.report import first_screen, fit_figures, model_sections, parameter_figures, score_section, sections
 from hivproj.report.indicators import HEADLINE
@@ -125,16 +125,15 @@ def _diagnostics(run: Run) -> Section:
 
 def _summary(run: Run) -> Section:
     model, years = details_of(run).model, details_of(run).latest_years
-    title, blocks = first_screen.summary(run.estimates, years, model, "in the year of the last observation")
-    lacking = any(name in model.indicator_names and name not in model.headline for name in HEADLINE)
-    more = "For the numbers of people with HIV, new infections and deaths, run hivproj forecast." if lacking else None
-    return Section(title, [*blocks, more])
-
-
-@compute.one_blas_thread
-def _simulated(run: Run) -> tuple[list[Section], Section]:
-    """A model may keep its last projection, so all that uses the fit's draws comes before the check of the priors."""
-    return list(model_sections.of(run)), _checks(run)
+    # What a fit's estimates lack is worked out for two years alone. A stable population has no true size to count.
+    lacking = [name for name in HEADLINE if name in model.indicator_names and name not in model.headline]
+    counted = [name for name, rates in model.inputs.rates.items() if lacking and rates.census_years.any()]
+    spans = {
+        name: sorted({max(years[name] - first_screen.YEARS_BACK, model.first_year(name)), years[name]})
+        for name in counted
+    }
+    tables = [run.estimates, estimate_in(model, run.draws, spans, lacking)] if spans else [run.estimates]
+    return first_screen.summary(pd.concat(tables), years, model, "in the year of the last observation")
 
 
 def run_page(run: Run) -> Page:

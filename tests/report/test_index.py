@@ -24,7 +24,7 @@ def index(folder, rows, reports=True):
         (folder / name / "receipt.json").write_text(json.dumps({"row": row}))
     (scratch := folder / ".scratch").mkdir()
     summary = summary_table(rows, {name: {} for name in rows})
-    store.replace(folder / "index.html", lambda path: write_index(summary, path, reports), scratch)
+    store.replace(folder / "index.html", lambda path: write_index(summary, path, folder, reports), scratch)
     return folder / "index.html"
 
 

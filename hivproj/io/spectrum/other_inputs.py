@@ -36,6 +36,12 @@ def _known(blocks: Blocks, name: str, versions: list[str], first: int, rows: int
     return np.zeros((columns, rows))
 
 
+def special_eligibility(blocks: Blocks) -> Floats:
+    """The year from which each group, such as pregnant women, may be treated at any CD4 count."""
+    eligible, _, since = _known(blocks, "PopsEligTreat", ["MV"], 3, _SPECIAL_POPULATIONS, 3)
+    return since[eligible > 0]
+
+
 def unused_inputs(blocks: Blocks, years: Floats) -> Iterator[str]:
     for name, (versions, first, rows, what) in _YEARLY.items():
         values = _known(blocks, name, versions, first, rows, len(years))
@@ -45,6 +51,5 @@ def unused_inputs(blocks: Blocks, years: Floats) -> Iterator[str]:
         dates = _known(blocks, f"{name}Year", ["MV3", "MV2", "MV"], 2, 1, _SURVEY_SLOTS)[:, 0]
         if len(dates := dates[dates > _NO_SURVEY]):
             yield f"the {what} by sex and age with which Spectrum checks itself ({counted(dates, 'survey')})"
-    eligible, _, since = _known(blocks, "PopsEligTreat", ["MV"], 3, _SPECIAL_POPULATIONS, 3)
-    if eligible.any():
-        yield f"eligibility at any CD4 count, as of pregnant women ({counted(since[eligible > 0], 'population')})"
+    if len(since := special_eligibility(blocks)):
+        yield f"eligibility at any CD4 count, as of pregnant women ({counted(since, 'population')})"

@@ -60,7 +60,12 @@ class Annual(Predictions, Projectable, TakesChanges, GivesSensitivities, DrawsPy
         onward = "An infection averted averts others, through the share of adults who are infectious."
         if any(own.given_incidence for own in self.schedules.values()):
             onward = "Incidence is given: no onward infection is counted."
-        return [onward, "Nobody is taken off treatment: a lower coverage comes about by deaths and dropping out."]
+        return [
+            onward,
+            "Nobody is taken off treatment: a lower coverage comes about by deaths and dropping out.",
+            "Where treatment is a coverage, fewer infections mean that fewer start it, and those left wait longer. "
+            "So deaths can rise for some years when infections fall, unless coverage rises too.",
+        ]
 
     def groups_of(self, indicator: str) -> tuple[Sequence[str], Sequence[str]]:
         own = INDICATORS[indicator.removesuffix(WITHOUT_HIV)]

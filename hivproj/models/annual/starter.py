@@ -11,7 +11,7 @@ from hivproj.io.notices import warn
 from hivproj.io.results import write_csv
 from hivproj.io.spectrum.archive import Spectrum
 from hivproj.io.spectrum.hiv_inputs import HivInputs, read_hiv_inputs
-from hivproj.io.spectrum.other_inputs import counted, unused_inputs
+from hivproj.io.spectrum.other_inputs import counted, special_eligibility, unused_inputs
 from hivproj.io.spectrum.results import SpectrumResults, read_results
 from hivproj.io.spectrum.surveillance import Region
 from hivproj.io.toml import quoted
@@ -94,6 +94,7 @@ def _hiv_inputs(
     write_csv(
         spectrum_tables.treatment_table(hiv, results, given, several and results is not None), folder / "treatment.csv"
     )
+    strict = file.blocks.has("PopsEligTreat", "MV") and not len(special_eligibility(file.blocks))
     tables = spectrum_tables.input_tables(hiv, given.years)
     if results is not None:
         tables["reference"] = spectrum_tables.reference_table(results, given, regions if several else [])
@@ -103,6 +104,7 @@ incidence_ages = "{hiv.incidence_ages}"
 scale_mortality = {str(hiv.scale_mortality).lower()}
 recover = {str(hiv.recover).lower()}
 mortality_weight = {hiv.mortality_weight:g}
+strict_eligibility = {str(strict).lower()}  # false lets treatment reach higher CD4 counts when the eligible run out
 
 [tables]
 """

@@ -126,18 +126,17 @@ def _epidemic(
     (adults, events), _ = lax.scan(step, (adults, Events(none, none, none)), jnp.arange(STEPS))
     uninfected = jnp.concatenate([people.uninfected[:ADULT], adults.people.uninfected])
     infected = jnp.concatenate([people.infected[:ADULT], adults.people.infected])
-    events = events._replace(infections=grown.uninfected - adults.people.uninfected)
     return adults.people._replace(uninfected=uninfected, infected=infected), events
 
 
 def _childhood(
-    people: People, pregnant: children.Pregnancies, infections: Array, rates: Rates
+    before: People, people: People, pregnant: children.Pregnancies, rates: Rates
 ) -> tuple[People, Array, Array]:
     """The people; the share of births that are infected; and the children's deaths from HIV."""
     if rates.children is None:
         return people, 0 * pregnant.treated, 0 * people.infected[:ADULT]
-    infected_women, other_women = infections[:PRIME, FEMALE], people.uninfected[ADULT : ADULT + PRIME, FEMALE]
-    incidence = share(infected_women, infected_women + other_women)
+    at_risk, escaped = (own.uninfected[ADULT : ADULT + PRIME, FEMALE] for own in (before, people))
+    incidence = share(at_risk - escaped, at_risk)
     born_infected = children.infected_births(pregnant, incidence, rates.children)
     infants = (_AGE == 0) * people.uninfected * born_infected[None, None]
     people = people._replace(uninfected=people.uninfected - infants, infected=people.infected + infants)
@@ -174,11 +173,11 @@ def one_year(start: People, rates: Rates, history: NaturalHistory, form: Form) -
     people = people._replace(uninfected=jnp.where(_AGE == 0, infants[None], people.uninfected))
 
     # Adults are infected, fall ill, start treatment and die, in ten steps.
-    people, events = _epidemic(start, people, rates, history, form)
+    before_steps, (people, events) = people, _epidemic(start, people, rates, history, form)
 
     # Some of the year's infants are infected, and some children die of it.
     pregnant = children.pregnancies(start, people, by_mother, rates.mothers, form.spans)
-    people, born_infected, child_deaths = _childhood(people, pregnant, events.infections, rates)
+    people, born_infected, child_deaths = _childhood(before_steps, people, pregnant, rates)
 
     # A calendar year takes its migrants at its end. A known population takes the place of all other causes.
     if demography.population is not None or (demography.migrants is not None and form.calendar):
