@@ -1,29 +1,33 @@
-"""How fast the likelihoods run on this machine's devices, and whether they give the right numbers there.
+"""Whether this machine's graphics cards give the CPU's numbers, and how fast: python benchmarks/devices.py
 
-    python benchmarks/devices.py                      on the GPUs, if JAX has any
-    JAX_PLATFORMS=cpu python benchmarks/devices.py    on the CPU, for comparison
-
-It needs no data beyond the bundled examples.
+It runs likelihoods, a whole fit and a batch on JAX's default devices and on the CPU, with the bundled examples alone.
 """
 
+import json
+import os
 import sys
+import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import jax
 import numpy as np
+import pandas as pd
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # the checkout, so that this runs as a script
 
 import hivproj
-from benchmarks.common import describe_machine, seconds, show, side_by_side
+from benchmarks.common import describe_machine, python, seconds, show, side_by_side
+from hivproj.batch.cards import memory_as_needed
 from hivproj.engine import compute
 from hivproj.engine.compiling import float64
 from hivproj.inference.target import Target, log_likelihood, value_and_gradient
 
+os.environ.update(memory_as_needed())
+EXAMPLES = ("simulated", "east-africa", "uganda-anc")
 ON_CPU = jax.default_backend() == "cpu"
-DRAWS = 2**14 if ON_CPU else 2**18
+DRAWS = 2**13 if ON_CPU else 2**18
 STUDIES = 8
 
 
@@ -67,8 +71,33 @@ def measure(study: hivproj.Study) -> None:
     rates(runs, DRAWS)
 
 
+def against_the_cpu(command: list[str], folder: Path) -> None:
+    """Each is run twice, and timed the second time, when its code is compiled."""
+    print("hivproj", *command)
+    tables, taken = [], []
+    for label, environment in (("the default device", {}), ("the CPU", {"JAX_PLATFORMS": "cpu"})):
+        out = folder / label
+        *_, done = (python(["-m", "hivproj", *command, "--out", out, "--overwrite"], **environment) for _ in range(2))
+        records = [json.loads(path.read_text(encoding="utf-8")) for path in sorted(out.rglob("run.json"))]
+        show(f"  on {label}, {records[0]['device'] if records else 'with no result'}: seconds", done.seconds)
+        show("    exit status", done.status, at_most=0)
+        tables.append(pd.concat(map(pd.read_csv, sorted(out.rglob("parameters.csv")))))
+        taken.append(done.seconds)
+    show("  times as fast as the CPU", taken[1] / taken[0])
+    show(
+        "  largest difference in a posterior mean, in sd",
+        (abs(tables[0]["mean"] - tables[1]["mean"]) / tables[1].sd).max(),
+        0.15,
+    )
+
+
 if __name__ == "__main__":
     describe_machine()
     print(f"Device: {compute.describe_device()}")
-    for name in ("east-africa", "uganda-anc"):
+    if ON_CPU:
+        print("JAX has no card here, so the CPU is compared with itself.")
+    with tempfile.TemporaryDirectory() as scratch:
+        against_the_cpu(["fit", EXAMPLES[0]], Path(scratch, "fit"))
+        against_the_cpu(["batch", *EXAMPLES], Path(scratch, "batch"))
+    for name in EXAMPLES:
         measure(hivproj.load(name))

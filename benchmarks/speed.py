@@ -1,4 +1,4 @@
-"""The cohort-component likelihood and a whole fit, against scalar C: python benchmarks/speed.py"""
+"""The five-year likelihood and a whole fit, against scalar C: python benchmarks/speed.py"""
 
 import sys
 import tempfile
@@ -63,16 +63,18 @@ def main() -> None:
     c_draw = times["c"] / DRAWS
     show("one draw in C: microseconds", 1e6 * c_draw)
     show("one draw in hivproj: microseconds", 1e6 * times["jax"] / DRAWS)
-    show("times as fast as C", times["c"] / times["jax"], at_least=2)
+    show("times as fast as C", times["c"] / times["jax"], at_least=5)
 
     with tempfile.TemporaryDirectory() as folder:
-        for cache, limit, repeats in (("cold", 600_000, 1), ("warm", 250_000, 3)):
+        for cache, limit, repeats in (("cold", 350_000, 1), ("warm", 180_000, 5)):
             command = ["-m", "hivproj", "fit", source, "--out", Path(folder, "run"), "--overwrite"]
             fits = [python(command, HIVPROJ_CACHE=folder) for _ in range(repeats)]
             assert all(fit.status == 0 for fit in fits)
             taken = float(np.median([fit.seconds for fit in fits]))
             show(f"hivproj fit, {cache} cache: seconds", taken)
             show(f"hivproj fit, {cache} cache: C draws", taken / c_draw, at_most=limit)
+        plain = np.median([python([*command, "--no-report"], HIVPROJ_CACHE=folder).seconds for _ in range(3)])
+        show("the same with --no-report: C draws", plain / c_draw)
         million = python(["-c", A_MILLION, source])
         assert million.status == 0
         show("a million draws: GB", million.gigabytes, at_most=1.5)

@@ -14,7 +14,10 @@ from pathlib import Path
 import pandas as pd
 import psutil
 
-from benchmarks.common import HERE, describe_machine, python, shared, show
+import hivproj
+from benchmarks.common import HERE, describe_machine, python, shared, show, side_by_side
+from benchmarks.models.ccmpp.baseline import baseline
+from benchmarks.speed import prior_draws
 from hivproj.io.toml import quoted
 from hivproj.study.splitting import parts_of
 
@@ -63,6 +66,13 @@ def speed(count: int = 32) -> None:
         together, log = batch(*files, out=folder / "batch")
         show(f"One batch of {count}, seconds", together)
         show_memory(log)
+        plain, _ = batch(*files, "--no-report", out=folder / "plain")
+        study = hivproj.load(shared("studies", "eleven-countries"))
+        theta, in_c = prior_draws(study, 10_000), baseline(study)
+        c_draw = side_by_side({"c": lambda: in_c(theta)})["c"] / len(theta)
+        show("  a study, in C draws of eleven-countries", together / count / c_draw)
+        show("  with --no-report, seconds", plain)
+        show("  a study, in C draws", plain / count / c_draw, at_most=20_000)
         apart = []
         for file in files:
             apart.append(python(["-m", "hivproj", "fit", file, "--out", folder / file.stem]))

@@ -54,7 +54,7 @@ def _on_one_hill(evaluate: Evaluator, z: Floats, top: Floats) -> np.ndarray:
     """[point]: whether there is no valley on the straight way to the top."""
     paths = np.linspace(z, top, _PATH, axis=1)
     heights = evaluate(paths.reshape(-1, len(top))).reshape(len(z), -1) + log_prior(paths)
-    return (heights >= np.maximum.accumulate(heights, axis=1) - 0.01).all(axis=1)
+    return (np.maximum.accumulate(heights, axis=1) - 0.01 > heights).sum(axis=1) == 0
 
 
 def climb(evaluate: Evaluator, starts: Floats, known: Sequence[Mode] = (), tolerance: float = 1e-4) -> list[Mode]:

@@ -7,6 +7,7 @@ from hivproj.analysis.predictive_checks import predictive_checks
 from hivproj.analysis.run import Run, details_of
 from hivproj.analysis.scores import score
 from hivproj.analysis.suitability import LEAST_MISFIT_P
+from hivproj.engine import compute
 from hivproj.inference.methods import BAYESIAN
 from hivproj.report import first_screen, fit_figures, model_sections, parameter_figures, score_section, sections
 from hivproj.report.indicators import HEADLINE
@@ -133,7 +134,15 @@ def _summary(run: Run) -> Section:
         for name in counted
     }
     tables = [run.estimates, estimate_in(model, run.draws, spans, lacking)] if spans else [run.estimates]
-    return first_screen.summary(pd.concat(tables), years, model, "in the year of the last observation")
+    title, blocks = first_screen.summary(pd.concat(tables), years, model, "in the year of the last observation")
+    nominal = "The size of these populations is nominal. hivproj forecast gives their counts of people and deaths."
+    return Section(title, [*blocks, nominal if lacking and not counted else None])
+
+
+@compute.one_blas_thread
+def _simulated(run: Run) -> tuple[list[Section], Section]:
+    """A model may keep its last projection, so all that uses the fit's draws comes before the check of the priors."""
+    return list(model_sections.of(run)), _checks(run)
 
 
 def run_page(run: Run) -> Page:
