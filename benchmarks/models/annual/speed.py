@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+import jax
 import numpy as np
 
 import hivproj
@@ -30,13 +31,13 @@ def likelihood(study: hivproj.Study) -> float:
 
 
 def device_calls(study: hivproj.Study, seed: int) -> tuple[int, float, int]:
-    """Of a default fit: its calls of compiled code, the share of its time when none was running, and its likelihoods."""
+    """Of a default fit: its calls of compiled code, the share of its time between them, and its likelihoods."""
     spans, executable = [], compute.executable
 
     def timed(*what: Any) -> Any:
         def call(*arguments: Any) -> Any:
-            start, result = time.perf_counter(), executable(*what)(*arguments)
-            spans.append((start, np.asarray(result).size and time.perf_counter()))
+            start, result = time.perf_counter(), jax.block_until_ready(executable(*what)(*arguments))
+            spans.append((start, time.perf_counter()))
             return result
 
         return call
@@ -65,10 +66,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         central = imported(CENTRAL_MALAWI, folder := Path(scratch))
         run = likelihood(study := hivproj.load(central))
-        calls, outside, likelihoods = np.transpose([device_calls(study, seed) for seed in range(5)])
-        show("calls to the device in a fit: the most of five seeds", calls.max(), at_most=100)
+        calls, outside, likelihoods = np.transpose([device_calls(study, seed) for seed in range(12)])
+        show("calls to the device in a fit: the most of 12 seeds", calls.max(), at_most=100)
         show("share of its sampling time outside them: the most", outside.max(), at_most=0.1)
         show("likelihoods in a fit: the median", np.median(likelihoods))
+        show("  the most", likelihoods.max())
         whole_fits("central Malawi", central, folder, run, 6000, 2500)
         whole_fits("Benin", countries.write_study("Benin", folder), folder, run, None, 12_000)
 

@@ -124,6 +124,10 @@ class Bend(NamedTuple):
             rest, leaders = np.delete(rest, chosen), np.vstack([leaders, layers[-1].undo(z, leaders)[0]])
         return cls((*layers, _Layer.fitted(rest, z, leaders, w, degree))) if layers or surely else cls()
 
+    @property
+    def leaders(self) -> list[int]:
+        return [int(layer.rows[0]) for layer in self.layers[:-1]]
+
     def apply(self, y: Floats) -> tuple[Floats, Floats]:
         """z [d, draws], and the logarithm of the volume that it gains."""
         z, log_volume = y.copy(), np.zeros(y.shape[1])

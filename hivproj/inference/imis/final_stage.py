@@ -23,6 +23,8 @@ _GUARDS = 6
 _GOOD_EFFICIENCY = 0.2  # training ends here
 _LEAST_EFFICIENCY = 0.01  # below it, annealing is cheaper than plain draws
 _DOUBTFUL_K = 0.65  # draws with heavier tails train the proposal once more
+_PLAIN_TRIES = 6
+_WORTH_TRYING = 0.05  # the efficiency at which more than two of them are cheaper than annealing
 _MOST_NUMBERS = 15_000_000  # draws times parameters, which bounds the memory
 
 _PILOT_DRAWS = 1024
@@ -95,15 +97,19 @@ def final_stage(
     """Fresh draws worth about `effective` independent ones, or a fifth of that if annealed; and how they came."""
     proposal, efficiency = _train(evaluate, proposal, effective, rng, progress)
     least = max(effective / 10, min(effective / 2, SMALLEST_EFFECTIVE_SIZE))
-    for doubtful_k in (_DOUBTFUL_K, weights.PARETO_LIMIT) if efficiency >= _LEAST_EFFICIENCY else ():
+    pool: list[Training] = []
+    for turn in range(_PLAIN_TRIES if efficiency >= _LEAST_EFFICIENCY else 0):
         # Where the proposal fits less well, the far tails are worth less than the whole, so take twice as many.
         wanted = effective / efficiency * (1 if efficiency >= _GOOD_EFFICIENCY else 2)
         count = int(min(wanted, max(_MOST_NUMBERS / evaluate.dimension, effective)))
         progress(f"final stage: {count:,} fresh draws")
         sample, log_target = _draw(evaluate, proposal, count, rng)
-        if sample.pareto_k < doubtful_k and sample.efficiency * count > least:
+        if sample.pareto_k < (weights.PARETO_LIMIT if turn else _DOUBTFUL_K) and sample.efficiency * count > least:
             return sample, {"final_stage": "plain", "components": len(proposal.mixture.shares)}
-        proposal = proposal.refitted(Training.of(sample, log_target, rng), evaluate.problem, _GUARDS)
+        pool = [*pool[-2:], Training.of(sample, log_target, rng)]
+        proposal = proposal.refitted(Training.pooled(pool), evaluate.problem, _GUARDS)
+        if turn and sample.efficiency < _WORTH_TRYING:
+            break
 
     if proposal.bend is not None:  # the moves do not follow a bend
         proposal = Proposal(Warp.identity(evaluate.dimension), proposal.outline, proposal.outline)

@@ -24,6 +24,7 @@ _POINTS_TO_WARP = 150
 _GUARD_SHARE = 0.06
 _PATCH_SHARE = 0.015
 _FEW_DIMENSIONS = 10
+_STRETCH, _STRETCHED_TO = 0.4, 3.0  # the share of a prior's precision that goes, within so many standard deviations
 _TAILS = np.array([1.3, 2.0, -1.3, -2.0])
 
 
@@ -44,6 +45,11 @@ class Training(NamedTuple):
     @classmethod
     def pooled(cls, samples: Sequence["Training"]) -> "Training":
         return cls(*map(np.concatenate, zip(*samples, strict=True)))
+
+    def stretched(self, rows: list[int]) -> "Training":
+        """As if these coordinates had wider priors. A proposal then reaches the thin ends of a ridge."""
+        gain = _STRETCH * np.minimum(self.z[:, rows] ** 2, _STRETCHED_TO**2).sum(axis=1) / 2
+        return Training(self.z, self.weights * np.exp(gain - gain.mean()), self.log_target + gain)
 
 
 class Proposal(NamedTuple):
@@ -80,7 +86,10 @@ class Proposal(NamedTuple):
 
     def refitted(self, points: Training, problem: Problem, guards: int = 0) -> "Proposal":
         """Bent, if the points show a curve, and that suits them better than one component for each mode."""
-        w, shear = points.weights / points.weights.sum(), Shear.of(problem, points.z)
+        shear = Shear.of(problem, points.z)
+        if guards and shear.ridges and self.bend is not None:
+            points = points.stretched(self.bend.leaders)
+        w = points.weights / points.weights.sum()
         x, sheared = shear.undo(points.z.T)
         bend = Bend.fitted(x, w, surely=bool(shear.ridges))
         if not bend.layers:
