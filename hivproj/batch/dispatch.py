@@ -232,13 +232,14 @@ def fit_many(
     A study that is bad or does not converge raises nothing and stops no other: see the columns `status` and
     `message`. A second call skips the runs whose inputs and settings are unchanged.
 
+    `method`, `seed`, `through` and further options are those of `hivproj.fit`, and the same for every study. `xlsx`,
+    `figures` and `report` are those of `hivproj.save`.
+
     Args:
         studies: each a `Study`, or what `hivproj.load` takes. A file with `split_by` is many studies.
-        method, seed, through, options: as for `hivproj.fit`, and the same for every study.
         workers: processes on this machine; by default one for each graphics card, or else for each core.
         scheduler: the address of a dask.distributed scheduler, whose workers then do the fitting.
         overwrite: fit every study again, and accept a folder that holds other files.
-        xlsx, figures, report: as for `hivproj.save`.
         progress: called with a line of text as each study ends.
     """
     fitting = {"method": method, "seed": seed, "through": through, **options}

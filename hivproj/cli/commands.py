@@ -30,7 +30,7 @@ def _print_version(asked: bool) -> None:
 def _hivproj(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
-    """Estimate and forecast HIV epidemics by sex and age. Try: hivproj fit east-africa
+    """Estimate and forecast HIV epidemics by sex and age. Try: hivproj fit simulated
 
     Exit status: 0 done; 2 bad input; 3 finished but not converged, with results written and marked.
     """

@@ -10,6 +10,7 @@ from scipy import stats
 import hivproj
 from hivproj.engine import compute
 from hivproj.inference import modes, weights
+from hivproj.inference.imis import final_stage
 from hivproj.inference.imis.bend import Bend
 from hivproj.inference.ridges import Ridge, RidgedProblem
 from hivproj.inference.target import Evaluator
@@ -174,3 +175,17 @@ def test_a_ridge_changes_the_proposal_and_not_the_evidence(prior):
     exact = stats.norm.pdf(np.log(prior.from_normal(z))[:, None] + 3 * (1 + 0.3 * z) ** 2, 0.5, 0.2)
     assert posterior.log_evidence == pytest.approx(np.log(exact.mean()), abs=0.02)
     assert posterior.parameters.loc["b", "mean"] == pytest.approx((exact @ (1 + 0.3 * z)).sum() / exact.sum(), abs=0.01)
+
+
+def test_heavy_tailed_fresh_draws_are_drawn_again_before_any_annealing(monkeypatch):
+    draw, lines, spoilt = final_stage._draw, [], []
+
+    def spoiling(*arguments):
+        sample, log_target = draw(*arguments)
+        if lines[-1].startswith("final stage") and len(spoilt) < 3:
+            spoilt.append(sample := sample._replace(unsmoothed_k=0.8))
+        return sample, log_target
+
+    monkeypatch.setattr(final_stage, "_draw", spoiling)
+    posterior = hivproj.imis(BANANA, progress=lines.append)
+    assert len(spoilt) == 3 and posterior.converged and posterior.diagnostics["final_stage"] == "plain"

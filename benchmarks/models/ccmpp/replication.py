@@ -37,7 +37,7 @@ NOT_REPRODUCED = [
     "population has women shrinking while men grow; that cannot be, since women bear both sexes, and our two-sex "
     "matrix has one growth rate.",
     "Clark, Thomas and Bao's Table 1 and Figures 1 to 3: they rest on part of Heuveline's data, and on a rule for "
-    "national scales that the paper does not give. The [notebooks](../notebooks) repeat these analyses on our data.",
+    "national scales that the paper does not give. The files in `notebooks/` repeat these analyses on our data.",
 ]
 
 
