@@ -12,7 +12,7 @@ import pandas as pd
 
 from hivproj.analysis import scores as scoring
 from hivproj.analysis.estimates import check_until, choose_indicators, estimate
-from hivproj.analysis.run import Run, details_of, open_run, results_for_notebook
+from hivproj.analysis.run import Run, details_of, open_run, results_for_notebook, warnings_through
 from hivproj.tables.observations import read_observations
 
 _YEARS_AHEAD = 10
@@ -32,9 +32,7 @@ class Forecast:
     @cached_property
     def warnings(self) -> list[str]:
         """Those of the run, and any that only the later years show."""
-        model = details_of(self.run).model
-        fitted = model.cautions(self.estimates[self.estimates.year <= details_of(self.run).until])
-        return [*(text for text in self.run.warnings if text not in fitted), *model.cautions(self.estimates)]
+        return warnings_through(self.run, self.estimates)
 
     def _repr_html_(self) -> str:
         title = f"{self.run.study.name}: forecast to {self.until}"

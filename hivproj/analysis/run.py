@@ -77,6 +77,13 @@ class Run(Posterior):
         return results_for_notebook(title, self, self.warnings, self.estimates, self._details.latest_years)
 
 
+def warnings_through(run: Run, estimates: pd.DataFrame) -> list[str]:
+    """A run's warnings, with those of its model brought up to the last year of these estimates."""
+    model = details_of(run).model
+    fitted = model.cautions(estimates[estimates.year <= details_of(run).until])
+    return [*(text for text in run.warnings if text not in fitted), *model.cautions(estimates)]
+
+
 def results_for_notebook(
     title: str, run: Run, warnings: list[str], estimates: pd.DataFrame, years: dict[str, int]
 ) -> str:

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from hivproj.analysis.blocks import blocks
 from hivproj.analysis.estimates import Table, check_until
-from hivproj.analysis.run import Run, open_run
+from hivproj.analysis.run import Run, open_run, warnings_through
 from hivproj.demography.ages import BROAD_AGES, Floats
 from hivproj.engine import compute
 from hivproj.errors import InputError
@@ -24,6 +24,7 @@ from hivproj.study.study import model_of
 
 _YEARS_AHEAD = 20
 _COMPARED = ("prevalence", "incidence", "new_infections", "hiv_deaths")
+_CHECKED = "people_with_hiv"  # for the warnings
 _AVERTED = {"new_infections": "infections_averted", "hiv_deaths": "hiv_deaths_averted", "deaths": "deaths_averted"}
 
 
@@ -40,6 +41,7 @@ class Scenario:
         averted: infections, HIV deaths and all deaths averted, added up to the end of each year.
         estimates: prevalence, incidence, new infections and HIV deaths under the scenario.
         baseline: the same without it.
+        warnings: those of the run, and any that only the baseline's later years show.
     """
 
     run: Run
@@ -49,6 +51,7 @@ class Scenario:
     estimates: pd.DataFrame
     baseline: pd.DataFrame
     assumptions: list[str]
+    warnings: list[str]
 
 
 def _read(source: str | os.PathLike[str] | Sequence[Mapping[str, Any]], model: TakesChanges) -> tuple[_File, Model]:
@@ -71,10 +74,10 @@ def _broad(series: Iterator[Series]) -> Iterator[Series]:
 
 
 def _series(without: Model, changed: Model, draws: Floats, name: str, until: int) -> list[list[Series]]:
-    """What is averted, the scenario and the baseline of one population. Each draw is compared with itself."""
+    """What is averted, the scenario, the baseline and its people with HIV. Each draw is compared with itself."""
     years, names = (
         range(without.first_year(name), until + 1),
-        [n for n in dict.fromkeys([*_COMPARED, *_AVERTED]) if n in without.indicator_names],
+        [n for n in dict.fromkeys([*_COMPARED, *_AVERTED, _CHECKED]) if n in without.indicator_names],
     )
     before, after = (list(_broad(model.indicators(draws, name, years, names))) for model in (without, changed))
     totals: dict[str, Any] = dict.fromkeys(_AVERTED, 0)
@@ -84,11 +87,11 @@ def _series(without: Model, changed: Model, draws: Floats, name: str, until: int
             totals[old.indicator] = totals[old.indicator] + old.draws - new.draws
             averted.append(old._replace(indicator=_AVERTED[old.indicator], draws=totals[old.indicator]))
     compared = ([one for one in series if one.indicator in _COMPARED] for series in (after, before))
-    return [averted, *compared]
+    return [averted, *compared, [one for one in before if one.indicator == _CHECKED]]
 
 
 def _tables(without: Model, changed: Model, draws: Floats, name: str, until: int) -> list[pd.DataFrame]:
-    tables = [Table(name, len(draws)) for _ in range(3)]
+    tables = [Table(name, len(draws)) for _ in range(4)]
     for block in blocks(without, draws):
         each = _series(block.model, changed.for_block(*block.model.block), block.theta, name, until)
         for table in tables:
@@ -117,6 +120,6 @@ def scenario(
     named = {change.population for change in file.changes}
     populations = [name for name in model.populations if named & {name, None} or name == model.inputs.settings.total]
     each = compute.in_threads(lambda name: _tables(model, changed, run.draws, name, until), populations)
-    averted, estimates, baseline = (pd.concat(tables, ignore_index=True) for tables in zip(*each, strict=True))
+    averted, estimates, baseline, checked = (pd.concat(tables, ignore_index=True) for tables in zip(*each, strict=True))
     assumptions = [*(change.in_words() for change in file.changes), *model.about_changes(), *model.assumptions(until)]
-    return Scenario(run, file.title, until, averted, estimates, baseline, assumptions)
+    return Scenario(run, file.title, until, averted, estimates, baseline, assumptions, warnings_through(run, checked))

@@ -33,5 +33,5 @@ def scenario(
     console.print_table(summary(result))
     if not result.run.converged:
         print(verdict(result.run))
-    console.print_warnings(result.run.warnings)
+    console.print_warnings(result.warnings)
     console.finish(folder, result.run.converged)

@@ -64,13 +64,13 @@ def contents(scenario: Scenario) -> Contents:
         ],
         verdict(run),
         run.converged,
-        run.warnings,
+        scenario.warnings,
     )
     tables = {"averted": averted, "estimates": scenario.estimates, "baseline": scenario.baseline}
     about = {
         "until": scenario.until,
         "converged": run.converged,
-        "warnings": run.warnings,
+        "warnings": scenario.warnings,
         "assumptions": scenario.assumptions,
     }
     return Contents(page, tables, {"scenario": about})

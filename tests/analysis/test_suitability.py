@@ -1,6 +1,8 @@
 """The second verdict, and the simple rules that a forecast is held against."""
 
+import dataclasses
 import json
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -109,6 +111,17 @@ def test_more_on_treatment_than_have_hiv(tmp_path):
     estimates = estimates.assign(population="Simulated country", indicator="people_with_hiv", age="15+")
     (text,) = model_of(study).cautions(estimates)
     assert "more women on treatment" in text and "(1 year, 2012)" in text
+
+
+def test_a_forecast_and_a_scenario_warn_of_what_only_their_own_years_show(tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "stored" / "format-1" / "annual", tmp_path / "study")
+    rows = "2003,female,0\n2003,male,0\n2022,female,900\n2022,male,600\n2026,female,90000\n2026,male,600\n"
+    (folder / "treatment.csv").write_text("year,sex,people\n" + rows)
+    run = dataclasses.replace(hivproj.open_run(folder / "run"), study=hivproj.load(folder), _warnings=[])
+    changes = [{"rate": "incidence", "factor": 0.5, "start": 2024}]
+    assert not hivproj.scenario(run, changes, until=2022).warnings
+    (text,) = hivproj.scenario(run, changes, until=2028).warnings
+    assert "more women on treatment" in text and hivproj.forecast(run, until=2028).warnings == [text]
 
 
 def test_the_two_simple_rules(tmp_path):
