@@ -1,6 +1,6 @@
 """The proposal of the final stage: a mixture of t distributions, seen through maps that follow the posterior.
 
-A warp of each coordinate takes up skew. Where the posterior is a curved ridge, a bend and a shear come after it.
+A warp of each coordinate takes up skew. Where a model knows of a curved ridge, a bend and a shear come after it.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from hivproj.inference.importance import Weighted
 from hivproj.inference.modes import Mode, distinct
 from hivproj.inference.priors import Floats
 from hivproj.inference.problem import Problem
-from hivproj.inference.ridges import Shear
+from hivproj.inference.ridges import RidgedProblem, Shear
 
 _PIECE = 1024
 _POINTS_TO_WARP = 150
@@ -85,7 +85,12 @@ class Proposal(NamedTuple):
         return z, log_density
 
     def refitted(self, points: Training, problem: Problem, guards: int = 0) -> "Proposal":
-        """Bent, if the points show a curve, and that suits them better than one component for each mode."""
+        """Bent, if the problem says that it has ridges, and that suits the points better than a component a mode.
+
+        Elsewhere a bend takes skew for a curve, and then cuts a long tail short with no sign of it in the weights.
+        """
+        if not (isinstance(problem, RidgedProblem) and problem.ridges):
+            return self.straight(points, problem, guards)
         shear = Shear.of(problem, points.z)
         if guards and shear.ridges and self.bend is not None:
             points = points.stretched(self.bend.leaders)
