@@ -29,6 +29,10 @@ class RidgedProblem(Problem):
     ridges: tuple[Ridge, ...] = ()
 
 
+def has_ridges(problem: Problem) -> bool:
+    return isinstance(problem, RidgedProblem) and bool(problem.ridges)
+
+
 class Shear(NamedTuple):
     """Coordinates [d, draws] in which each ridge's sum takes the place of its parameter."""
 

@@ -163,18 +163,22 @@ def test_differences_give_the_exact_derivatives_and_all_starts_share_each_call(m
 
 
 @pytest.mark.parametrize("prior", [LogUniform(1e-6, 1), LogNormal(0.01, 2)])
-def test_a_ridge_changes_the_proposal_and_not_the_evidence(prior):
+def test_a_ridge_changes_how_imis_and_nuts_move_and_not_what_they_find(prior):
     """The data fix log(a) + 3 b^2, and for the first prior they press a against its bound."""
 
     def product(theta, _):
         return norm.logpdf(jnp.log(theta[0]) + 3 * theta[1] ** 2, 0.5, 0.2)
 
     ridge = Ridge(0, lambda theta: 3 * theta[:, 1] ** 2)
-    posterior = hivproj.imis(RidgedProblem({"a": prior, "b": Normal(1, 0.3)}, product, ridges=(ridge,)))
+    problem = RidgedProblem({"a": prior, "b": Normal(1, 0.3)}, product, ridges=(ridge,))
+    posterior, chains = hivproj.imis(problem), hivproj.nuts(problem)
     z = stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
     exact = stats.norm.pdf(np.log(prior.from_normal(z))[:, None] + 3 * (1 + 0.3 * z) ** 2, 0.5, 0.2)
     assert posterior.log_evidence == pytest.approx(np.log(exact.mean()), abs=0.02)
-    assert posterior.parameters.loc["b", "mean"] == pytest.approx((exact @ (1 + 0.3 * z)).sum() / exact.sum(), abs=0.01)
+    b, mass = 1 + 0.3 * z, exact.sum(axis=0) / exact.sum()
+    for found in (posterior, chains):
+        assert found.converged and found.parameters.loc["b", "mean"] == pytest.approx(mass @ b, abs=0.01)
+        assert found.parameters.loc["b", "sd"] == pytest.approx(np.sqrt(mass @ b**2 - (mass @ b) ** 2), rel=0.07)
 
 
 def test_heavy_tailed_fresh_draws_are_drawn_again_before_any_annealing(monkeypatch):

@@ -4,8 +4,9 @@ A few coordinates lead. Each of them, and then all the others together, has a me
 before it, and a logarithm of its scale that is linear in them. So the map is triangular, and exactly invertible.
 """
 
+import math
 from itertools import combinations_with_replacement
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,23 +19,23 @@ _POINTS_TO_CHOOSE = 5000  # a leader by
 _GAINS = 0.06, 0.02  # in the mean log density, that are worth a first leader and a further one
 
 
-def _levelled(leaders: Floats) -> Floats:
-    return leaders / np.sqrt(np.sqrt(1 + np.square(np.square(leaders / _REACH))))
+def _levelled(leaders: Floats, xp: Any = np) -> Floats:
+    return leaders / xp.sqrt(xp.sqrt(1 + xp.square(xp.square(leaders / _REACH))))
 
 
-def _terms(leaders: Floats, degree: int) -> Floats:
+def _terms(leaders: Floats, degree: int, xp: Any = np) -> Floats:
     """[term, draws]: 1, the leaders, and their products."""
-    level = _levelled(leaders)
+    level = _levelled(leaders, xp)
     terms: dict[tuple[int, ...], Floats] = {(i,): own for i, own in enumerate(leaders)}
     for power in range(2, degree + 1):
         for which in combinations_with_replacement(range(len(leaders)), power):
             terms[which] = terms[which[:-1]] * level[which[-1]]
-    return np.array([np.ones(leaders.shape[1]), *terms.values()])
+    return xp.stack([xp.ones(leaders.shape[1]), *terms.values()])
 
 
-def _scale_terms(leaders: Floats) -> Floats:
-    level = _levelled(leaders)
-    return np.vstack([np.ones(leaders.shape[1]), level, level**2 - 1])
+def _scale_terms(leaders: Floats, xp: Any = np) -> Floats:
+    level = _levelled(leaders, xp)
+    return xp.vstack([xp.ones(leaders.shape[1]), level, level**2 - 1])
 
 
 def _orthonormal(terms: Floats, w: Floats) -> Floats:
@@ -52,7 +53,6 @@ class _Layer(NamedTuple):
     """z[rows] = mean @ terms + axes @ (exp(log_scale @ scale terms) y)."""
 
     rows: np.ndarray
-    degree: int
     mean: Floats
     axes: Floats
     log_scale: Floats
@@ -73,15 +73,18 @@ class _Layer(NamedTuple):
         for _ in range(3):  # Fisher's scoring, which one far point must not throw
             log_scale += (np.minimum(squares * np.exp(-2 * log_scale @ terms), 25) - 1) * w @ terms.T / 2
         log_scale[:, 1:] = _pruned(log_scale[:, 1:], noise)
-        return cls(rows, degree, mean @ basis, axes, log_scale @ scaling)
+        return cls(rows, mean @ basis, axes, log_scale @ scaling)
 
-    def placed(self, leaders: Floats) -> tuple[Floats, Floats]:
-        return self.mean @ _terms(leaders, self.degree), self.log_scale @ _scale_terms(leaders)
+    def placed(self, leaders: Floats, xp: Any = np) -> tuple[Floats, Floats, Floats]:
+        """The mean, the logarithm of the scale, and that of the volume gained."""
+        degree = 3 if self.mean.shape[1] == math.comb(len(leaders) + 3, 3) else 2
+        log_scale = self.log_scale @ _scale_terms(leaders, xp)
+        log_volume = log_scale.sum(axis=0) + xp.log(xp.diagonal(self.axes)).sum()
+        return self.mean @ _terms(leaders, degree, xp), log_scale, log_volume
 
     def undo(self, z: Floats, leaders: Floats) -> tuple[Floats, Floats]:
-        mean, log_scale = self.placed(leaders)
-        y = np.linalg.inv(self.axes) @ (z[self.rows] - mean) * np.exp(-log_scale)
-        return y, log_scale.sum(axis=0) + np.linalg.slogdet(self.axes)[1]
+        mean, log_scale, log_volume = self.placed(leaders)
+        return np.linalg.inv(self.axes) @ (z[self.rows] - mean) * np.exp(-log_scale), log_volume
 
 
 def _next_leader(z: Floats, leaders: Floats, w: Floats, degree: int, least: float) -> int | None:
@@ -107,8 +110,6 @@ def _next_leader(z: Floats, leaders: Floats, w: Floats, degree: int, least: floa
 
 
 class Bend(NamedTuple):
-    """With no layers, it changes nothing."""
-
     layers: tuple[_Layer, ...] = ()
 
     @classmethod
@@ -128,14 +129,18 @@ class Bend(NamedTuple):
     def leaders(self) -> list[int]:
         return [int(layer.rows[0]) for layer in self.layers[:-1]]
 
-    def apply(self, y: Floats) -> tuple[Floats, Floats]:
-        """z [d, draws], and the logarithm of the volume that it gains."""
-        z, log_volume = y.copy(), np.zeros(y.shape[1])
+    def order(self, xp: Any = np) -> np.ndarray:
+        """The row of z that each row of y stands for."""
+        return xp.concatenate([layer.rows for layer in self.layers])
+
+    def apply(self, y: Floats, xp: Any = np) -> tuple[Floats, Floats]:
+        """z [d, draws], and the logarithm of the volume that it gains; in NumPy or JAX. It needs a layer."""
+        parts, log_volume = [], xp.zeros(y.shape[1])
         for index, layer in enumerate(self.layers):
-            mean, log_scale = layer.placed(y[:index])
-            z[layer.rows] = mean + layer.axes @ (np.exp(log_scale) * y[index : index + len(layer.rows)])
-            log_volume += log_scale.sum(axis=0) + np.linalg.slogdet(layer.axes)[1]
-        return z, log_volume
+            mean, log_scale, own = layer.placed(y[:index], xp)
+            parts.append(mean + layer.axes @ (xp.exp(log_scale) * y[index : index + len(layer.rows)]))
+            log_volume += own
+        return xp.concatenate(parts)[xp.argsort(self.order(xp))], log_volume
 
     def undo(self, z: Floats) -> tuple[Floats, Floats]:
         """y [d, draws], and the same logarithm."""

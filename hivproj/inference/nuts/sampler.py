@@ -1,6 +1,7 @@
 """The No-U-Turn sampler."""
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict
 
 import numpy as np
@@ -12,6 +13,8 @@ from hivproj.inference.gradient_check import require_gradients
 from hivproj.inference.modes import distinct, find_modes
 from hivproj.inference.nuts.hamiltonian import BLOCK, Chains, Trace, joined
 from hivproj.inference.nuts.mixing import Mixing, mixing
+from hivproj.inference.nuts.straightening import straightened
+from hivproj.inference.priors import Floats
 from hivproj.inference.problem import Problem
 from hivproj.inference.result import DRAWS, Posterior, Progress, silent, summarise
 from hivproj.inference.target import Evaluator, RoughEvaluator, log_prior
@@ -51,7 +54,8 @@ def nuts(
     if chains < 2:
         raise InputError(f"chains is {chains}. R-hat needs 2 or more.")
     problem.require_smooth("nuts")
-    evaluate, rng = RoughEvaluator(problem), np.random.default_rng(seed)
+    moved, back = straightened(problem, seed, progress)
+    evaluate, rng = RoughEvaluator(moved), np.random.default_rng(seed)
     evaluate.prepare_derivatives()
     Chains.prepare(evaluate)
     progress("climbing to the modes")
@@ -62,13 +66,13 @@ def nuts(
     for retries in range(_RETRIES, -1, -1):
         # A step across a bound counts as a divergence, and no shorter step avoids it.
         strict = retries > 0 and not problem.bounded
-        if sampled := _sample(sampler, least, max(kept, max_iterations), effective_draws, strict, progress):
+        if sampled := _sample(sampler, back, least, max(kept, max_iterations), effective_draws, strict, progress):
             break
         sampler.set_step(0.6 * sampler.state.step[0])
     assert sampled is not None
     trace, mixed = sampled
 
-    theta, iterations = problem.from_normal(trace.z), trace.z.shape[1]
+    theta, iterations = problem.from_normal(back(trace.z)), trace.z.shape[1]
     chosen = theta[:, np.arange(kept) * iterations // kept]
     return Posterior(
         chosen.reshape(-1, evaluate.dimension),
@@ -120,7 +124,13 @@ def _warmed_up(sampler: Chains, progress: Progress) -> Chains:
 
 
 def _sample(
-    sampler: Chains, least: int, most: int, effective: int, strict: bool, progress: Progress
+    sampler: Chains,
+    back: Callable[[Floats], Floats],
+    least: int,
+    most: int,
+    effective: int,
+    strict: bool,
+    progress: Progress,
 ) -> tuple[Trace, Mixing] | None:
     """From `least` to `most` iterations, until the chains have mixed; None if `strict` and they diverge."""
     turns: list[Trace] = []
@@ -134,7 +144,7 @@ def _sample(
             if strict and divergences > DIVERGENCE_LIMIT * len(sampler.state.z) * done + 2 * (done < wanted):
                 return None
         trace = joined(turns)
-        mixed = mixing(trace.z)
+        mixed = mixing(back(trace.z))
         shortfall = effective / max(float(np.minimum(mixed.bulk, mixed.tail).min()), 1)
         if done >= most or (shortfall <= 1 and mixed.r_hat.max() < R_HAT_LIMIT):
             return trace, mixed
