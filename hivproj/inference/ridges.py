@@ -1,9 +1,10 @@
 """What a model may know of its own posterior: that the data fix a product, and not its factors."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from hivproj.inference.priors import Floats
@@ -12,25 +13,33 @@ from hivproj.inference.problem import Problem
 _STEP, _FARTHEST = 1e-4, 7.0
 
 
-class Ridge(NamedTuple):
-    """The data tell much more of log(theta[column]) + offset(theta [draw, d]) than of that parameter alone.
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Ridge:
+    """The data tell much more of log(theta[column]) + offset than of that parameter alone.
 
-    The offset must not depend on any parameter that has a ridge.
+    `offset(theta [d, draws], data, xp)` works in NumPy and JAX, and must not depend on any parameter that has a ridge.
+    A `lever` is a parameter with a wide range that moves this offset strongly, and no other.
     """
 
-    column: int
-    offset: Callable[[Floats], Floats]
+    column: int = field(metadata={"static": True})
+    offset: Callable[[Any, Any, Any], Any] = field(metadata={"static": True})
+    data: Any = None
+    lever: int | None = field(default=None, metadata={"static": True})
+
+    def sum(self, theta: Floats, xp: Any = np) -> Floats:
+        return xp.log(theta[self.column]) + self.offset(theta, self.data, xp)
 
 
 @dataclass(frozen=True, eq=False)
 class RidgedProblem(Problem):
-    """The ridges only help to place a proposal. The posterior does not depend on them."""
+    """The ridges only help the samplers to move. The posterior does not depend on them."""
 
     ridges: tuple[Ridge, ...] = ()
 
 
-def has_ridges(problem: Problem) -> bool:
-    return isinstance(problem, RidgedProblem) and bool(problem.ridges)
+def ridges_of(problem: Problem) -> tuple[Ridge, ...]:
+    return problem.ridges if isinstance(problem, RidgedProblem) else ()
 
 
 class Shear(NamedTuple):
@@ -42,7 +51,7 @@ class Shear(NamedTuple):
     @classmethod
     def of(cls, problem: Problem, z: Floats) -> "Shear":
         """Without any ridge whose parameter, at these points [draw, d], comes near where a shear cuts its prior off."""
-        ridges = problem.ridges if isinstance(problem, RidgedProblem) else ()
+        ridges = ridges_of(problem)
         return cls(problem, tuple(own for own in ridges if np.quantile(abs(z[:, own.column]), 0.99) < _FARTHEST - 2))
 
     def _log_slope(self, column: int, z: Floats) -> Floats:
@@ -54,18 +63,19 @@ class Shear(NamedTuple):
         """The new coordinates, and the logarithm of the volume that `apply` gains there."""
         x, log_volume = z.copy(), np.zeros(z.shape[1])
         theta = self.problem.from_normal(z.T) if self.ridges else z.T
-        for column, offset in self.ridges:
-            x[column] = np.log(theta[:, column]) + offset(theta)
-            log_volume -= self._log_slope(column, z[column])
+        for ridge in self.ridges:
+            x[ridge.column] = ridge.sum(theta.T)
+            log_volume -= self._log_slope(ridge.column, z[ridge.column])
         return x, log_volume
 
     def apply(self, x: Floats) -> tuple[Floats, Floats]:
         """Points on the normal scale, and that logarithm; which is -inf for a point outside the prior."""
         z, log_volume = x.copy(), np.zeros(x.shape[1])
         theta = self.problem.from_normal(x.T) if self.ridges else x.T
-        for column, offset in self.ridges:
+        for ridge in self.ridges:
+            column, prior = ridge.column, list(self.problem.priors.values())[ridge.column]
             with np.errstate(all="ignore"):
-                own = list(self.problem.priors.values())[column].to_normal(np.exp(x[column] - offset(theta)))
+                own = prior.to_normal(np.exp(x[column] - ridge.offset(theta.T, ridge.data, np)))
             inside = abs(own) < _FARTHEST
             z[column] = np.where(inside, own, 0)
             log_volume -= np.where(inside, self._log_slope(column, z[column]), np.inf)

@@ -169,7 +169,7 @@ def test_a_ridge_changes_how_imis_and_nuts_move_and_not_what_they_find(prior):
     def product(theta, _):
         return norm.logpdf(jnp.log(theta[0]) + 3 * theta[1] ** 2, 0.5, 0.2)
 
-    ridge = Ridge(0, lambda theta: 3 * theta[:, 1] ** 2)
+    ridge = Ridge(0, lambda theta, *_: 3 * theta[1] ** 2, lever=1)
     problem = RidgedProblem({"a": prior, "b": Normal(1, 0.3)}, product, ridges=(ridge,))
     posterior, chains = hivproj.imis(problem), hivproj.nuts(problem)
     z = stats.norm.ppf((np.arange(2000) + 0.5) / 2000)

@@ -17,7 +17,7 @@ from hivproj.inference.importance import Weighted
 from hivproj.inference.modes import Mode, distinct
 from hivproj.inference.priors import Floats
 from hivproj.inference.problem import Problem
-from hivproj.inference.ridges import Shear, has_ridges
+from hivproj.inference.ridges import Shear, ridges_of
 
 _PIECE = 1024
 _POINTS_TO_WARP = 150
@@ -89,7 +89,7 @@ class Proposal(NamedTuple):
 
         Elsewhere a bend takes skew for a curve, and then cuts a long tail short with no sign of it in the weights.
         """
-        if not has_ridges(problem):
+        if not ridges_of(problem):
             return self.straight(points, problem, guards)
         shear = Shear.of(problem, points.z)
         if guards and shear.ridges and self.bend is not None:

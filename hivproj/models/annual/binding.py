@@ -4,13 +4,11 @@ import dataclasses
 import math
 import threading
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import Any, ClassVar
 
 import jax
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from hivproj.demography.ages import WIDTH, Floats
 from hivproj.engine import compute
@@ -18,13 +16,14 @@ from hivproj.engine.one_kernel import one_kernel
 from hivproj.engine.parameter_map import ParameterMap
 from hivproj.inference.priors import Prior
 from hivproj.inference.problem import Problem
-from hivproj.inference.ridges import Ridge, RidgedProblem
+from hivproj.inference.ridges import RidgedProblem
 from hivproj.models.annual import parameters
 from hivproj.models.annual.arrays import in_years
 from hivproj.models.annual.assumptions import assumptions
 from hivproj.models.annual.kernel import indicators, observation
 from hivproj.models.annual.kernel.tracks import Tracks, tracks
 from hivproj.models.annual.kernel.transmission import Inputs
+from hivproj.models.annual.ridge import seed_ridge
 from hivproj.models.annual.rows import FIVE_YEAR_EDGES, RowPlaces, spans_of
 from hivproj.models.annual.schedules import Schedules
 from hivproj.models.annual.settings import AnnualSettings
@@ -34,7 +33,7 @@ from hivproj.study.model import WITHOUT_HIV, Model, Series
 from hivproj.study.parameters import Parameters, family
 
 _YEARS_AHEAD = 6  # past the data, so that one projection of the draws serves all of a report
-_EARLY_YEARS = 18
+
 _NOT_COUNTS = ("r", "total_fertility", "life_expectancy", "adult_mortality")
 
 
@@ -148,24 +147,13 @@ class Binding(Model):
                 order.append(own)
         return observation.Data(tuple(regions), np.argsort(np.concatenate(order)))
 
-    def _early_growth(self, region: str, theta: Floats) -> Floats:
-        """[draw]: the sum of r over the epidemic's first years."""
-
-        def value(name: str) -> Floats:
-            return self.parameters.values(self.settings.name_of(name, region), theta)
-
-        years = self.schedules[region].start + np.arange(1.0, _EARLY_YEARS, 2)[:, None]
-        fallen = expit(value("r_decline") * (years + 0.5 - value("r_midpoint")))
-        return 2 * (value("r_start") * np.exp(fallen * np.log(value("r_endemic") / value("r_start")))).sum(axis=0)
-
     def problem(self, kept: np.ndarray) -> Problem:
-        """Data come too late to tell a large seed from fast growth, so the sampler is told what they do fix."""
-        problem, ridges = super().problem(kept), []
-        for region in self.settings.regions:
-            seed = self.settings.name_of("seed", region)
-            if seed in problem.priors and seed not in self.parameters.choices.values():
-                ridges.append(Ridge(problem.names.index(seed), partial(self._early_growth, region)))
-        return RidgedProblem(**vars(problem), ridges=tuple(ridges))
+        problem = super().problem(kept)
+        ridges = (
+            seed_ridge(self.settings, self.parameters, region, self.schedules[region].start)
+            for region in self.settings.regions
+        )
+        return RidgedProblem(**vars(problem), ridges=tuple(ridge for ridge in ridges if ridge))
 
     def spans(self, edges: tuple[int, ...] = ()) -> tuple[int, ...]:
         """Five-year groups, split wherever the fitted rows or these `edges` need it."""

@@ -4,6 +4,7 @@ import dataclasses
 import shutil
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,7 +13,9 @@ from conftest import ROOT
 import hivproj
 from hivproj.engine import compute
 from hivproj.inference import target
+from hivproj.inference.nuts.straightening import _Map
 from hivproj.inference.ridges import Shear
+from hivproj.inference.target import Target
 from hivproj.models.annual.demography import demography, total_people
 from hivproj.models.annual.grid import STAGES
 from hivproj.models.annual.kernel.transmission import log_r
@@ -118,6 +121,22 @@ def test_the_shear_is_undone_exactly_and_knows_its_volume(study):
     slope = (shear.apply(x + step)[0] - shear.apply(x - step)[0])[seed] / 2e-7
     np.testing.assert_allclose(np.log(slope), log_volume, atol=1e-5)
     assert np.isneginf(shear.apply(x + 1e9 * step)[1]).all()
+
+
+def test_the_coordinates_of_nuts_know_their_volume_in_numpy_and_in_jax(study):
+    problem, rng = study.problem, np.random.default_rng(0)
+    z, target = 0.5 * rng.standard_normal((len(problem.names), 1000)), Target.of(problem)
+
+    def natural(z):
+        return problem.from_normal(z.T).T
+
+    change, y = _Map.fitted(problem.ridges, z, natural), z[:, :1]
+    assert [problem.names[lever.ridge.lever] for lever in change.levers] == ["r_start"]
+    moved, log_volume = change.apply(y, natural, np)
+    above, below = (change.apply(y + h * np.eye(len(y)), natural, np)[0] for h in (1e-4, -1e-4))
+    assert np.linalg.slogdet((above - below) / 2e-4)[1] == pytest.approx(log_volume[0], abs=1e-5)
+    found = compute.call(lambda y, target, change: change.apply(y, target.natural, jnp), y, target, change)
+    np.testing.assert_allclose(np.append(*found), np.append(moved, log_volume), atol=1e-9)
 
 
 def test_regions_share_their_countrys_people_and_add_up_to_it(study, tmp_path):
