@@ -45,7 +45,7 @@ def _train(
 ) -> tuple[Proposal, float]:
     """Refit the proposal to its own draws until it is good; with the share of draws that was last effective."""
     pool: list[Training] = []
-    first = int(np.clip(max(0.55 * effective, 150 * evaluate.dimension), 2048, 8192))
+    first = int(np.clip(np.clip(0.55 * effective, 150 * evaluate.dimension, 500 * evaluate.dimension), 2048, 8192))
     for turn, size in enumerate(_TRAINING):
         sample, log_target = _draw(evaluate, proposal, first * size, rng)
         efficiency = sample.efficiency
