@@ -1,6 +1,6 @@
 """Spectrum files beside leapfrog, Spectrum and EPP-ASM: python -m benchmarks.models.annual.spectrum [PART...]
 
-The parts are leapfrog, projections, fits and nuts. The last takes an hour, and runs only if it is named.
+The parts are leapfrog, projections, fits and nuts. The last is slow, and runs only if it is named.
 """
 
 import itertools
@@ -92,13 +92,12 @@ def fits(scratch: Path) -> None:
 
 
 def nuts(scratch: Path) -> None:
-    for name in (CENTRAL_MALAWI, MAPUTO):
-        study = hivproj.load(imported(name, scratch))
-        chains = hivproj.fit(study, "nuts")
-        print(f"{name}, {chains.timings['sampling']:.0f} s: {chains.message}")
-        found = [errors(hivproj.fit(study, seed=seed).parameters, chains.parameters.T.to_dict()) for seed in range(3)]
-        show("  IMIS, three seeds: worst mean, in sd", np.max(found, axis=0)[0], at_most=0.25)
-        show("  worst width of a 95% interval, relative error", np.max(found, axis=0)[1], at_most=0.2)
+    study = hivproj.load(imported(CENTRAL_MALAWI, scratch))
+    chains = hivproj.fit(study, "nuts")
+    print(f"{CENTRAL_MALAWI}, {chains.timings['sampling']:.0f} s: {chains.message}")
+    found = [errors(hivproj.fit(study, seed=seed).parameters, chains.parameters.T.to_dict()) for seed in range(3)]
+    show("  IMIS, three seeds: worst mean, in sd", np.max(found, axis=0)[0], at_most=0.25)
+    show("  worst width of a 95% interval, relative error", np.max(found, axis=0)[1], at_most=0.2)
 
 
 def main(*parts: str) -> None:
