@@ -1,5 +1,6 @@
 """Chains of numpyro's No-U-Turn sampler, run side by side and tuned together."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -92,23 +93,23 @@ class Chains:
         """Advance every chain; [chain, iteration, ...]."""
         shared = compute.on_device((self.evaluate.target, self.root, np.linalg.inv(self.root)))
 
-        def advance(task: tuple[int, np.ndarray]) -> Trace:
-            chain, seeds = task
-            state, traces = jax.tree.map(lambda x: x[chain], self.state), []
-            for seed in seeds:
-                traces.append(compute.call(nuts_kernel, state, seed, *shared, adaptation))
-                state = jax.tree.map(lambda x: x[-1], traces[-1])
-            return jax.tree.map(lambda *x: np.concatenate(x), *traces)
-
         seeds = self.rng.integers(2**62, size=(len(self.state.z), blocks))
+
+        def advance(kernel: Callable[..., Trace], state: Trace, seeds: np.ndarray) -> Trace:
+            """One chain with `seeds` [block], or all as a batch with [chain, block]."""
+            axis, traces = seeds.ndim - 1, []
+            for seed in seeds.T:
+                traces.append(compute.call(kernel, state, seed, *shared, adaptation))
+                state = jax.tree.map(lambda x: np.take(x, -1, axis), traces[-1])
+            return jax.tree.map(lambda *x: np.concatenate(x, axis), *traces)
+
+        def alone(chain: int) -> Trace:
+            return advance(nuts_kernel, jax.tree.map(lambda x: x[chain], self.state), seeds[chain])
+
         if as_one_batch():
-            state, traces = self.state, []
-            for own in seeds.T:
-                traces.append(compute.call(all_chains_kernel, state, own, *shared, adaptation))
-                state = jax.tree.map(lambda x: x[:, -1], traces[-1])
-            trace = joined(traces)
+            trace = advance(all_chains_kernel, self.state, seeds)
         else:
-            trace = jax.tree.map(lambda *x: np.stack(x), *compute.in_threads(advance, enumerate(seeds)))
+            trace = jax.tree.map(lambda *x: np.stack(x), *compute.in_threads(alone, range(len(seeds))))
         self.state = jax.tree.map(lambda x: x[:, -1], trace)
         self.evaluate.tally.gradients += int(trace.leapfrogs.sum())
         return trace
