@@ -57,6 +57,7 @@ def shortened(message: str) -> str:
 
 def _results(rows: pd.DataFrame, folder: Path) -> dict[str, list[Any]]:
     from hivproj.report import batch_trends
+    from hivproj.report.indicators import YEARS_BACK
     from hivproj.report.page import Cell
 
     def cells(name: str, style: str) -> list[Cell]:
@@ -70,7 +71,7 @@ def _results(rows: pd.DataFrame, folder: Path) -> dict[str, list[Any]]:
             for middle, low, high in figures
         ]
     trends, changes = zip(*(batch_trends.cells(batch_trends.stored_trend(folder / n)) for n in rows.study), strict=True)
-    columns |= {"trend of prevalence": [*trends], f"points in {batch_trends.YEARS_BACK} years": [*changes]}
+    columns |= {"trend of prevalence": [*trends], f"points in {YEARS_BACK} years": [*changes]}
     columns["effective draws"] = cells("ess", ",.0f")
     return {title: column for title, column in columns.items() if any(cell.text or cell.picture for cell in column)}
 

@@ -9,10 +9,10 @@ from typing import TypeAlias
 import pandas as pd
 
 from hivproj.report import svg
+from hivproj.report.indicators import YEARS_BACK
 from hivproj.report.page import Cell
 
 Trend: TypeAlias = list[dict[str, list[float]]]  # the `year` and `q50` of each population that is drawn
-YEARS_BACK = 10
 _MOST_CURVES = 30
 _ADULT_PREVALENCE = b",prevalence,both,15-49,"
 

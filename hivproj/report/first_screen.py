@@ -6,11 +6,9 @@ import pandas as pd
 
 from hivproj.report import svg
 from hivproj.report.chart import Columns, grouped
-from hivproj.report.indicators import HEADLINE, described, rounded
+from hivproj.report.indicators import HEADLINE, YEARS_BACK, described, rounded
 from hivproj.report.page import UNFOLDED, Block, Cards, Cell, Folded, Section
 from hivproj.study.model import Model
-
-YEARS_BACK = 10
 
 
 def _series(estimates: pd.DataFrame) -> dict[tuple[str, str], Columns]:

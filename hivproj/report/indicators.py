@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from hivproj.report.chart import Unit
 
-_WITHOUT_HIV = "_without_hiv"
+_WITHOUT_HIV = "_without_hiv"  # as in study/model.py, which would bring JAX into a batch's index
 
 
 class Indicator(NamedTuple):
@@ -43,6 +43,7 @@ INDICATORS = {
     "r": Indicator("Transmission rate, r", "plain", "15-49"),
 }
 HEADLINE = ("prevalence", "incidence", "people_with_hiv", "new_infections", "hiv_deaths")
+YEARS_BACK = 10  # over which a summary gives a change
 
 
 def described(name: str) -> Indicator:

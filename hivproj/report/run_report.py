@@ -10,7 +10,7 @@ from hivproj.analysis.suitability import LEAST_MISFIT_P
 from hivproj.engine import compute
 from hivproj.inference.methods import BAYESIAN
 from hivproj.report import first_screen, fit_figures, model_sections, parameter_figures, score_section, sections
-from hivproj.report.indicators import HEADLINE
+from hivproj.report.indicators import HEADLINE, YEARS_BACK
 from hivproj.report.page import Folded, Page, Section, folded, number
 from hivproj.report.summaries import verdict
 from hivproj.study.study import model_of
@@ -129,10 +129,7 @@ def _summary(run: Run) -> Section:
     # What a fit's estimates lack is worked out for two years alone. A stable population has no true size to count.
     lacking = [name for name in HEADLINE if name in model.indicator_names and name not in model.headline]
     counted = [name for name, rates in model.inputs.rates.items() if lacking and rates.census_years.any()]
-    spans = {
-        name: sorted({max(years[name] - first_screen.YEARS_BACK, model.first_year(name)), years[name]})
-        for name in counted
-    }
+    spans = {name: sorted({max(years[name] - YEARS_BACK, model.first_year(name)), years[name]}) for name in counted}
     tables = [run.estimates, estimate_in(model, run.draws, spans, lacking)] if spans else [run.estimates]
     title, blocks = first_screen.summary(pd.concat(tables), years, model, "in the year of the last observation")
     nominal = "The size of these populations is nominal. hivproj forecast gives their counts of people and deaths."
