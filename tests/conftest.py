@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import hivproj
-from hivproj.io import folders
+from hivproj.io.results import folders
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"

@@ -19,7 +19,7 @@ def main(fits: str = "60") -> None:
     describe_machine()
     for source in ("east-africa", "uganda-anc", shared("studies", "kampala"), shared("studies", "eleven-countries")):
         real, rng, found = hivproj.fit(source), np.random.default_rng(0), Counter[str]()
-        problem, facts = real.study.problem, model_of(real.study).inputs.cautions()
+        problem, facts = real.study.problem, model_of(real.study).inputs.warnings()
         drawn = problem.from_normal(rng.standard_normal((100 * int(fits), len(problem.priors))))
         drawn = drawn[np.isfinite(real.study.log_likelihood(drawn))]  # within any bounds
         for seed in range(int(fits)):

@@ -7,8 +7,8 @@ import numpy as np
 
 import hivproj
 from benchmarks.common import describe_machine, python, shared, show
-from hivproj.analysis import blocks
-from hivproj.analysis.estimates import QUANTILES
+from hivproj.analysis.summaries import draw_blocks
+from hivproj.analysis.summaries.estimates import QUANTILES
 
 FEW, MANY = 3000, 24_000
 
@@ -40,7 +40,7 @@ def memory(folder: Path) -> None:
 
 def error(run: Path) -> None:
     found = hivproj.forecast(run, 2030).estimates
-    blocks.MOST_DRAWS = MANY
+    draw_blocks.MOST_DRAWS = MANY
     whole = hivproj.forecast(run, 2030).estimates
     width = whole["q97.5"] - whole["q2.5"]
     uncertain = width > 1e-9 * whole["mean"].abs()

@@ -18,7 +18,7 @@ import hivproj
 from benchmarks.common import HERE, describe_machine, python, shared, show, side_by_side
 from benchmarks.models.ccmpp.baseline import baseline
 from benchmarks.speed import prior_draws
-from hivproj.io.toml import quoted
+from hivproj.io.formats.toml import quoted
 from hivproj.study.splitting import parts_of
 
 REGIONS = HERE / "batch" / "regions.toml"

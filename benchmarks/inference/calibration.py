@@ -10,7 +10,8 @@ from scipy import stats
 
 import hivproj
 from benchmarks.common import FIGURES, describe_machine, reference, shared, show
-from hivproj.report.style import COLOURS, GREY, legend, panels, styled
+from hivproj.report.charts.colours import COLOURS, GREY
+from hivproj.report.charts.with_matplotlib import legend, panels, styled
 from hivproj.study.study import model_of
 
 DATA_SETS = 200
@@ -76,7 +77,7 @@ def ranks() -> None:
 
 
 def histograms(counts: pd.DataFrame, p: np.ndarray) -> Figure:
-    figure, grid = panels(list(counts.index), columns=5, height=1.1, left=0.35)
+    figure, grid = panels(list(counts.index), columns=5, height=1.1)
     width = (RANK_DRAWS + 1) / BINS
     for axes, own, value in zip(grid, counts.to_numpy(), p, strict=True):
         axes.axhspan(*stats.binom.interval(0.99, DATA_SETS, 1 / BINS), color=GREY, label="99% of uniform counts")

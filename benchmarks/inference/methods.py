@@ -21,7 +21,8 @@ from matplotlib.figure import Figure
 import hivproj
 from benchmarks.common import FIGURES, describe_machine, reference, shared
 from benchmarks.inference.accuracy import errors
-from hivproj.report.style import COLOURS, styled
+from hivproj.report.charts.colours import COLOURS
+from hivproj.report.charts.with_matplotlib import styled
 from hivproj.study.study import model_of
 
 SEEDS = {5: 3, 15: 3, 34: 3, 70: 2}  # by the number of parameters

@@ -14,8 +14,8 @@ import pyreadstat
 import rdata
 
 from benchmarks.common import show, side_by_side
-from hivproj.tables.demographic_table import DemographicTable
-from hivproj.tables.observations import read_observations
+from hivproj.tables.demography.schedules import DemographicTable
+from hivproj.tables.observations.rows import read_observations
 
 SMALL, LARGE = 50_000, 500_000
 PLACES = 550

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import seconds, show, side_by_side
-from hivproj.io.results import write_csv
-from hivproj.io.workbook import write_workbook
-from hivproj.tables.observations import read_observations
+from hivproj.io.results.csv_and_json import write_csv
+from hivproj.io.results.workbook import write_workbook
+from hivproj.tables.observations.rows import read_observations
 
 SMALL, LARGE = 20_000, 200_000
 

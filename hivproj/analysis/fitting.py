@@ -19,7 +19,7 @@ from hivproj.inference.joining import joined
 from hivproj.inference.methods import METHODS
 from hivproj.inference.result import Posterior, Progress, silent
 from hivproj.study.study import Study, check_seed, load, model_of
-from hivproj.tables.observations import effective_counts
+from hivproj.tables.observations.rows import effective_counts
 
 
 def choose_method(study: Study, name: str | None, options: dict[str, Any]) -> tuple[str, Callable[..., Posterior]]:
@@ -68,18 +68,18 @@ def _sampled(
     if not apart or not all(problem.priors for problem in problems):
         return method(study.problem, seed=seed, progress=progress, **options)
     seeds = np.random.SeedSequence(seed).generate_state(len(apart)).tolist()
-    for (part, names), problem, own_seed in zip(apart, problems, seeds, strict=True):
+    for (part, names), problem, part_seed in zip(apart, problems, seeds, strict=True):
         (population,) = part.settings.populations
-        problem = dataclasses.replace(problem, priors={names[own]: prior for own, prior in problem.priors.items()})
+        problem = dataclasses.replace(problem, priors={names[name]: prior for name, prior in problem.priors.items()})
         elsewhere = set(study.parameter_names) - set(problem.priors)
-        own = (
-            {"start": {k: v for k, v in options["start"].items() if k not in elsewhere}} if options.get("start") else {}
-        )
+        local = dict(options)
+        if options.get("start"):
+            local["start"] = {name: value for name, value in options["start"].items() if name not in elsewhere}
 
         def told(text: str, population: str = population) -> None:
             progress(f"{population}, {text}")
 
-        parts[population] = method(problem, seed=own_seed, progress=told, **options | own)
+        parts[population] = method(problem, seed=part_seed, progress=told, **local)
     return joined(parts, study.parameter_names)
 
 
@@ -92,7 +92,7 @@ def fit(
     progress: Progress = silent,
     **options: Any,
 ) -> Run:
-    """Estimate a study's parameters. The same study, options and seed give the same result.
+    """Estimate a study's parameters. The same study, options, seed and compiled code give the same result.
 
     Args:
         study: a `Study`, or what `hivproj.load` takes.

@@ -10,10 +10,10 @@ from typing import Any
 
 import pandas as pd
 
-from hivproj.analysis import scores as scoring
-from hivproj.analysis.estimates import check_until, choose_indicators, estimate
 from hivproj.analysis.run import Run, details_of, open_run, results_for_notebook, warnings_through
-from hivproj.tables.observations import read_observations
+from hivproj.analysis.summaries import scores as scoring
+from hivproj.analysis.summaries.estimates import check_until, choose_indicators, estimate
+from hivproj.tables.observations.rows import read_observations
 
 _YEARS_AHEAD = 10
 

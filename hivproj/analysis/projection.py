@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hivproj.analysis.estimates import check_until, choose_indicators, estimate
+from hivproj.analysis.summaries.estimates import check_until, choose_indicators, estimate
 from hivproj.demography.ages import Floats
 from hivproj.errors import require_positive
 from hivproj.inference.result import summarise
 from hivproj.study.abilities import Projectable, require
 from hivproj.study.study import Study, load, model_of
-from hivproj.tables.observations import no_observations
+from hivproj.tables.observations.rows import no_observations
 
 _YEARS = 50
 
@@ -39,7 +39,7 @@ class Projection:
     def warnings(self) -> list[str]:
         """Signs that the model does not suit the study, each with what to do."""
         model = model_of(self.study)
-        return [*model.inputs.cautions(), *model.cautions(self.estimates)]
+        return [*model.inputs.warnings(), *model.warnings(self.estimates)]
 
 
 def project(
@@ -68,7 +68,7 @@ def project(
         unobserved, intervals, draws, np.random.default_rng(seed)
     )
     draws = max(map(len, values.values()), default=1)
-    if any(own.prevalence_bounds for own in inputs.settings.populations.values()):
+    if any(population.prevalence_bounds for population in inputs.settings.populations.values()):
         notes.append("The study's prevalence_bounds belong to a fit, and are not applied here.")
     projected = Study(inputs)
     model = model_of(projected)

@@ -8,21 +8,17 @@ from typing import Any
 
 import pandas as pd
 
+from hivproj.analysis.fit_warnings import warnings_of
 from hivproj.analysis.run_details import RunDetails
-from hivproj.analysis.scores import predictions, score
-from hivproj.analysis.suitability import warnings_of
+from hivproj.analysis.summaries.headline import headline_table, verdict
+from hivproj.analysis.summaries.scores import predictions, score
 from hivproj.inference.result import Posterior
-from hivproj.io.runs import FORMAT_VERSION, StoredRun, read_run
+from hivproj.io.results.stored_runs import FORMAT_VERSION, StoredRun, read_run
 from hivproj.study.inputs import StudyInputs
 from hivproj.study.study import Study, for_notebook, model_of
 
 _OF_POSTERIOR = ("converged", "message", "log_evidence", "log_evidence_se", "chains", "diagnostics")
 _OF_RUN = ("method", "seed", "options", "timings", "versions", "device")
-_IN_NOTEBOOKS = {
-    "prevalence": ("15-49", "{:.1%}"),
-    "incidence": ("15-49", "{:.2%}"),
-    **dict.fromkeys(["people_with_hiv", "new_infections", "hiv_deaths"], ("all", "{:,.0f}")),
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -80,23 +76,16 @@ class Run(Posterior):
 def warnings_through(run: Run, estimates: pd.DataFrame) -> list[str]:
     """A run's warnings, with those of its model brought up to the last year of these estimates."""
     model = details_of(run).model
-    fitted = model.cautions(estimates[estimates.year <= details_of(run).until])
-    return [*(text for text in run.warnings if text not in fitted), *model.cautions(estimates)]
+    fitted = model.warnings(estimates[estimates.year <= details_of(run).until])
+    return [*(text for text in run.warnings if text not in fitted), *model.warnings(estimates)]
 
 
 def results_for_notebook(
     title: str, run: Run, warnings: list[str], estimates: pd.DataFrame, years: dict[str, int]
 ) -> str:
     """Both verdicts, and the headline indicators of each population in its year."""
-    rows = estimates[(estimates.year == estimates.population.map(years)) & (estimates.sex == "both")]
-    table = pd.DataFrame({"population": list(years), "year": list(years.values())})
-    for name, (age, style) in _IN_NOTEBOOKS.items():
-        if len(own := rows[(rows.indicator == name) & (rows.age == age)].set_index("population")):
-            middle, low, high = (own[column].map(style.format) for column in ("q50", "q2.5", "q97.5"))
-            table[f"{name}, {age}"] = table.population.map(middle + " (" + low + " to " + high + ")")
-    verdict = "Converged." if run.converged else f"NOT CONVERGED: do not rely on these results. {run.message}"
-    lines = [verdict, *(f"Warning: {text}" for text in warnings), "Medians and 95% intervals for both sexes:"]
-    return for_notebook(title, lines, table)
+    lines = [verdict(run), *(f"Warning: {text}" for text in warnings), "Medians and 95% intervals for both sexes:"]
+    return for_notebook(title, lines, headline_table(estimates, years))
 
 
 def details_of(run: Run) -> RunDetails:

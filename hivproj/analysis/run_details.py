@@ -8,15 +8,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from hivproj.analysis.blocks import MOST_DRAWS
-from hivproj.analysis.estimates import estimate
-from hivproj.analysis.scores import predict
-from hivproj.analysis.simple_rules import simple_forecasts
+from hivproj.analysis.summaries.draw_blocks import MOST_DRAWS
+from hivproj.analysis.summaries.estimates import estimate
+from hivproj.analysis.summaries.scores import predict
+from hivproj.analysis.summaries.simple_rules import simple_forecasts
 from hivproj.demography.ages import Floats
 from hivproj.engine import compute
 from hivproj.inference.result import DRAWS
 from hivproj.study.model import Model
-from hivproj.tables.observations import effective_counts
+from hivproj.tables.observations.rows import effective_counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ class RunDetails:
         variance = simulated.mean(axis=0) + 1e-3 / size**2
         excess, kinds = (simulated - found) / variance, self.rows.groupby("kind", sort=False).indices
         squares = (positive / size - expected.mean(axis=0)) ** 2 / (variance + expected.var(axis=0))
-        return squares, {str(kind): float(np.mean(excess[:, own].sum(axis=1) >= -1e-12)) for kind, own in kinds.items()}
+        return squares, {str(kind): float(np.mean(excess[:, at].sum(axis=1) >= -1e-12)) for kind, at in kinds.items()}
 
     def predict(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Rows that were not fitted, beside their predictive quantiles, and the simple rules' forecasts if any."""

@@ -9,14 +9,14 @@ from typing import Any
 import pandas as pd
 from pydantic import Field
 
-from hivproj.analysis.blocks import blocks
-from hivproj.analysis.estimates import Table, check_until
 from hivproj.analysis.run import Run, open_run, warnings_through
+from hivproj.analysis.summaries.draw_blocks import blocks
+from hivproj.analysis.summaries.estimates import Table, check_until
 from hivproj.demography.ages import BROAD_AGES, Floats
 from hivproj.engine import compute
 from hivproj.errors import InputError
+from hivproj.io.formats.toml import read_toml
 from hivproj.io.schema import Section, parse
-from hivproj.io.toml import read_toml
 from hivproj.study.abilities import TakesChanges, require
 from hivproj.study.changes import Change, check_populations
 from hivproj.study.model import Model, Series
@@ -75,10 +75,8 @@ def _broad(series: Iterator[Series]) -> Iterator[Series]:
 
 def _series(without: Model, changed: Model, draws: Floats, name: str, until: int) -> list[list[Series]]:
     """What is averted, the scenario, the baseline and its people with HIV. Each draw is compared with itself."""
-    years, names = (
-        range(without.first_year(name), until + 1),
-        [n for n in dict.fromkeys([*_COMPARED, *_AVERTED, _CHECKED]) if n in without.indicator_names],
-    )
+    years = range(without.first_year(name), until + 1)
+    names = [indicator for indicator in dict.fromkeys([*_COMPARED, *_AVERTED]) if indicator in without.indicator_names]
     before, after = (list(_broad(model.indicators(draws, name, years, names))) for model in (without, changed))
     totals: dict[str, Any] = dict.fromkeys(_AVERTED, 0)
     averted = []
@@ -87,7 +85,7 @@ def _series(without: Model, changed: Model, draws: Floats, name: str, until: int
             totals[old.indicator] = totals[old.indicator] + old.draws - new.draws
             averted.append(old._replace(indicator=_AVERTED[old.indicator], draws=totals[old.indicator]))
     compared = ([one for one in series if one.indicator in _COMPARED] for series in (after, before))
-    return [averted, *compared, [one for one in before if one.indicator == _CHECKED]]
+    return [averted, *compared, list(_broad(without.indicators(draws, name, years, [_CHECKED])))]
 
 
 def _tables(without: Model, changed: Model, draws: Floats, name: str, until: int) -> list[pd.DataFrame]:

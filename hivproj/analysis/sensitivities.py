@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hivproj.analysis.estimates import choose_indicators
 from hivproj.analysis.population_year import population_of
+from hivproj.analysis.summaries.estimates import choose_indicators
 from hivproj.errors import choose
 from hivproj.study.abilities import GivesSensitivities
+from hivproj.study.model import WITHOUT_HIV
 
 
 def sensitivity(
@@ -28,7 +29,8 @@ def sensitivity(
     """
     model, population, _, central = population_of(result, GivesSensitivities, population, year)
     (name,) = choose_indicators(model, [indicator])
-    sexes, ages = model.groups_of(name)
+    about = model.known_indicators[name.removesuffix(WITHOUT_HIV)]
+    sexes, ages = about.sexes, about.ages
     cell = sexes.index(choose("sex", sex or sexes[-1], sexes)), ages.index(choose("age", age or ages[-1], ages))
     value, rows = model.sensitivities(central, population, year, name, cell)
     table = pd.DataFrame(rows, columns=["input", "value", "sensitivity"]).set_index("input")

@@ -23,9 +23,9 @@ from hivproj.batch.summary import summary_table, write_index
 from hivproj.engine.stopping import if_stopped
 from hivproj.errors import InputError, require_positive, suggest
 from hivproj.inference.methods import METHODS
-from hivproj.io.folders import NotReplaced
 from hivproj.io.notices import each_notice_once, warn
-from hivproj.io.results import write_csv
+from hivproj.io.results.csv_and_json import write_csv
+from hivproj.io.results.folders import NotReplaced
 from hivproj.study.inputs import StudyInputs, find_study
 from hivproj.study.splitting import Part, parts_of
 
@@ -111,7 +111,7 @@ def _check(request: Request) -> None:
     if (method := request.fitting["method"]) not in (None, *METHODS):
         raise InputError(f"There is no method {method!r}. {suggest(method, METHODS)}")
     if request.saving["figures"]:
-        from hivproj.report.folders import check_figures
+        from hivproj.report.saving import check_figures
 
         check_figures(request.saving["figures"])
     if request.workers is not None:
@@ -171,7 +171,9 @@ class _Batch:
             if self.tally.idle != (not capacity and bool(running)):
                 self.tally.idle = not self.tally.idle
                 self.show(self.tally)
-            importlib.import_module("hivproj.report.page")  # as the workers start: a stopped batch has no time for it
+            importlib.import_module(
+                "hivproj.report.pages.page"
+            )  # as the workers start: a stopped batch has no time for it
             for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
                 self.receive(*running.pop(future), workers.outcome(future))
             if time.monotonic() > summarised + _SECONDS_BETWEEN_SUMMARIES:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import hivproj
 from hivproj.errors import InputError
-from hivproj.io.folders import WriteError, writing
+from hivproj.io.results.folders import WriteError, writing
 
 CONVERGED, NOT_CONVERGED, FAILED, WAITING = "converged", "not converged", "failed", "waiting"
 _DRAWING = threading.Lock()  # matplotlib's settings belong to the whole process

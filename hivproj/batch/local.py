@@ -36,7 +36,7 @@ class LocalWorkers:
         self.count, self.threads = count, ThreadPoolExecutor(count)
         self.processes: dict[int, subprocess.Popen[bytes]] = {}  # by the thread that waits on it
         self.spare = cards.environments(count)
-        self.own: dict[int, dict[str, str]] = {}  # a worker that is started again keeps its card
+        self.cards: dict[int, dict[str, str]] = {}  # a worker that is started again keeps its card
         self.closed = False
         share = str(max(1, cores() // count))
         self.command = [sys.executable, "-P", "-m", "hivproj.batch.worker", share, str(os.getpid())]
@@ -58,8 +58,8 @@ class LocalWorkers:
             if self.closed:
                 raise InterruptedError
             if (thread := threading.get_ident()) not in self.processes:
-                self.own[thread] = self.own.get(thread) or self.spare.pop(0)
-                self.processes[thread] = _started(self.command, self.environment | self.own[thread])
+                self.cards[thread] = self.cards.get(thread) or self.spare.pop(0)
+                self.processes[thread] = _started(self.command, self.environment | self.cards[thread])
             return self.processes[thread]
 
     def _run(self, job: Job) -> Outcome:

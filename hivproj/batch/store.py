@@ -14,9 +14,9 @@ from typing import Any
 from hivproj.batch.jobs import Outcome
 from hivproj.engine.locks import locked
 from hivproj.errors import InputError
-from hivproj.io import folders
-from hivproj.io.folders import NotReplaced, writing
-from hivproj.io.results import write_json
+from hivproj.io.results import folders
+from hivproj.io.results.csv_and_json import write_json
+from hivproj.io.results.folders import NotReplaced, writing
 
 _LOCK, _RECEIPT = ".hivproj-batch", "receipt.json"
 _DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)  # which Windows allows no folder to be called

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from hivproj.batch.jobs import CONVERGED, FAILED, NOT_CONVERGED, WAITING
-from hivproj.study.cautions import some
+from hivproj.study.input_warnings import some
 
 _QUANTILES = ("q50", "q2.5", "q97.5")
 _INDICATORS = {"prevalence": ("prevalence 15-49", 1), "incidence": ("incidence a year", 2)}  # title, decimals
@@ -56,9 +56,9 @@ def shortened(message: str) -> str:
 
 
 def _results(rows: pd.DataFrame, folder: Path) -> dict[str, list[Any]]:
+    from hivproj.analysis.summaries.indicator_names import YEARS_BACK
     from hivproj.report import batch_trends
-    from hivproj.report.indicators import YEARS_BACK
-    from hivproj.report.page import Cell
+    from hivproj.report.pages.page import Cell
 
     def cells(name: str, style: str) -> list[Cell]:
         return [Cell() if pd.isna(value) else Cell(format(value, style), key=float(value)) for value in rows[name]]
@@ -78,7 +78,7 @@ def _results(rows: pd.DataFrame, folder: Path) -> dict[str, list[Any]]:
 
 def write_index(table: pd.DataFrame, path: Path, folder: Path, reports: bool = True) -> None:
     """Of the runs in `folder`."""
-    from hivproj.report.page import Cell, Page, Section, write_page
+    from hivproj.report.pages.page import Cell, Page, Section, write_page
 
     texts = {
         FAILED: "These studies have no new results. Correct them, and run the batch again: it skips the others.",

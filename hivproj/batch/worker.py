@@ -37,7 +37,7 @@ def main() -> None:
     gc.set_threshold(100_000)
     limit_cores(threads)
 
-    from hivproj.report import folders, run_folder  # noqa: F401
+    from hivproj.report import run_folder, saving  # noqa: F401
 
     gc.freeze()  # the collection after each study need not look at the modules
     with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):  # the leader is gone

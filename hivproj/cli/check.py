@@ -19,9 +19,9 @@ def _observations(source: str) -> "pd.DataFrame | None":
     """None for a published table of treatment, which is read as that."""
     from hivproj.study.inputs import find_study
     from hivproj.study.splitting import observations_of
-    from hivproj.tables.layouts.layout import Misplaced
-    from hivproj.tables.observations import read_observations
-    from hivproj.tables.treatment import TreatmentTable
+    from hivproj.tables.art_table import TreatmentTable
+    from hivproj.tables.observations.rows import read_observations
+    from hivproj.tables.reader.layouts.layout import Misplaced
 
     path = Path(source)
     if path.suffix.lower() in ("", ".toml") or path.is_dir():
@@ -49,14 +49,14 @@ def check(
     import pandas as pd
 
     from hivproj.io.notices import LOG, each_notice_once
-    from hivproj.io.results import print_csv
-    from hivproj.tables.observations import as_understood
-    from hivproj.tables.understood import summary, tables_understood, whole
+    from hivproj.io.results.csv_and_json import print_csv
+    from hivproj.tables.observations.rows import as_understood
+    from hivproj.tables.reader.tables_as_read import summary, tables_as_read, whole
 
     LOG.setLevel(logging.INFO)
     LOG.addHandler(logging.StreamHandler())
     sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
-    with log(f"reading {source}"), tables_understood() as others, each_notice_once():
+    with log(f"reading {source}"), tables_as_read() as others, each_notice_once():
         rows = _observations(source)
     named: dict[str, list[pd.DataFrame]] = {}
     for (kind, file), parts in others.items():

@@ -25,7 +25,7 @@ def compare(
         show("writing the report")
         hivproj.save(result, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or ())
 
-    from hivproj.report.compare_report import conclusion, summaries
+    from hivproj.report.pages.comparison import conclusion, summaries
 
     for part in summaries(result):
         console.print_table(part, most=len(runs))

@@ -2,15 +2,17 @@
 
 import enum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from hivproj.cli import NOT_CONVERGED
-from hivproj.io.folders import check_free, unused
+from hivproj.io.results.folders import check_free, unused
 
 if TYPE_CHECKING:
     import pandas as pd
+
+IN_A_LINE = ("prevalence", "incidence")  # the headline indicators that a terminal has room for
 
 
 class FigureFormat(enum.StrEnum):
@@ -56,6 +58,22 @@ def print_table(table: "pd.DataFrame", most: int = 15) -> None:
 def print_warnings(warnings: list[str]) -> None:
     for text in warnings:
         print(f"Warning: {text}")
+
+
+def print_headline(estimates: "pd.DataFrame", year: int) -> None:
+    from hivproj.analysis.summaries.headline import headline_table
+
+    print_table(headline_table(estimates, dict.fromkeys(estimates.population.unique(), year), IN_A_LINE))
+
+
+def finish_from_run(folder: Path, result: Any) -> None:
+    """Of a forecast or a scenario, which is only as sound as its run."""
+    from hivproj.analysis.summaries.headline import verdict
+
+    if not result.run.converged:
+        print(verdict(result.run))
+    print_warnings(result.warnings)
+    finish(folder, result.run.converged)
 
 
 def finish(folder: Path, converged: bool = True, page: str | None = "report.html") -> None:

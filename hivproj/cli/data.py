@@ -6,7 +6,7 @@ import typer
 
 from hivproj.cli.progress import log
 from hivproj.errors import InputError, suggest
-from hivproj.io import public_data
+from hivproj.io.data_sets import public_data
 
 app = typer.Typer(help="Fetch or list the public data sets.", no_args_is_help=True, rich_markup_mode=None)
 

@@ -71,10 +71,10 @@ def fit(
         hivproj.save(run, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or (), report=not no_report)
 
     from hivproj.analysis.run import details_of
-    from hivproj.analysis.scores import against_rules
-    from hivproj.report.summaries import headline, verdict
+    from hivproj.analysis.summaries.headline import headline_table, verdict
+    from hivproj.analysis.summaries.scores import against_rules
 
-    console.print_table(headline(run.estimates, details_of(run).latest_years))
+    console.print_table(headline_table(run.estimates, details_of(run).latest_years, console.IN_A_LINE))
     if scores := run.scores:
         print(
             f"The {scores['observations']:,} observations after {through} are predicted with a mean absolute error of "

@@ -28,17 +28,18 @@ def forecast(
         show("writing the estimates and the report")
         hivproj.save(result, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or ())
 
-    from hivproj.analysis.scores import against_rules
-    from hivproj.report.summaries import headline, verdict
+    from hivproj.analysis.summaries.headline import headline_table
+    from hivproj.analysis.summaries.scores import against_rules
 
-    console.print_table(headline(result.estimates, dict.fromkeys(result.estimates.population.unique(), result.until)))
+    console.print_table(
+        headline_table(
+            result.estimates, dict.fromkeys(result.estimates.population.unique(), result.until), console.IN_A_LINE
+        )
+    )
     if scores := result.scores:
         held = ", ".join(f"{scores[f'coverage_{level}']:.0%}" for level in (50, 80, 95))
         print(f"Mean absolute error over {scores['observations']:,} observations: {100 * scores['mae']:.2f} points.")
         print(f"The 50%, 80% and 95% predictive intervals hold {held} of them.")
         if sentence := against_rules(scores):
             print(sentence)
-    if not result.run.converged:
-        print(verdict(result.run))
-    console.print_warnings(result.warnings)
-    console.finish(folder, result.run.converged)
+    console.finish_from_run(folder, result)

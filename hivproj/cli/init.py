@@ -11,8 +11,8 @@ import typer
 
 from hivproj.cli.progress import log
 from hivproj.errors import InputError, suggest
-from hivproj.io.bundled import examples
-from hivproj.io.folders import whole_folder
+from hivproj.io.data_sets.bundled import examples
+from hivproj.io.results.folders import whole_folder
 
 
 def _copy_example(name: str, folder: Path) -> None:

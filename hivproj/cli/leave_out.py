@@ -30,7 +30,7 @@ def leave_out(
         show("writing the report")
         hivproj.save(result, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or ())
 
-    from hivproj.report.leave_out_report import failures, summary
+    from hivproj.report.pages.leave_out import failures, summary
 
     console.print_table(summary(result))
     for line in failures(result):

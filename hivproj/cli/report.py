@@ -15,7 +15,7 @@ def report(
 ) -> None:
     """Write the report of a run that was fitted with --no-report."""
     with progress("writing the report"):
-        from hivproj.report.folders import add_report
+        from hivproj.report.saving import add_report
 
         converged = add_report(run, overwrite, figures or ())
     console.finish(run, converged)

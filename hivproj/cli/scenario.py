@@ -27,11 +27,7 @@ def scenario(
         show("writing the tables and the report")
         hivproj.save(result, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or ())
 
-    from hivproj.report.scenario_report import summary
-    from hivproj.report.summaries import verdict
+    from hivproj.report.pages.scenario import summary
 
     console.print_table(summary(result))
-    if not result.run.converged:
-        print(verdict(result.run))
-    console.print_warnings(result.warnings)
-    console.finish(folder, result.run.converged)
+    console.finish_from_run(folder, result)

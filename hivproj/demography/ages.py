@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.floating[Any]]
 
 SEXES = ("female", "male")
-FEMALE, MALE = 0, 1
+FEMALE = 0  # on an axis of SEXES
 WIDTH = 5  # years in an age group, and in a period
 GROUPS = 17
 AGES = 81  # single years, from 0 to 80+

@@ -66,10 +66,7 @@ def verdict(sample: Weighted, remedy: str) -> tuple[bool, str]:
     if size < SMALLEST_EFFECTIVE_SIZE:
         return False, f"The weights collapsed: {worth}, and {SMALLEST_EFFECTIVE_SIZE:,} are needed. {remedy}"
     if k >= weights.PARETO_LIMIT:
-        return (
-            False,
-            f"A few draws carry too much weight (Pareto k {k:.2f}, limit {weights.PARETO_LIMIT}). {remedy}",
-        )
+        return (False, f"A few draws carry too much weight (Pareto k {k:.2f}, limit {weights.PARETO_LIMIT}). {remedy}")
     return True, f"{worth}, and none dominates (Pareto k {k:.2f}, limit {weights.PARETO_LIMIT})."
 
 

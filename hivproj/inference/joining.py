@@ -19,14 +19,16 @@ _ADDED = (
 
 def _diagnostics(each: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     result: dict[str, Any] = {}
-    for key in dict.fromkeys(key for own in each for key in own):
-        first, *others = values = [own[key] for own in each if key in own]
+    for key in dict.fromkeys(key for part in each for key in part):
+        first, *others = values = [part[key] for part in each if key in part]
         if isinstance(first, dict):
-            result[key] = {name: value for own in values for name, value in own.items()}
+            result[key] = {name: value for part in values for name, value in part.items()}
         else:
             result[key] = _WORST[key](values) if key in _WORST else sum(others, first) if key in _ADDED else first
-    if bounded := [own for own in each if "prior_mass_within_bounds" in own]:
-        masses, errors = np.array([[own[f"prior_mass_within_bounds{end}"] for end in ("", "_se")] for own in bounded]).T
+    if bounded := [part for part in each if "prior_mass_within_bounds" in part]:
+        masses, errors = np.array(
+            [[part[f"prior_mass_within_bounds{end}"] for end in ("", "_se")] for part in bounded]
+        ).T
         result["prior_mass_within_bounds"] = float(masses.prod())
         result["prior_mass_within_bounds_se"] = float(masses.prod() * np.linalg.norm(errors / masses))
     return result

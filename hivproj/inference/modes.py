@@ -63,15 +63,15 @@ def climb(evaluate: Evaluator, starts: Floats, known: Sequence[Mode] = (), toler
     A climb ends when a step gains less than `tolerance`.
     """
     z, d = np.array(starts), starts.shape[1]
-    modes = [*(Mode(own, np.eye(d), -np.inf) for own in starts), *known]
+    modes = [*(Mode(start, np.eye(d), -np.inf) for start in starts), *known]
     leaders, active = np.arange(len(z)), np.arange(len(z))
     frames = np.tile(_DIFFERENCE * _FIRST_SPREAD * np.eye(d), (len(z), 1, 1))
     for step in range(_STEPS):
-        for own in sorted(active, key=lambda own: modes[own].height):
-            higher = (i for i in (*set(leaders), *range(len(z), len(modes))) if modes[i].height > modes[own].height)
-            leaders[leaders == own] = next((i for i in higher if modes[i].is_near(z[own])), own)
+        for start in sorted(active, key=lambda start: modes[start].height):
+            higher = (i for i in (*set(leaders), *range(len(z), len(modes))) if modes[i].height > modes[start].height)
+            leaders[leaders == start] = next((i for i in higher if modes[i].is_near(z[start])), start)
         active = active[leaders[active] == active]
-        highest = max(range(len(modes)), key=lambda own: modes[own].height)
+        highest = max(range(len(modes)), key=lambda start: modes[start].height)
         if step >= _STEPS_APART and d >= _COSTLY and len(others := active[active != highest]):
             leaders[np.isin(leaders, others[_on_one_hill(evaluate, z[others], modes[highest].z)])] = highest
         if not len(active := active[leaders[active] == active]):
@@ -93,10 +93,10 @@ def climb(evaluate: Evaluator, starts: Floats, known: Sequence[Mode] = (), toler
         trials = z[active, None] + np.clip(np.concatenate([length * steps for length in _LENGTHS], axis=1), -3, 3)
         reached = evaluate(trials.reshape(-1, d)).reshape(len(active), -1) + log_prior(trials)
         gains = reached.max(axis=1) - height
-        for index, own in enumerate(active):
+        for index, start in enumerate(active):
             if gains[index] > 0:
-                z[own] = trials[index, reached[index].argmax()]
-            modes[own] = Mode(z[own].copy(), precision[index], height[index] + max(gains[index], 0))
+                z[start] = trials[index, reached[index].argmax()]
+            modes[start] = Mode(z[start].copy(), precision[index], height[index] + max(gains[index], 0))
         active = active[gains > tolerance]
     return [modes[leader] for leader in leaders]
 

@@ -52,7 +52,9 @@ class Shear(NamedTuple):
     def of(cls, problem: Problem, z: Floats) -> "Shear":
         """Without any ridge whose parameter, at these points [draw, d], comes near where a shear cuts its prior off."""
         ridges = ridges_of(problem)
-        return cls(problem, tuple(own for own in ridges if np.quantile(abs(z[:, own.column]), 0.99) < _FARTHEST - 2))
+        return cls(
+            problem, tuple(ridge for ridge in ridges if np.quantile(abs(z[:, ridge.column]), 0.99) < _FARTHEST - 2)
+        )
 
     def _log_slope(self, column: int, z: Floats) -> Floats:
         """Of the parameter's logarithm, by its place on the normal scale."""
@@ -75,8 +77,8 @@ class Shear(NamedTuple):
         for ridge in self.ridges:
             column, prior = ridge.column, list(self.problem.priors.values())[ridge.column]
             with np.errstate(all="ignore"):
-                own = prior.to_normal(np.exp(x[column] - ridge.offset(theta.T, ridge.data, np)))
-            inside = abs(own) < _FARTHEST
-            z[column] = np.where(inside, own, 0)
+                placed = prior.to_normal(np.exp(x[column] - ridge.offset(theta.T, ridge.data, np)))
+            inside = abs(placed) < _FARTHEST
+            z[column] = np.where(inside, placed, 0)
             log_volume -= np.where(inside, self._log_slope(column, z[column]), np.inf)
         return z, log_volume

@@ -12,6 +12,5 @@ def normal_draws(name: str, draws: int, block: tuple[int, int]) -> Floats:
 
     A step's name seeds it, so a draw has the same future in every table, figure and scenario, and in any `block`.
     """
-    return (draws > 1) * np.random.default_rng(zlib.crc32(name.encode())).standard_normal((draws, block[1]))[
-        :, block[0]
-    ]
+    every_block = np.random.default_rng(zlib.crc32(name.encode())).standard_normal((draws, block[1]))
+    return (draws > 1) * every_block[:, block[0]]

@@ -58,14 +58,14 @@ class RegionalSettings(Settings):
         parts = []
         for region in self.regions:
             alone = self.model_copy(update={"populations": {region: self.populations[region]}})
-            names = {own: self.name_of(own, region) for own in alone.known_parameters()}
-            names = {own: name if name in chosen.choices else own for own, name in names.items()}
-            own_names, choices = {name: own for own, name in names.items()}, {}
-            for own, name in names.items():
+            names = {local: self.name_of(local, region) for local in alone.known_parameters()}
+            names = {local: name if name in chosen.choices else local for local, name in names.items()}
+            own_names, choices = {name: local for local, name in names.items()}, {}
+            for local, name in names.items():
                 root = chosen.root(name)
                 if root in chosen.priors and (root not in own_names or root == own_names[root]):
                     return []  # the regions share an estimated parameter
-                choices[own] = own_names[root] if root in chosen.priors and root != name else chosen.choices[root]
+                choices[local] = own_names[root] if root in chosen.priors and root != name else chosen.choices[root]
             settings = alone.model_copy(update={"parameters": Parameters(choices).as_table()})
             parts.append(
                 (dataclasses.replace(inputs.with_rows(rows[rows.population == region]), settings=settings), names)

@@ -10,8 +10,8 @@ from hivproj.demography.ages import Floats
 from hivproj.engine.numerics import SMALLEST_PROPORTION
 from hivproj.models.likelihoods.clinics import on_probit_scale
 from hivproj.models.likelihoods.counts import Counts
-from hivproj.tables.observation_table import COLUMNS
-from hivproj.tables.observations import effective_counts
+from hivproj.tables.observations.columns import COLUMNS
+from hivproj.tables.observations.rows import effective_counts
 
 
 def counts(rows: pd.DataFrame, weights: Floats) -> Counts:

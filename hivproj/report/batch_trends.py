@@ -8,9 +8,10 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from hivproj.report import svg
-from hivproj.report.indicators import YEARS_BACK
-from hivproj.report.page import Cell
+from hivproj.analysis.summaries.indicator_names import YEARS_BACK
+from hivproj.report.charts.chart import Line, Panel
+from hivproj.report.charts.colours import COLOURS
+from hivproj.report.pages.page import Cell
 
 Trend: TypeAlias = list[dict[str, list[float]]]  # the `year` and `q50` of each population that is drawn
 _MOST_CURVES = 30
@@ -21,7 +22,7 @@ def trend_of(estimates: pd.DataFrame, years: dict[str, int]) -> Trend:
     """Each population of `years`, up to its year."""
     rows = estimates[estimates.age == "15-49"].query("indicator == 'prevalence' and sex == 'both'")
     each = (rows[(rows.population == name) & (rows.year <= year)] for name, year in list(years.items())[:_MOST_CURVES])
-    return [{"year": own.year.tolist(), "q50": own.q50.round(6).tolist()} for own in each if len(own)]
+    return [{"year": series.year.tolist(), "q50": series.q50.round(6).tolist()} for series in each if len(series)]
 
 
 @lru_cache(maxsize=10_000)
@@ -52,7 +53,7 @@ def stored_trend(run: Path) -> Trend:
 
 def cells(trend: Trend) -> tuple[Cell, Cell]:
     """A small picture, and the change in points if there is one population. Both sort by that change."""
-    picture = svg.trend([(own["year"], own["q50"]) for own in trend]) if trend else None
+    picture = Panel("", [Line(curve["year"], curve["q50"], COLOURS[0]) for curve in trend]) if trend else None
     if len(trend) == 1 and len(values := trend[0]["q50"]) > YEARS_BACK:
         change = 100 * (values[-1] - values[-1 - YEARS_BACK])
         return Cell(picture=picture, key=change), Cell(f"{change:+.1f}", key=change)

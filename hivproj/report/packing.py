@@ -1,4 +1,4 @@
-"""Numbers and scripts, made small for a page. `templates/explorer-data.js` unpacks them."""
+"""Numbers and scripts, made small for a page. `explorer/data.js` unpacks them."""
 
 import base64
 import zlib

@@ -3,16 +3,16 @@
 from pathlib import Path
 
 from hivproj.analysis.run import Run, as_stored, details_of
-from hivproj.analysis.scores import score
-from hivproj.io.runs import write_posterior
-from hivproj.report.contents import Contents
+from hivproj.analysis.summaries.scores import score
+from hivproj.io.results.stored_runs import write_posterior
+from hivproj.report.pages.contents import Contents
 
 
 def contents(run: Run, report: bool = True) -> Contents:
     details, page = details_of(run), None
     details.estimating  # noqa: B018 (this starts it)
     if report:
-        from hivproj.report.run_report import run_page
+        from hivproj.report.pages.fit import run_page
 
         page = run_page(run)
     stored = as_stored(run)

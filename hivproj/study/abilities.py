@@ -1,8 +1,8 @@
 """What a model may offer. It declares an ability by inheriting it, and general code asks with `require` or `offers`."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
-from typing import ClassVar, NamedTuple, TypeGuard, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, TypeGuard, TypeVar
 
 import numpy as np
 
@@ -53,16 +53,13 @@ class TakesChanges(Ability):
 
 class GivesSensitivities(Ability):
     lacking = "gives no sensitivities"
-
-    @abstractmethod
-    def groups_of(self, indicator: str) -> tuple[Sequence[str], Sequence[str]]:
-        """The sexes and the ages that an indicator has, with the widest last."""
+    known_indicators: ClassVar[Mapping[str, Any]]  # each with its `sexes` and its `ages`, the widest last
 
     @abstractmethod
     def sensitivities(
         self, theta: Floats, population: str, year: float, indicator: str, cell: tuple[int, int]
     ) -> tuple[float, list[tuple[str, float, float]]]:
-        """At `theta` [1, d], the indicator in a cell of `groups_of`; and each input's name, value and derivative."""
+        """At `theta` [1, d], the indicator in a `cell` (sex, age); and each input's name, value and derivative."""
 
 
 class DrawsPyramids(Ability):
@@ -79,11 +76,11 @@ class HasLeslieMatrix(Ability):
     lacking = "has no Leslie matrix of five-year periods"
 
 
-class DescribesClinics(Ability):
+class DescribesAncSites(Ability):
     """Its indicators include anc_prevalence, whose last age is that of all pregnant women."""
 
     lacking = "does not follow clinics over time"
-    clinic_effects: bool  # whether each clinic has a lasting difference from its population
+    site_effects: bool  # whether each clinic has a lasting difference from its population
 
 
 A = TypeVar("A", bound=Ability)

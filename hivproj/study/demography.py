@@ -10,10 +10,10 @@ from pydantic import Field
 
 from hivproj.demography.stable import stable_rates
 from hivproj.demography.vital_rates import VitalRates
+from hivproj.io.data_sets.wpp import read_wpp
 from hivproj.io.schema import Section
-from hivproj.io.wpp import read_wpp
-from hivproj.tables.own_demography import OwnTables
-from hivproj.tables.reading import each_file_once
+from hivproj.tables.demography.user_tables import UserTables
+from hivproj.tables.reader.reading import each_file_once
 
 
 class LifeExpectancy(Section):
@@ -38,7 +38,7 @@ class Wpp(Section):
         return read_wpp(self.country)
 
 
-Demography = Annotated[Stable | Wpp | OwnTables, Field(discriminator="source")]
+Demography = Annotated[Stable | Wpp | UserTables, Field(discriminator="source")]
 
 
 def with_own_name(name: str, population: Any) -> Any:
@@ -52,7 +52,7 @@ def with_own_name(name: str, population: Any) -> Any:
 def are_one(sources: Sequence[Any], rates: Sequence[VitalRates]) -> bool:
     """Whether two demographies are the same. Own tables may be shared, yet have a place for each population."""
     one, other = (
-        source.model_dump(exclude={"country"} if isinstance(source, OwnTables) else None) for source in sources
+        source.model_dump(exclude={"country"} if isinstance(source, UserTables) else None) for source in sources
     )
     return one == other and np.array_equal(rates[0].population, rates[1].population)
 
@@ -60,4 +60,4 @@ def are_one(sources: Sequence[Any], rates: Sequence[VitalRates]) -> bool:
 def read_together(populations: Iterable[Any]) -> AbstractContextManager[None]:
     """A context in which these populations share one reading of each of their tables."""
     sources = (population.demography for population in populations)
-    return each_file_once([source.country for source in sources if isinstance(source, OwnTables) and source.country])
+    return each_file_once([source.country for source in sources if isinstance(source, UserTables) and source.country])

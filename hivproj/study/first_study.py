@@ -8,20 +8,24 @@ from pathlib import Path
 
 from hivproj.errors import InputError, suggest
 from hivproj.io import limits
+from hivproj.io.cells.text import clean
+from hivproj.io.formats.toml import quoted
 from hivproj.io.notices import warn
 from hivproj.io.spectrum.archive import read_pjnz
-from hivproj.io.text import clean
-from hivproj.io.toml import quoted
-from hivproj.study.cautions import without_treatment
+from hivproj.study.input_warnings import without_treatment
 from hivproj.study.registry import MODELS, settings_class
 from hivproj.study.starter import Starter
-from hivproj.tables.observations import read_observations
+from hivproj.tables.observations.rows import read_observations
 
 
 def _starter(model: str | None, making: str, suits: Callable[[Starter], bool]) -> Starter:
     """That of the model named, or else the first that suits the file."""
     starters = {name: settings_class(name).starter for name in MODELS}
-    able = {name: own for name, own in starters.items() if getattr(type(own), making) is not getattr(Starter, making)}
+    able = {
+        name: starter
+        for name, starter in starters.items()
+        if getattr(type(starter), making) is not getattr(Starter, making)
+    }
     if model is not None and model not in able:
         raise InputError(f"hivproj init cannot write a study of the model {model!r}. {suggest(model, able)}")
     return able[model] if model else next(filter(suits, able.values()))
@@ -35,7 +39,9 @@ def _from_spectrum(source: Path, folder: Path, model: str | None) -> str:
         f"{years[0]:g} to {years[-1]:g},\n# and are of {file.name} as a whole.\n"
         f"title = {quoted(file.name)}\n\n"
     )
-    return text + _starter(model, "from_spectrum", lambda own: own.suits_spectrum(file)).from_spectrum(file, folder)
+    return text + _starter(model, "from_spectrum", lambda candidate: candidate.suits_spectrum(file)).from_spectrum(
+        file, folder
+    )
 
 
 def _from_table(source: Path, folder: Path, model: str | None) -> str:
@@ -56,7 +62,7 @@ file = "{copy}"
 # constants = {{ kind = "anc", age = "15-49" }}                # for columns that the file lacks
 # where = {{ year = {{ max = 2005 }} }}                          # the rows to keep
 """
-    starter = _starter(model, "from_table", lambda own: own.suits_table(rows))
+    starter = _starter(model, "from_table", lambda candidate: candidate.suits_table(rows))
     study = starter.from_table(tables, first_years)
     for text in without_treatment(rows, starter.for_treatment):
         warn(text)

@@ -12,15 +12,15 @@ import pandas as pd
 
 from hivproj.demography.vital_rates import VitalRates
 from hivproj.errors import InputError, suggest
-from hivproj.io.bundled import examples
+from hivproj.io.data_sets.bundled import examples
+from hivproj.io.formats.toml import read_toml
 from hivproj.io.notices import each_notice_once
 from hivproj.io.schema import parse
-from hivproj.io.toml import read_toml
-from hivproj.study.cautions import named
 from hivproj.study.demography import read_together
+from hivproj.study.input_warnings import named
 from hivproj.study.registry import DEFAULT_MODEL, MODELS, settings_class
 from hivproj.study.settings import Settings
-from hivproj.tables.observations import effective_counts, no_observations, read_observations
+from hivproj.tables.observations.rows import effective_counts, no_observations, read_observations
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +39,9 @@ class StudyInputs:
         """With some keys replaced, and not checked again."""
         return dataclasses.replace(self, settings=self.settings.model_copy(update=keys))
 
-    def cautions(self, unreached: np.ndarray | bool = False) -> list[str]:
+    def warnings(self, unreached: np.ndarray | bool = False) -> list[str]:
         """What is known before a fit of how well the model suits; and of the rows that a fit left `unreached`."""
-        rows, found = self.observations, list(self.settings.cautions(self))
+        rows, found = self.observations, list(self.settings.warnings(self))
         if len(rows := rows[(self.settings.unreachable(rows) & (effective_counts(rows)[1] > 0)) | unreached]):
             found.append(
                 f"The model cannot produce what some rows found, whatever its parameters ({named(rows)}). They do not "
@@ -59,7 +59,7 @@ class StudyInputs:
             "settings": settings,
             "observations": {column: rows[column].tolist() for column in rows},
             "rates": {name: _listed(vars(rates)) for name, rates in self.rates.items()},
-            **({"arrays": {name: _listed(own) for name, own in self.arrays.items()}} if self.arrays else {}),
+            **({"arrays": {name: _listed(by_name) for name, by_name in self.arrays.items()}} if self.arrays else {}),
         }
 
     @classmethod
@@ -73,7 +73,8 @@ class StudyInputs:
         observations = pd.DataFrame({"testing": "", **stored["observations"]})
         observations = observations[no_observations().columns].astype(no_observations().dtypes.to_dict())
         arrays = {
-            name: {k: np.array(v, float) for k, v in own.items()} for name, own in stored.get("arrays", {}).items()
+            name: {k: np.array(v, float) for k, v in by_name.items()}
+            for name, by_name in stored.get("arrays", {}).items()
         }
         return cls(stored["name"], file, parse_settings(stored["settings"], file), observations, rates, arrays)
 

@@ -13,7 +13,7 @@ from hivproj.engine import compute
 from hivproj.engine.numerics import SMALLEST_PROPORTION
 from hivproj.inference.problem import Problem
 from hivproj.study.inputs import StudyInputs
-from hivproj.tables.observations import whole_sizes
+from hivproj.tables.observations.rows import whole_sizes
 
 WITHOUT_HIV = "_without_hiv"  # ends the name of an indicator for the same people, had nobody been infected
 
@@ -26,6 +26,17 @@ class Series(NamedTuple):
     sexes: Sequence[str]
     ages: Sequence[str]
     draws: Floats  # [sex, age, draw]; a single draw where nothing is uncertain, NaN where it is undefined
+
+
+def series_in(
+    year: int, names: Sequence[str], known: Mapping[str, Any], moments: Mapping[bool, Any]
+) -> Iterator[Series]:
+    """From the `known` indicators, and what they are computed from; which is under True for a world without HIV."""
+    for name in names:
+        indicator = known[name.removesuffix(WITHOUT_HIV)]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values = indicator.compute(moments[name.endswith(WITHOUT_HIV)])
+        yield Series(year, name, indicator.sexes, indicator.ages, values)
 
 
 class TradeOff(NamedTuple):
@@ -97,7 +108,7 @@ class Model(ABC):
         """The earliest time that can be looked at, which need not be a whole year."""
         return self.first_year(population)
 
-    def cautions(self, estimates: pd.DataFrame) -> list[str]:
+    def warnings(self, estimates: pd.DataFrame) -> list[str]:
         """Why these results, of a fit or a projection, may mislead: what is wrong, where, and what to do."""
         return []
 
@@ -127,12 +138,10 @@ class Model(ABC):
 
     def replicate(self, theta: Floats, rows: pd.DataFrame, expected: Floats, rng: np.random.Generator) -> Floats:
         """[draw, row]: proportions as they might be observed, around the `expected` ones. Here, from counts."""
-        p = np.clip(expected, SMALLEST_PROPORTION, 1 - SMALLEST_PROPORTION)
-        if "concentration" in self.parameters.choices:
-            concentration = self.parameters.values("concentration", theta)[:, None]
-            p = rng.beta(p * concentration, (1 - p) * concentration)
-        size = whole_sizes(rows)
-        return rng.binomial(size, p) / size
+        spread = "concentration" in self.parameters.choices
+        return as_counted(
+            expected, rows, self.parameters.values("concentration", theta)[:, None] if spread else None, rng
+        )
 
     def predictive(
         self, theta: Floats, rows: pd.DataFrame, expected: Floats, rng: np.random.Generator
@@ -167,6 +176,14 @@ class Model(ABC):
     def bootstrap_weights(self, rows: pd.DataFrame, count: int, rng: np.random.Generator) -> Floats:
         """[count, row]: whole data sets (a population, a kind and a source), resampled within each kind."""
         return resample(rows, ["kind"], ["population", "source"], count, rng)
+
+
+def as_counted(expected: Floats, rows: pd.DataFrame, concentration: Floats | None, rng: np.random.Generator) -> Floats:
+    """[draw, row]: binomial proportions, or beta-binomial ones with a `concentration` [draw, 1]."""
+    shares, size = np.clip(expected, SMALLEST_PROPORTION, 1 - SMALLEST_PROPORTION), whole_sizes(rows)
+    if concentration is not None:
+        shares = rng.beta(shares * concentration, (1 - shares) * concentration)
+    return rng.binomial(size, shares) / size
 
 
 def resample(rows: pd.DataFrame, within: list[str], by: list[str], count: int, rng: np.random.Generator) -> Floats:

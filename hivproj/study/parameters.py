@@ -64,10 +64,7 @@ def _read_choice(given: Any) -> Choice:
 
 def _write_choice(choice: Choice) -> Any:
     if isinstance(choice, Prior):
-        return {
-            "prior": choice.name,
-            **{key: value for key, value in asdict(choice).items() if math.isfinite(value)},
-        }
+        return {"prior": choice.name, **{key: value for key, value in asdict(choice).items() if math.isfinite(value)}}
     return {"same_as": choice} if isinstance(choice, str) else choice
 
 

@@ -17,8 +17,8 @@ from hivproj.io.schema import Proportion, Section, Year
 from hivproj.study.demography import Demography, with_own_name
 from hivproj.study.parameters import Parameter, Parameters
 from hivproj.study.starter import Starter
-from hivproj.tables.faults import Fault
-from hivproj.tables.observation_table import ObservationTables
+from hivproj.tables.observations.columns import ObservationTables
+from hivproj.tables.reader.faults import Fault
 
 
 class Population(Section):
@@ -80,7 +80,7 @@ class Settings(Section):
         """What this model cannot accept in a table that is otherwise sound."""
         raise NotImplementedError
 
-    def cautions(self, inputs: Any) -> Iterator[str]:
+    def warnings(self, inputs: Any) -> Iterator[str]:
         """Why the model may not suit these `StudyInputs`: what is wrong, where, and what to do."""
         return iter(())
 

@@ -10,19 +10,19 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from hivproj.errors import InputError, raise_all, suggest
-from hivproj.io.labels import each_distinct
+from hivproj.io.cells.labels import each_distinct
+from hivproj.io.cells.text import folded
+from hivproj.io.formats.toml import read_toml
 from hivproj.io.notices import each_notice_once, warn
 from hivproj.io.schema import Section, parse
-from hivproj.io.text import folded
-from hivproj.io.toml import read_toml
 from hivproj.study.inputs import StudyInputs, inputs_of, read_study, study_name
 from hivproj.study.settings import Settings
-from hivproj.tables.double_counting import warn_of_double_counting
-from hivproj.tables.headings import named_headings, usual_headings
-from hivproj.tables.observation_table import ObservationTable, ObservationTables
-from hivproj.tables.observations import checked_rows, observed_cells
-from hivproj.tables.reading import filtered
-from hivproj.tables.source import Condition
+from hivproj.tables.observations.columns import ObservationTable, ObservationTables
+from hivproj.tables.observations.rows import checked_rows, observed_cells
+from hivproj.tables.reader.double_counting import warn_of_double_counting
+from hivproj.tables.reader.headings import named_headings, usual_headings
+from hivproj.tables.reader.reading import filtered
+from hivproj.tables.reader.table_settings import Condition
 
 
 class Part(NamedTuple):
@@ -104,7 +104,7 @@ def observations_of(path: Path) -> pd.DataFrame:
     for part in parts_of(path):
         try:
             checked.append((inputs := part.read()).observations)
-            for text in inputs.cautions():
+            for text in inputs.warnings():
                 warn(f"{part.name}: {text}" if part.values else text)
         except InputError as error:
             faults.append(str(error))
@@ -143,13 +143,13 @@ def _read(path: Path, given: dict[str, Any], tables: list[_Table], name: str, va
             f"{cells.attrs['file']}, row {cells.index[0]}, column {column}: it is empty, so {len(cells):,} rows belong "
             "to no study. Fill it in or, for rows that all studies share, use a table without this column."
         )
-    own = _filled(given, values)
-    own.setdefault("title", ", ".join(values.values()))
-    inputs = inputs_of(path, own, partial(_rows, tables, values))
+    filled = _filled(given, values)
+    filled.setdefault("title", ", ".join(values.values()))
+    inputs = inputs_of(path, filled, partial(_rows, tables, values))
     observed = set(inputs.observations.population)
-    absent = set(own["populations"]) - observed
+    absent = set(filled["populations"]) - observed
     if absent and inputs.settings.total not in observed:
-        inputs = inputs_of(path, _without(own, absent), partial(_rows, tables, values))
+        inputs = inputs_of(path, _without(filled, absent), partial(_rows, tables, values))
     return dataclasses.replace(inputs, name=name)
 
 

@@ -6,15 +6,10 @@ import pandas as pd
 
 from hivproj.io.spectrum.archive import Spectrum
 
-_PARAMETERS = """
-# Change a prior or fix a value here. A name without brackets covers its whole family.
-[parameters]
-# {example}
-"""
-
 
 def parameters_section(example: str) -> str:
-    return _PARAMETERS.format(example=example)
+    advice = "Change a prior or fix a value here. A name without brackets covers its whole family."
+    return f"\n# {advice}\n[parameters]\n# {example}\n"
 
 
 class Starter:

@@ -17,7 +17,7 @@ from hivproj.inference.problem import Problem
 from hivproj.study.inputs import StudyInputs, read_study
 from hivproj.study.model import Model
 from hivproj.study.registry import model_class
-from hivproj.tables.observations import as_understood, whole_sizes
+from hivproj.tables.observations.rows import as_understood, whole_sizes
 
 
 class Study:

@@ -8,11 +8,11 @@ import pytest
 from conftest import SMALL_TABLE, write_study
 
 import hivproj
-from hivproj.analysis import blocks, scores
-from hivproj.analysis.estimates import QUANTILES, Table
+from hivproj.analysis.summaries import draw_blocks, scores
+from hivproj.analysis.summaries.estimates import QUANTILES, Table
 from hivproj.study.model import Series
 from hivproj.study.study import model_of
-from hivproj.tables.observations import read_observations
+from hivproj.tables.observations.rows import read_observations
 
 BLOCK, DRAWS = 500, 3997  # eight blocks, of which three are short
 CHANGES = [{"rate": "incidence", "factor": 0.5, "start": 1995}]
@@ -28,7 +28,7 @@ def run(small_run, tmp_path_factory):
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    for module in (blocks, scores):
+    for module in (draw_blocks, scores):
         monkeypatch.setattr(module, "MOST_DRAWS", BLOCK)
 
 
@@ -54,7 +54,7 @@ def test_blocks_give_the_same_table_in_the_memory_of_one(run, analysis, small_bl
     analysis(one)  # compiles
     (_, least), (found, peak) = with_peak(analysis, one), with_peak(analysis, run)
     assert peak < 1.5 * least
-    monkeypatch.setattr(blocks, "MOST_DRAWS", DRAWS)
+    monkeypatch.setattr(draw_blocks, "MOST_DRAWS", DRAWS)
     levels = dict(QUANTILES)
     for name, level in levels.items():  # and two Monte Carlo errors to either side of each
         for side in (-2, 2):

@@ -11,10 +11,10 @@ from scipy import optimize, special, stats
 
 import hivproj
 from hivproj import InputError
-from hivproj.analysis.nesting import is_nested
-from hivproj.analysis.predictive_checks import predictive_checks
+from hivproj.analysis.checks.nesting import is_nested
+from hivproj.analysis.checks.predictive_checks import predictive_checks
 from hivproj.inference.held_parameters import holding
-from hivproj.tables.observations import effective_counts
+from hivproj.tables.observations.rows import effective_counts
 
 FIXED = {"fertility_selection": 1.672, "fertility_ratio": 0.6, "incidence_ratio": 0.7, "vertical_transmission": 0.35}
 STUDY = f"""

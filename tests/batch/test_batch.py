@@ -186,7 +186,7 @@ def test_a_worker_reads_its_input_only_between_jobs():
     """On Windows, loading a library hangs while another thread waits on the input."""
     program = """if True:
         import os, pickle, sys, threading, types
-        sys.modules["hivproj.report"] = types.SimpleNamespace(folders=None, run_folder=None)
+        sys.modules["hivproj.report"] = types.SimpleNamespace(saving=None, run_folder=None)
         pickle.load = lambda _: os._exit(7 if threading.current_thread() is threading.main_thread() else 1)
         from hivproj.batch import worker
         worker.main()

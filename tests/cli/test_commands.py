@@ -16,9 +16,9 @@ from typer.main import get_command
 from typer.testing import CliRunner
 
 import hivproj
-from hivproj.analysis.scores import crps
+from hivproj.analysis.summaries.scores import crps
 from hivproj.cli import app
-from hivproj.io.folders import whole_folder
+from hivproj.io.results.folders import whole_folder
 
 RUN_FILES = {"parameters.csv", "estimates.csv", "posterior.nc", "run.json", "report.html"}
 QUANTILES = ["q2.5", "q10", "q25", "q50", "q75", "q90", "q97.5"]
@@ -54,7 +54,7 @@ def test_the_run_folder(folder, small_run):
     assert not estimates.duplicated(list(estimates)[:5]).any()
     assert (np.diff(estimates[QUANTILES], axis=1) >= 0).all()
     page = (run / "report.html").read_text(encoding="utf-8")
-    assert page.count("<svg") >= 5
+    assert page.count('<div class="plot"') >= 5
     assert "src=" not in page
 
 

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and te
 STUCK = """
 import hashlib, os, pathlib, signal, sys, hivproj, hivproj.cli, hivproj.cli.progress
 from hivproj.engine.activity import doing
-from hivproj.io import folders
+from hivproj.io.results import folders
 def compare(runs):
     with folders.whole_folder(pathlib.Path("run"), True) as new, doing(lambda: "compiling"):
         (new / "run.json").write_text("new")

@@ -19,7 +19,8 @@ from hivproj.inference.ml import lbfgs
 from hivproj.inference.ml.ranges import Ranges
 from hivproj.inference.modes import Mode
 from hivproj.inference.nuts import hamiltonian
-from hivproj.models.annual.binding import tracks_kernel
+from hivproj.models.annual.parameter_values import Draws
+from hivproj.models.annual.projector import results_kernel
 from hivproj.study.study import model_of
 
 SHARDED = """
@@ -109,7 +110,7 @@ def test_the_samplers_kernels_lower_for_cuda(epp):
 
 def test_the_annual_models_outputs_lower_for_cuda():
     model = model_of(hivproj.load("simulated"))
-    ((region, schedules),) = model.schedules.items()
-    values = model.values(np.ones((64, len(model.parameters.priors))), region)
-    kernel = partial(tracks_kernel, model.spans(), True)
-    lowered_for_cuda(partial(compute.in_chunks, kernel, 64), values, schedules.inputs(2030))
+    ((name, region),) = model.regions.items()
+    values = model.values.drawn(Draws(np.ones((64, len(model.parameters.priors)))), name)
+    kernel = partial(results_kernel, model.projector.spans(), True)
+    lowered_for_cuda(partial(compute.in_chunks, kernel, 64), values, region.for_kernel(2030))

@@ -29,7 +29,7 @@ from pathlib import Path
 from hivproj import InputError
 from hivproj.io.spectrum.archive import read_pjnz
 from hivproj.study.inputs import read_observations, read_study
-import hivproj.io.sheets, openpyxl, pyreadstat, python_calamine, rdata, xlrd
+import hivproj.io.formats.workbook_sheets, openpyxl, pyreadstat, python_calamine, rdata, xlrd
 
 used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 400_000_000,) * 2)

@@ -105,8 +105,8 @@ def test_a_stored_run_and_its_report(run, tmp_path):
     np.testing.assert_array_equal(stored.draws, run.draws)
     pd.testing.assert_frame_equal(stored.estimates, run.estimates)
     page = (folder / "report.html").read_text(encoding="utf-8")
-    assert "Converged" in page and page.count("<svg") >= 3
-    assert (">Trajectories<" in page) == abilities.offers(model_of(run.study), abilities.DescribesClinics)
+    assert "Converged" in page and page.count('<div class="plot"') >= 3
+    assert (">Trajectories<" in page) == abilities.offers(model_of(run.study), abilities.DescribesAncSites)
 
 
 def test_a_forecast_and_its_report(run, tmp_path):

@@ -3,6 +3,8 @@
 import os
 import shutil
 import time
+import xml.etree.ElementTree as ET
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -51,6 +53,12 @@ class Reader:
         self.driver.get(path.as_uri())
         if scripts and self.all("#explorer"):
             until(lambda: self.one("#heading").get_property("textContent"))
+
+    def pictures(self):
+        """The drawing of each panel, once all are there."""
+        until(lambda: not self.all("[data-panel]:empty"))
+        sources = self.run("return [...document.querySelectorAll('[data-panel] img')].map(image => image.src)")
+        return [ET.fromstring(unquote(source.partition(",")[2])) for source in sources]
 
     def one(self, selector):
         return self.driver.find_element("css selector", selector)

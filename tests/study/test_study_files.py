@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 
 from hivproj import InputError
 from hivproj.study.inputs import StudyInputs, read_study
-from hivproj.tables.double_counting import counted_twice
-from hivproj.tables.observation_table import ObservationTable
-from hivproj.tables.observations import as_understood, effective_counts, read_observations
+from hivproj.tables.observations.columns import ObservationTable
+from hivproj.tables.observations.rows import as_understood, effective_counts, read_observations
+from hivproj.tables.reader.double_counting import counted_twice
 
 WPP = '{ source = "wpp2019", country = "Ugnada" }'
 TOWN = f"[populations.Town]\nonset = 1980\ndemography = {STABLE}\n"

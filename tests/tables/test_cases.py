@@ -9,10 +9,10 @@ from conftest import ROOT, command
 from table_files import advised, coverage, listed
 
 from hivproj import InputError
+from hivproj.io.formats.toml import read_toml
 from hivproj.io.spectrum.archive import read_pjnz
-from hivproj.io.toml import read_toml
 from hivproj.study.inputs import read_study
-from hivproj.tables.observations import read_observations
+from hivproj.tables.observations.rows import read_observations
 
 CASES = ROOT / "tests" / "cases"
 RISING = {("both", "0+"): {2004: 0.01, 2005: 0.04, 2006: 0.09, 2007: 0.15}}

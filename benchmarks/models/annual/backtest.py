@@ -16,7 +16,7 @@ import pandas as pd
 import hivproj
 from benchmarks.common import describe_machine, show
 from benchmarks.models.annual.countries import SCORED_AGES, cases, halves, write_study
-from hivproj.analysis.scores import score
+from hivproj.analysis.summaries.scores import score
 from hivproj.io.notices import LOG
 
 _FIXED = {"sex_factor": 1, "sex_drift": 0, "age_factor": 1, "age_drift": 0}

@@ -17,7 +17,7 @@ import pandas as pd
 
 from benchmarks.common import shared
 from hivproj.demography.ages import LABELS
-from hivproj.io.countries import country_code
+from hivproj.io.data_sets.countries import country_code
 
 SCORED_AGES = LABELS[3:10]
 
@@ -45,7 +45,7 @@ def has_clinics(country: str) -> bool:
     return bool(((rows.country == country) & rows.used & (rows.agegr == "15-49")).any())
 
 
-def write_study(country: str, folder: Path, clinics: bool = True) -> Path:
+def write_study(country: str, folder: Path, anc_sites: bool = True) -> Path:
     coverage = shared("data", "unaids", "art_coverage.csv")
     covered = country_code(country) in set(pd.read_csv(coverage).iso3.map(country_code))
     treatment = coverage if covered else shared("data", "national", "adults_on_art.csv")
@@ -63,7 +63,7 @@ treatment = "{treatment.as_posix()}"
 file = "eppasm/prev_agesex_nat.csv"
 constants = {{ kind = "prevalence" }}
 where = {{ country = "{country}" }}
-{sites * (clinics and has_clinics(country))}
+{sites * (anc_sites and has_clinics(country))}
 [populations."{country}"]
 demography = {{ source = "wpp2019", country = "{country}" }}
 """

@@ -25,13 +25,13 @@ def design() -> pd.DataFrame:
         for sex in SEXES
         for index, age in enumerate(LABELS[3:11])
     ]
-    clinics = [
+    anc_sites = [
         {"site": f"Clinic {letter}", "year": year, "kind": "anc", "sex": "female", "age": "15-49"}
         | ({"testing": "sentinel", "n": 400} if year < 2013 else {"testing": "routine", "n": 1500})
         for index, letter in enumerate("ABCDEFGH")
         for year in range(1991 + index // 2 * 2, 2022, 2)
     ]
-    return pd.DataFrame([*surveys, *clinics]).assign(positive=10)
+    return pd.DataFrame([*surveys, *anc_sites]).assign(positive=10)
 
 
 def main() -> None:

@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import FIGURES, describe_machine, python, shared, show
+from benchmarks.figures import band, per_cent
 from benchmarks.models.annual.countries import has_clinics, surveys, write_study
-from hivproj.io.countries import country_code, country_name
-from hivproj.io.wpp import read_wpp
-from hivproj.report.style import COLOURS, band, legend, panels, per_cent, styled
+from hivproj.io.data_sets.countries import country_code, country_name
+from hivproj.io.data_sets.wpp import read_wpp
+from hivproj.report.charts.colours import COLOURS
+from hivproj.report.charts.with_matplotlib import legend, panels, styled
 
 LAST_YEAR, DRAWN = 2017, 12
 

@@ -11,8 +11,8 @@ import numpy as np
 from benchmarks.common import SHARED
 from hivproj.demography.ages import Floats
 from hivproj.engine import compute
-from hivproj.models.annual.aims import aims
 from hivproj.models.annual.grid import NINE_GROUPS, SINGLE_AGES, first_ages, prime_groups
+from hivproj.models.annual.inputs.art_targets import art_targets
 from hivproj.models.annual.kernel import records
 from hivproj.models.annual.kernel.projection import Year, project
 
@@ -55,7 +55,7 @@ def ours(given: Given, single: bool = False, transmitted: bool = False) -> tuple
         given["mortality_weight"][None],
         given["treated_infectiousness"][None],
     )
-    spread = records.Spread(yearly(given["sex_ratio"][:, None]), yearly(by_sex("age_pattern")))
+    spread = records.NewInfections(yearly(given["sex_ratio"][:, None]), yearly(by_sex("age_pattern")))
     if transmitted:
         seed = SEED * (np.arange(years) == SEED_STEP // 10)[:, None]
         spread = spread._replace(transmission=yearly(falling_transmission(years)[..., None]), seed=yearly(seed))
@@ -69,9 +69,9 @@ def ours(given: Given, single: bool = False, transmitted: bool = False) -> tuple
             )
         ),
         spread,
-        records.Treatment(
+        records.Art(
             yearly((np.arange(7) >= given["eligible"][:, None])[..., None, None]),
-            yearly(aims(given["art"][:, ::-1], given["art_is_share"][:, ::-1].astype(int), calendar)[..., None]),
+            yearly(art_targets(given["art"][:, ::-1], given["art_is_share"][:, ::-1].astype(int), calendar)[..., None]),
             yearly(given["dropout"][:, None]),
             yearly(given["treated_mortality_trend"][..., None]),
         ),
@@ -89,8 +89,8 @@ def _kept(year: Year, _: Any) -> dict[str, Any]:
     """By leapfrog's names."""
     end = year.end
     return {
-        "p_totpop": end.uninfected + end.infected,
-        "p_hivpop": end.infected,
+        "p_totpop": end.hiv_negative + end.plhiv,
+        "p_hivpop": end.plhiv,
         "h_hivpop": end.untreated,
         "h_artpop": jnp.stack(end.treated or (0 * end.untreated,) * 3),
         "p_infections": year.infections,

@@ -20,11 +20,11 @@ from scipy.special import expit, logit
 import hivproj
 from benchmarks.common import shared
 from benchmarks.models.ccmpp.backtest import STUDY, VARIANTS
-from hivproj.analysis.scores import predictions, score
+from hivproj.analysis.summaries.scores import predictions, score
 from hivproj.inference.modes import climb
 from hivproj.inference.target import RoughEvaluator
 from hivproj.study.study import model_of
-from hivproj.tables.observations import read_observations
+from hivproj.tables.observations.rows import read_observations
 
 OTHER_ONSETS = {"Burundi": 1977, "Mozambique": 1987, "Namibia": 1987, "South Africa": 1987}
 DRAWS = 2048

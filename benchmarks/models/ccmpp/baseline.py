@@ -9,7 +9,7 @@ from hivproj import Study
 from hivproj.demography.ages import FERTILE, GROUPS, age_shares, locate
 from hivproj.models.ccmpp.kernel.trends import levels
 from hivproj.study.study import model_of
-from hivproj.tables.observations import effective_counts
+from hivproj.tables.observations.rows import effective_counts
 
 
 def baseline(study: Study) -> Callable[[np.ndarray], np.ndarray]:

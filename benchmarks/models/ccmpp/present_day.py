@@ -8,10 +8,12 @@ import pandas as pd
 
 import hivproj
 from benchmarks.common import FIGURES, describe_machine, shared, show
+from benchmarks.figures import band, per_cent
 from benchmarks.models.ccmpp.backtest import BRIEF, STUDY
-from hivproj.io.countries import country_code
-from hivproj.io.wpp import read_wpp
-from hivproj.report.style import COLOURS, band, legend, panels, per_cent, styled
+from hivproj.io.data_sets.countries import country_code
+from hivproj.io.data_sets.wpp import read_wpp
+from hivproj.report.charts.colours import COLOURS
+from hivproj.report.charts.with_matplotlib import legend, panels, styled
 from hivproj.study.study import model_of
 
 

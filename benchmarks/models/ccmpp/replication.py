@@ -14,8 +14,8 @@ from benchmarks.models.epp import replication as replication_epp
 from hivproj.demography.ages import LABELS
 from hivproj.models.ccmpp.kernel.survival import hiv_survival
 from hivproj.models.ccmpp.kernel.trends import Trend, levels
-from hivproj.report.fit_figures import middle_age
-from hivproj.report.style import COLOURS
+from hivproj.report.charts.colours import COLOURS
+from hivproj.report.charts.fit_figures import middle_age
 
 YEARS = (1985, 1990, 1995, 2000)
 EASTERN_AFRICA = {"source": "wpp2019", "country": "Eastern Africa"}

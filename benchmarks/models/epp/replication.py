@@ -7,12 +7,14 @@ import pandas as pd
 
 import hivproj
 from benchmarks.common import FIGURES, shared
-from hivproj.analysis.estimates import estimate
+from benchmarks.figures import band, per_cent
+from hivproj.analysis.summaries.estimates import estimate
 from hivproj.demography.ages import SEXES
-from hivproj.io.bundled import bundled
+from hivproj.io.data_sets.bundled import bundled
 from hivproj.models.minimalist.pooling import STANDARD_AGES
 from hivproj.models.minimalist.schedules import person_years
-from hivproj.report.style import COLOURS, band, legend, panels, per_cent, styled
+from hivproj.report.charts.colours import COLOURS
+from hivproj.report.charts.with_matplotlib import legend, panels, styled
 from hivproj.study.study import model_of
 
 NOT_REPRODUCED = [

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hivproj.analysis.estimates import QUANTILES, statistics
 from hivproj.analysis.population_year import Chosen, population_of
+from hivproj.analysis.summaries.estimates import QUANTILES, statistics
 from hivproj.demography.ages import LABELS, SEXES, WIDTH, Floats
 from hivproj.engine import compute
 from hivproj.models.ccmpp.kernel.leslie import SIZE, PeriodRates, leslie_matrices

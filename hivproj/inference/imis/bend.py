@@ -26,7 +26,7 @@ def _levelled(leaders: Floats, xp: Any = np) -> Floats:
 def _terms(leaders: Floats, degree: int, xp: Any = np) -> Floats:
     """[term, draws]: 1, the leaders, and their products."""
     level = _levelled(leaders, xp)
-    terms: dict[tuple[int, ...], Floats] = {(i,): own for i, own in enumerate(leaders)}
+    terms: dict[tuple[int, ...], Floats] = {(i,): leader for i, leader in enumerate(leaders)}
     for power in range(2, degree + 1):
         for which in combinations_with_replacement(range(len(leaders)), power):
             terms[which] = terms[which[:-1]] * level[which[-1]]
@@ -96,11 +96,11 @@ def _next_leader(z: Floats, leaders: Floats, w: Floats, degree: int, least: floa
     left = z * np.sqrt(w)
     left -= left @ terms.T @ terms
     known = np.vstack([terms, _orthonormal(left, np.ones(1)) @ left])
-    own = left / np.linalg.norm(left, axis=1, keepdims=True)
-    level = _levelled(own / np.sqrt(w))
-    new = np.stack([own * level, *(own * leader for leader in _levelled(leaders))], axis=1)  # [row, new term, draws]
+    directions = left / np.linalg.norm(left, axis=1, keepdims=True)
+    level = _levelled(directions / np.sqrt(w))
+    new = np.stack([directions * level, *(directions * leader for leader in _levelled(leaders))], axis=1)
     overlap = (new.reshape(-1, len(w)) @ known.T).reshape(len(z), -1, len(known))
-    gram, with_own = new @ new.transpose(0, 2, 1), new @ own[..., None]
+    gram, with_own = new @ new.transpose(0, 2, 1), new @ directions[..., None]
 
     def unexplained(parts: Floats) -> Floats:
         return np.linalg.slogdet(gram - parts @ parts.transpose(0, 2, 1))[1]
@@ -137,15 +137,15 @@ class Bend(NamedTuple):
         """z [d, draws], and the logarithm of the volume that it gains; in NumPy or JAX. It needs a layer."""
         parts, log_volume = [], xp.zeros(y.shape[1])
         for index, layer in enumerate(self.layers):
-            mean, log_scale, own = layer.placed(y[:index], xp)
+            mean, log_scale, gained = layer.placed(y[:index], xp)
             parts.append(mean + layer.axes @ (xp.exp(log_scale) * y[index : index + len(layer.rows)]))
-            log_volume += own
+            log_volume += gained
         return xp.concatenate(parts)[xp.argsort(self.order(xp))], log_volume
 
     def undo(self, z: Floats) -> tuple[Floats, Floats]:
         """y [d, draws], and the same logarithm."""
         y, log_volume = z.copy(), np.zeros(z.shape[1])
         for index, layer in enumerate(self.layers):
-            y[index : index + len(layer.rows)], own = layer.undo(z, y[:index])
-            log_volume += own
+            y[index : index + len(layer.rows)], gained = layer.undo(z, y[:index])
+            log_volume += gained
         return y, log_volume

@@ -44,14 +44,14 @@ def bootstrap(
         raise InputError("The bootstrap must know how to resample the data. Give the Problem a resample function.")
     rng = np.random.default_rng(seed)
     progress("resampling the data")
-    own = _differences(problem.data, problem.resample(replicates, rng))
+    resampled = _differences(problem.data, problem.resample(replicates, rng))
     problem = flattened(problem)
     evaluate = Evaluator(problem)
     evaluate.prepare_derivatives()
     peak, _ = find_peak(evaluate, starting_points(evaluate, starts, None, rng), "bootstrap", progress)
 
     start = np.tile(peak.ranges.off_the_bounds(peak.z), (replicates, 1))
-    z, reached, missing = _refit(evaluate, start, lbfgs.frame(peak.hessian_by_angle), own, progress)
+    z, reached, missing = _refit(evaluate, start, lbfgs.frame(peak.hessian_by_angle), resampled, progress)
     if reached.any():
         z, missing = z[reached], missing[reached]
     missing &= ~missing.all(axis=0)
@@ -94,14 +94,14 @@ def _differences(data: Any, replicates: Iterable[Any]) -> dict[int, Floats]:
 
 
 def _refit(
-    evaluate: Evaluator, start: Floats, frame: Floats, own: dict[int, Floats], progress: Progress
+    evaluate: Evaluator, start: Floats, frame: Floats, resampled: dict[int, Floats], progress: Progress
 ) -> tuple[Floats, Any, Any]:
     """Each replicate's estimates, whether they are a maximum, and which of them have no data."""
     z, reached, missing = start.copy(), np.zeros(len(start), bool), None
     for limit in _ROUNDS:
         left = np.flatnonzero(~reached)
         progress(f"refitting: {len(left)} replicates to go")
-        climbs = lbfgs.ascend(evaluate, z[left], frame, limit, {i: leaf[left] for i, leaf in own.items()})
+        climbs = lbfgs.ascend(evaluate, z[left], frame, limit, {i: leaf[left] for i, leaf in resampled.items()})
         z[left], reached[left] = climbs.z, climbs.stopped & (climbs.gain_left < GAIN_LIMIT)
         missing = climbs.inert if missing is None else missing
         if reached.all():

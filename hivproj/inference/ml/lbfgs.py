@@ -74,26 +74,26 @@ def _advance(lane: _Lane, loss: Array, slope: Array, first: Array) -> _Lane:
     return _select(lane.stopped, lane, _select(accepted, moved, retry))
 
 
-def _log_likelihood(z: Array, target: Target, own: dict[int, Array]) -> Array:
-    """[d, lane] -> [lane], where each lane has its `own` version [..., lane] of some leaves of the data."""
-    if not own:
+def _log_likelihood(z: Array, target: Target, lane_data: dict[int, Array]) -> Array:
+    """[d, lane] -> [lane], where each lane has its own version [..., lane] of some leaves of the data."""
+    if not lane_data:
         return log_likelihood(z, target)
     leaves, structure = jax.tree.flatten(target.data)
 
-    def given(z: Array, own: dict[int, Array]) -> Array:
-        data = jax.tree.unflatten(structure, [own.get(index, leaf) for index, leaf in enumerate(leaves)])
+    def given(z: Array, lane_data: dict[int, Array]) -> Array:
+        data = jax.tree.unflatten(structure, [lane_data.get(index, leaf) for index, leaf in enumerate(leaves)])
         return log_likelihood(z, dataclasses.replace(target, data=data))
 
     if not target.broadcasts:
-        return jax.vmap(lambda z, own: given(z[:, None], own)[0], in_axes=-1)(z, own)
+        return jax.vmap(lambda z, lane_data: given(z[:, None], lane_data)[0], in_axes=-1)(z, lane_data)
     # Weights enter a model last. So every lane under every lane's data costs little more than each under its
     # own, and keeps the draws on the last axis, where the model is fast.
-    return jnp.diagonal(jax.vmap(given, in_axes=(None, -1))(z, own))
+    return jnp.diagonal(jax.vmap(given, in_axes=(None, -1))(z, lane_data))
 
 
 def lbfgs_kernel(lanes: tuple[Array, Array, dict[int, Array]], target: Target, ranges: Ranges, limit: Array) -> Climbs:
     """From angles [d, lane], frames [d, d, lane] and own data, with at most `limit` gradients."""
-    start, frames, own = lanes
+    start, frames, lane_data = lanes
     d, count = start.shape
 
     def z_at(angles: Array) -> Array:
@@ -105,7 +105,7 @@ def lbfgs_kernel(lanes: tuple[Array, Array, dict[int, Array]], target: Target, r
     def iterate(carry: tuple[_Lane, Array, Array]) -> tuple[_Lane, Array, Array]:
         lane, inert, done = carry
         trial = angles_at(lane.y + lane.step[:, None] * lane.direction)
-        value, gradient = with_gradient(lambda angles: _log_likelihood(z_at(angles), target, own), trial)
+        value, gradient = with_gradient(lambda angles: _log_likelihood(z_at(angles), target, lane_data), trial)
         slope = -jnp.einsum("ijl,il->lj", frames, gradient)
         lane = jax.vmap(_advance, in_axes=(0, 0, 0, None))(lane, -value, slope, done == 0)
         return lane, jnp.where(done == 0, gradient == 0, inert), done + 1
@@ -129,11 +129,13 @@ def frame(hessian: Floats, moving: Any = slice(None)) -> Floats:
     return result
 
 
-def ascend(evaluate: Evaluator, z: Floats, frames: Floats, limit: int, own: dict[int, Any] | None = None) -> Climbs:
-    """Climb from each of `z` [lane, d] within its frame. `own` holds [lane, ...] for leaves of the data, by index."""
+def ascend(
+    evaluate: Evaluator, z: Floats, frames: Floats, limit: int, lane_data: dict[int, Any] | None = None
+) -> Climbs:
+    """Climb from each of `z` [lane, d] within its frame. `lane_data` holds [lane, ...] for some leaves of the data."""
     ranges = Ranges.of(evaluate.problem)
-    lanes = ranges.angle(z), np.broadcast_to(frames, (*z.shape, z.shape[1])), own or {}
-    chunk = _LANES_WITH_OWN_DATA if own else _LANES
+    lanes = ranges.angle(z), np.broadcast_to(frames, (*z.shape, z.shape[1])), lane_data or {}
+    chunk = _LANES_WITH_OWN_DATA if lane_data else _LANES
     climbs = compute.over_draws(lbfgs_kernel, lanes, evaluate.target, ranges, limit, chunk=chunk, chunks=1)
     evaluate.tally.gradients += int(climbs.gradients.sum())
     return climbs

@@ -31,9 +31,9 @@ class _Lever(NamedTuple):
 
     def placed(self, z: Floats, natural: Callable[[Any], Any], xp: Any) -> tuple[Floats, Floats]:
         """Its mean and standard deviation, by damped Gauss-Newton steps. Neither depends on its own row of `z`."""
-        own, mean = (np.arange(len(z)) == self.ridge.lever)[:, None], self.start + xp.zeros(z.shape[1])
+        is_lever, mean = (np.arange(len(z)) == self.ridge.lever)[:, None], self.start + xp.zeros(z.shape[1])
         for _ in range(_STEPS):
-            here, near = (self.ridge.sum(natural(xp.where(own, mean[None] + h, z)), xp) for h in (0, _NEAR))
+            here, near = (self.ridge.sum(natural(xp.where(is_lever, mean[None] + h, z)), xp) for h in (0, _NEAR))
             slope = (near - here) / _NEAR / self.spread
             precision = 1 + slope**2
             mean = mean + _STRIDE * xp.tanh((slope * (self.centre - here) / self.spread - mean) / precision / _STRIDE)

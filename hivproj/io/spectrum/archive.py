@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from hivproj.errors import InputError
 from hivproj.io import limits
-from hivproj.io.archives import Archive
-from hivproj.io.countries import country_name
+from hivproj.io.cells.text import clean, read_bytes
+from hivproj.io.data_sets.countries import country_name
+from hivproj.io.formats.archives import Archive
 from hivproj.io.spectrum.blocks import Blocks
 from hivproj.io.spectrum.demography import SpectrumDemography, read_demography
 from hivproj.io.spectrum.surveillance import Region, read_regions
-from hivproj.io.text import clean, read_bytes
 
 
 class Spectrum(NamedTuple):

@@ -8,7 +8,7 @@ from defusedxml.ElementTree import fromstring
 
 from hivproj.errors import InputError
 from hivproj.io import limits
-from hivproj.io.archives import check_xml
+from hivproj.io.formats.archives import check_xml
 
 
 class _Document:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from hivproj.io import limits
+from hivproj.io.cells.text import clean, folded
 from hivproj.io.notices import warn
 from hivproj.io.spectrum.java_beans import Bean
 from hivproj.io.spectrum.other_inputs import counted
-from hivproj.io.text import clean, folded
 
 _REGION = "epp2011.core.sets.ProjectionSet"
 _FIRST_SITE_YEAR = 1985
@@ -114,10 +114,8 @@ def _region(bean: Bean, name: str, first_year: int, place: str) -> Region:
     left_out += [f"surveys of {name} that are not in use ({counted(unused, 'survey')})"] if unused else []
     if routine and bean["dataInputMode"].label() not in ("", "ANC"):
         years = [row["year"] for row in routine]
-        left_out, routine = (
-            [*left_out, f"routine testing in {name}, which EPP is set to ignore ({counted(years, 'row')})"],
-            [],
-        )
+        left_out.append(f"routine testing in {name}, which EPP is set to ignore ({counted(years, 'row')})")
+        routine = []
     return Region(
         name,
         rows,

@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from hivproj.models.annual.aims import NUMBER
-from hivproj.models.annual.schedules import Schedules
+from hivproj.models.annual.inputs.art_coverage import CHILDREN
+from hivproj.models.annual.inputs.art_targets import NUMBER
+from hivproj.models.annual.region_inputs import RegionInputs
 from hivproj.models.annual.settings import AnnualSettings
-from hivproj.models.annual.treatment import CHILDREN
 
 _STRAYING = (
     "Surveys stray from the model by more than their sampling error, in ways that last along a cohort. Predictions of "
@@ -14,46 +14,47 @@ _STRAYING = (
 )
 
 
-def _of_region(own: Schedules, until: int) -> Iterator[str]:
-    if own.given_incidence:
-        yield f"Incidence at ages {own.settings.incidence_ages} is that of the study's table."
-        if until > (last := own.arrays["incidence years"][-1]):
+def _of_region(region: RegionInputs, until: int) -> Iterator[str]:
+    if region.given_incidence:
+        yield f"Incidence at ages {region.settings.incidence_ages} is that of the study's table."
+        if until > (last := region.arrays["incidence years"][-1]):
             yield f"After {last:g}, incidence stays as it was then."
     else:
         yield (
-            f"HIV arrives in the year after {own.start}. Incidence is r times the share of adults who are infectious; "
-            "r falls along a logistic curve to 2005, and then takes a random walk, which goes on after the data."
+            f"HIV arrives in the year after {region.start}. Incidence is r times the share of adults who are "
+            "infectious; r falls along a logistic curve to 2005, and then takes a random walk, which goes on after the "
+            "data."
         )
-    if own.follows:
+    if region.follows:
         yield (
-            f"The population follows {own.vital.description}, by sex and age. Deaths from other causes are not "
+            f"The population follows {region.vital.description}, by sex and age. Deaths from other causes are not "
             "projected, and a death that is averted does not add to the population."
         )
     else:
-        yield f"The demography is {own.vital.description}, whose death rates must be free of AIDS."
-    if own.settings.populations[own.name].size and len(own.vital.census_years) == 1:
+        yield f"The demography is {region.vital.description}, whose death rates must be free of AIDS."
+    if region.settings.populations[region.name].size and len(region.vital.census_years) == 1:
         yield "The size that the study gives is that of the population had there been no HIV."
-    if until > (last := own.vital.census_years[-1] if own.follows else own.vital.edges[-1]):
+    if until > (last := region.vital.census_years[-1] if region.follows else region.vital.edges[-1]):
         yield f"The demographic inputs end in {last:.0f}, and their last values hold after that."
-    figures, kinds = own.treatment(until)
+    figures, kinds = region.treatment(until)
     if not figures[:, :CHILDREN].any():
         yield "There is no antiretroviral treatment."
-    elif until > (last := own.arrays["treatment years"][-1]):
+    elif until > (last := region.arrays["treatment years"][-1]):
         held = "number of adults on treatment" if (kinds[-1, :CHILDREN] == NUMBER).any() else "coverage of treatment"
         yield f"After {last:g}, the {held} stays as it was then."
-    if "entrants" in own.arrays:
+    if "entrants" in region.arrays:
         yield "Those who reach 15 with HIV are given by the study's table, whatever the fit says of children."
 
 
-def assumptions(settings: AnnualSettings, schedules: Mapping[str, Schedules], until: int) -> list[str]:
+def assumptions(settings: AnnualSettings, regions_inputs: Mapping[str, RegionInputs], until: int) -> list[str]:
     events = "from January to December" if settings.period == "calendar" else "over the twelve months to its middle"
     sentences = [f"People are counted in the middle of each year, and its events {events}."]
     regions = defaultdict(list)
-    for name, own in schedules.items():
-        for sentence in _of_region(own, until):
+    for name, region in regions_inputs.items():
+        for sentence in _of_region(region, until):
             regions[sentence].append(name)
     sentences += [
-        text if len(names) == len(schedules) else f"{', '.join(names)}: {text}" for text, names in regions.items()
+        text if len(names) == len(regions_inputs) else f"{', '.join(names)}: {text}" for text, names in regions.items()
     ]
     if settings.total:
         sentences.append("The regions are independent. Their total is formed from their draws, each at its own size.")

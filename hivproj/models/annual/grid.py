@@ -27,3 +27,8 @@ def first_ages(spans: tuple[int, ...]) -> np.ndarray:
 def prime_groups(spans: tuple[int, ...]) -> int:
     """How many groups are under 50."""
     return int((first_ages(spans) < PRIME).sum())
+
+
+def spans_of(edges: tuple[int, ...]) -> tuple[int, ...]:
+    """The widths of the age groups that start at these ages, and at 0, 15 and 50."""
+    return tuple(np.diff(sorted({0, ADULT, ADULT + PRIME, *edges, AGES})).tolist())

@@ -1,22 +1,36 @@
-"""The annual model, with what it offers beyond a fit."""
+"""The annual model: its inputs, its likelihood and its estimates, behind the interface that all models share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from hivproj.demography.ages import GROUPS, REPORTED_AGES, REPORTED_SEXES, Floats
 from hivproj.errors import InputError
-from hivproj.models.annual.cautions import more_treated_than_infected
-from hivproj.models.annual.changes import check_changes, check_followed
+from hivproj.inference.problem import Problem
+from hivproj.inference.ridges import RidgedProblem
+from hivproj.models.annual.assumptions import assumptions
+from hivproj.models.annual.estimates import Estimates
+from hivproj.models.annual.inputs.changes import check_changes, check_followed
+from hivproj.models.annual.inputs.input_warnings import more_treated_than_infected
+from hivproj.models.annual.inputs.tables import Reference
+from hivproj.models.annual.kernel import log_likelihood as kernel
 from hivproj.models.annual.kernel.indicators import INDICATORS
-from hivproj.models.annual.predictions import Predictions
+from hivproj.models.annual.likelihood.predictions import predictive
+from hivproj.models.annual.likelihood.rows import RegionRows
+from hivproj.models.annual.likelihood.seed_ridge import seed_ridge
+from hivproj.models.annual.likelihood.study_likelihood import Likelihood
+from hivproj.models.annual.parameter_values import Draws, ParameterValues
+from hivproj.models.annual.parameters import BIRTHS, PATTERN, borne_on
+from hivproj.models.annual.projector import Projector
+from hivproj.models.annual.region_inputs import RegionInputs
 from hivproj.models.annual.sensitivities import derivatives
-from hivproj.models.annual.tables import Reference
+from hivproj.models.annual.settings import AnnualSettings
 from hivproj.models.future import normal_draws
 from hivproj.study.abilities import (
-    DescribesClinics,
+    DescribesAncSites,
     DrawsPyramids,
     GivesSensitivities,
     Projectable,
@@ -25,15 +39,92 @@ from hivproj.study.abilities import (
 )
 from hivproj.study.changes import Change, check_populations
 from hivproj.study.inputs import StudyInputs
-from hivproj.study.model import WITHOUT_HIV
+from hivproj.study.model import Series
 from hivproj.study.parameters import family
 from hivproj.study.prior_draws import draw_chosen_priors
+from hivproj.tables.observations.rows import is_estimated_rate
 
 _REMEDY = "Give it under [parameters], draw it with --intervals, or give a table of incidence under [tables]."
 
 
-class Annual(Predictions, Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, DescribesClinics):
-    clinic_effects = True
+class Annual(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, DescribesAncSites):
+    headline = (
+        "prevalence", "anc_prevalence", "incidence", "population", "people_with_hiv", "new_infections", "hiv_deaths",
+        "on_treatment", "coverage", "r",
+    )  # fmt: skip
+    options: ClassVar = {"imis": {"effective_draws": 4000}}  # more than the resample holds, from a costly likelihood
+    site_effects = True
+    known_indicators = INDICATORS
+    log_likelihood = staticmethod(kernel.log_likelihood)
+    by_row = staticmethod(kernel.by_row)
+
+    def __init__(self, inputs: StudyInputs) -> None:
+        assert isinstance(inputs.settings, AnnualSettings)
+        self.inputs, self.settings = inputs, inputs.settings
+        self.regions, fitted, needed = {}, {}, {}
+        for name in self.settings.regions:
+            self.regions[name] = region = RegionInputs(self.settings, name, inputs.rates[name], inputs.arrays[name])
+            fitted[name] = placed = RegionRows(inputs.observations, region, bounded=True)
+            needed[name] = {*BIRTHS, *PATTERN} if region.given_incidence else borne_on(placed.rows, placed.last)
+        self.values = ParameterValues(self.settings, needed)
+        edges = {edge for placed in fitted.values() for edge in placed.edges}
+        self.projector = Projector(self.regions, self.values, edges, max(placed.last for placed in fitted.values()))
+        self.likelihood = Likelihood(self.projector, inputs.observations, fitted)
+        self.estimates = Estimates(self.projector)
+        self.parameters, self.indicator_names = self.values.in_fit, self.estimates.names
+        self.density_of = self.likelihood.density_of
+
+    def _regions_of(self, population: str) -> list[str]:
+        return self.settings.regions if population == self.settings.total else [population]
+
+    def data(self, rows: pd.DataFrame, weights: Floats | None = None) -> kernel.Data:
+        return self.likelihood.data(rows, np.ones(len(rows)) if weights is None else weights)
+
+    def problem(self, kept: np.ndarray) -> Problem:
+        ridges = (
+            seed_ridge(self.settings, self.parameters, name, region.start) for name, region in self.regions.items()
+        )
+        return RidgedProblem(**vars(super().problem(kept)), ridges=tuple(filter(None, ridges)))
+
+    def units(self, rows: pd.DataFrame) -> list[str]:
+        return self.likelihood.units(rows)[0]
+
+    def evaluate(self, theta: Floats, rows: pd.DataFrame) -> tuple[Floats, Floats]:
+        return self.expected(theta, rows), self.likelihood.by_unit(Draws(theta, self.block), rows)
+
+    def expected(self, theta: Floats, rows: pd.DataFrame) -> Floats:
+        return self.likelihood.expected(Draws(theta, self.block), rows)
+
+    def predictive(
+        self, theta: Floats, rows: pd.DataFrame, expected: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        return predictive(self.likelihood, Draws(theta, self.block), rows, expected, rng)
+
+    def drawn_afresh(self, theta: Floats, rng: np.random.Generator) -> Floats:
+        rows, nothing = self.inputs.observations, self.inputs.observations.iloc[:0]
+        unfitted = {name: RegionRows(nothing, region) for name, region in self.regions.items()}
+        likelihood = Likelihood(self.projector, nothing, unfitted)
+        return predictive(likelihood, Draws(theta, self.block), rows, self.expected(theta, rows), rng)[1]
+
+    def as_simulated(self, rows: pd.DataFrame, shares: Floats) -> pd.DataFrame:
+        """A survey's estimate of incidence stays an estimate, with the same relative error."""
+        fitted = self.inputs.observations
+        estimates = fitted.assign(prevalence=shares, se=shares * fitted.se / fitted.prevalence)
+        return rows.mask(is_estimated_rate(fitted), estimates, axis=0)
+
+    def bootstrap_weights(self, rows: pd.DataFrame, count: int, rng: np.random.Generator) -> Floats:
+        return self.likelihood.bootstrap_weights(rows, count, rng)
+
+    def first_year(self, population: str) -> int:
+        return max(self.regions[name].start for name in self._regions_of(population)) + 1
+
+    def indicators(
+        self, theta: Floats, population: str, years: Sequence[int], names: Sequence[str]
+    ) -> Iterator[Series]:
+        return self.estimates.series(Draws(theta, self.block), self._regions_of(population), years, names)
+
+    def assumptions(self, until: int) -> list[str]:
+        return assumptions(self.settings, self.regions, until)
 
     @classmethod
     def set_up(cls, inputs: StudyInputs, intervals: bool, draws: int, rng: np.random.Generator) -> Setup:
@@ -44,21 +135,21 @@ class Annual(Predictions, Projectable, TakesChanges, GivesSensitivities, DrawsPy
         remedies = dict.fromkeys(families, _REMEDY)
         values = draw_chosen_priors(inputs, priors, draws, rng, families if intervals else (), remedies)
         # The random walk is drawn as it is needed. If it alone is uncertain, one of its steps gives the count of draws.
-        walk = [name for name in model.all_parameters.priors if family(name) == "r_step"]
+        walk = [name for name in model.values.all.priors if family(name) == "r_step"]
         asked = intervals or "r_step" in map(family, settings.parameters)
-        if walk and asked and not values and not any(own.given_incidence for own in model.schedules.values()):
-            values = {walk[0]: model.all_parameters.priors[walk[0]].from_normal(normal_draws(walk[0], draws, (0, 1)))}
+        if walk and asked and not values and not any(region.given_incidence for region in model.regions.values()):
+            values = {walk[0]: model.values.all.priors[walk[0]].from_normal(normal_draws(walk[0], draws, (0, 1)))}
         return Setup(inputs, values, [])
 
     def with_changes(self, changes: Sequence[Change]) -> "Annual":
         check_populations(changes, self.settings.regions)
         check_changes(changes, self.settings.single_ages)
-        check_followed(changes, [name for name, own in self.schedules.items() if own.follows])
+        check_followed(changes, [name for name, region in self.regions.items() if region.follows])
         return Annual(self.inputs.with_settings(changes=[*self.settings.changes, *changes]))
 
     def about_changes(self) -> list[str]:
         onward = "An infection averted averts others, through the share of adults who are infectious."
-        if any(own.given_incidence for own in self.schedules.values()):
+        if any(region.given_incidence for region in self.regions.values()):
             onward = "Incidence is given: no onward infection is counted."
         return [
             onward,
@@ -67,29 +158,24 @@ class Annual(Predictions, Projectable, TakesChanges, GivesSensitivities, DrawsPy
             "So deaths can rise for some years when infections fall, unless coverage rises too.",
         ]
 
-    def groups_of(self, indicator: str) -> tuple[Sequence[str], Sequence[str]]:
-        own = INDICATORS[indicator.removesuffix(WITHOUT_HIV)]
-        return own.sexes, own.ages
-
     def sensitivities(
         self, theta: Floats, population: str, year: float, indicator: str, cell: tuple[int, int]
     ) -> tuple[float, list[tuple[str, float, float]]]:
         if population == self.settings.total or year % 1:
             raise InputError("The annual model gives sensitivities for a region in a whole year. Choose those.")
-        return derivatives(self, theta, population, int(year), indicator, cell)
+        return derivatives(self.projector, theta, population, int(year), indicator, cell)
 
     def pyramid(self, theta: Floats, population: str, year: float) -> dict[str, Floats]:
         years, names = sorted({int(year), int(np.ceil(year))}), ["population", "people_with_hiv", "on_treatment"]
         each = np.array([one.draws[:2, :GROUPS, 0] for one in self.indicators(theta, population, years, names)])
-        everyone, infected, treated = (1 - year % 1) * each[:3] + year % 1 * each[-3:]
-        return {"uninfected": everyone - infected, "on treatment": treated, "untreated": infected - treated}
+        everyone, plhiv, treated = (1 - year % 1) * each[:3] + year % 1 * each[-3:]
+        return {"uninfected": everyone - plhiv, "on treatment": treated, "untreated": plhiv - treated}
 
-    def cautions(self, estimates: pd.DataFrame) -> list[str]:
-        rows = estimates[estimates.indicator == "people_with_hiv"]
-        each = (
-            more_treated_than_infected(n, own.arrays, rows[rows.population == n]) for n, own in self.schedules.items()
-        )
-        return [text for own in each for text in own]
+    def warnings(self, estimates: pd.DataFrame) -> list[str]:
+        rows, found = estimates[estimates.indicator == "people_with_hiv"], list[str]()
+        for name, region in self.regions.items():
+            found += more_treated_than_infected(name, region.arrays, rows[rows.population == name])
+        return found
 
     def reference(self) -> pd.DataFrame | None:
         parts = []

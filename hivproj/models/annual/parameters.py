@@ -8,6 +8,7 @@ from hivproj.demography.ages import SEXES, age_limits
 from hivproj.inference.priors import Gamma, LogNormal, LogUniform, Normal
 from hivproj.models.annual.grid import ADULT, BIAS_KNOTS, KNOTS, PATTERN_AGES, REFERENCE_AGE
 from hivproj.study.parameters import Parameter, family
+from hivproj.tables.observations.rows import is_estimated_rate, testing_of
 
 _ANY = -math.inf, math.inf
 _VARIANCE = Parameter(Gamma(1, 0.015), 0, math.inf)
@@ -42,25 +43,13 @@ PATTERN = {
 # What leaves the tables as they are.
 NEUTRAL = dict.fromkeys(["fertility_adjustment", "child_transmission", "sex_factor", "age_factor"], 1.0)
 NEUTRAL |= dict.fromkeys(["sex_drift", "age_drift", "anc_drift"], 0.0)
-CONCENTRATION = {"concentration": Parameter(LogUniform(2, 100_000), 1e-3, 1e9)}
-
-
-def testing_of(rows: pd.DataFrame) -> "pd.Series[str]":
-    """sentinel, routine or census for an antenatal row, and "" for any other. Routine rows of no site are a census."""
-    testing = rows.testing.replace("", "sentinel").mask((rows.testing == "routine") & (rows.site == ""), "census")
-    return testing.where(rows.kind == "anc", "")
-
-
-def is_estimated_rate(rows: pd.DataFrame) -> "pd.Series[bool]":
-    """Whether a row is a survey's estimate of incidence, and not a cohort's count."""
-    return (rows.kind == "incidence") & rows.positive.isna() & (rows.se > 0) & (rows.prevalence > 0)
 
 
 def by_sex_and_age(rows: pd.DataFrame) -> bool:
     """Whether surveys give the prevalence of each sex in several age groups of adults."""
     surveys = rows[rows.kind == "prevalence"]
     ages = (surveys.age[surveys.sex == sex].unique() for sex in SEXES)
-    return all(sum(age_limits(age)[0] >= ADULT for age in own) > 2 for own in ages)
+    return all(sum(age_limits(age)[0] >= ADULT for age in of_sex) > 2 for of_sex in ages)
 
 
 def unsupported(rows: pd.DataFrame) -> set[str]:

@@ -11,25 +11,27 @@ from pydantic import Field, field_validator, model_validator
 from hivproj.demography.ages import Floats, age_limits
 from hivproj.demography.vital_rates import VitalRates
 from hivproj.errors import InputError
-from hivproj.io.labels import age_range
+from hivproj.io.cells.labels import age_range
 from hivproj.io.schema import FIRST_YEAR, LAST_YEAR, OneOrMore, Proportion, Year
 from hivproj.models.annual import parameters
-from hivproj.models.annual.arrays import Arrays, dated, in_years
-from hivproj.models.annual.cautions import CONCENTRATED, after_treatment_ends
-from hivproj.models.annual.changes import check_changes, check_followed
-from hivproj.models.annual.demography import total_people
 from hivproj.models.annual.grid import ADULT, PRIME
+from hivproj.models.annual.inputs.art_coverage import art_arrays
+from hivproj.models.annual.inputs.by_year import Arrays, dated, in_years
+from hivproj.models.annual.inputs.changes import check_changes, check_followed
+from hivproj.models.annual.inputs.demography import total_people
+from hivproj.models.annual.inputs.input_warnings import CONCENTRATED, after_treatment_ends
+from hivproj.models.annual.inputs.tables import Tables
 from hivproj.models.annual.starter import AnnualStarter
-from hivproj.models.annual.tables import Tables
-from hivproj.models.annual.treatment import treatment_arrays
+from hivproj.models.concentration import CONCENTRATION
 from hivproj.models.regions import Region, RegionalSettings
-from hivproj.study.cautions import borrowed_counts, without_treatment
 from hivproj.study.changes import Change, check_populations
 from hivproj.study.demography import are_one
+from hivproj.study.input_warnings import borrowed_counts, without_treatment
 from hivproj.study.parameters import Parameter, family
-from hivproj.tables.faults import Fault
-from hivproj.tables.keyed import read_keyed, rows_of
-from hivproj.tables.treatment import TreatmentTable
+from hivproj.tables.art_table import TreatmentTable
+from hivproj.tables.keyed_table import read_keyed
+from hivproj.tables.reader.faults import Fault
+from hivproj.tables.reader.places import rows_of
 
 Positive = Annotated[float, Field(gt=0)]
 _KINDS = ("prevalence", "anc", "incidence", "coverage")
@@ -110,14 +112,18 @@ class AnnualSettings(RegionalSettings):
         """Whether a population is scaled to a known one each year, so that no death from AIDS is counted twice."""
         return len(vital.census_years) > 1 if self.follow_population is None else self.follow_population
 
-    def own_parameters(self) -> dict[str, Parameter]:
+    def region_parameters(self) -> dict[str, Parameter]:
         """Of one region."""
-        counts = parameters.CONCENTRATION if self.likelihood == "beta-binomial" else {}
+        counts = {"concentration": CONCENTRATION} if self.likelihood == "beta-binomial" else {}
         epidemic = parameters.TRANSMISSION | parameters.STEPS | parameters.PATTERN | parameters.BIRTHS
         return epidemic | parameters.OF_ROWS | parameters.BIAS_STEPS | counts
 
     def known_parameters(self) -> dict[str, Parameter]:
-        return {self.name_of(name, r): own for name, own in self.own_parameters().items() for r in self.regions}
+        return {
+            self.name_of(name, r): parameter
+            for name, parameter in self.region_parameters().items()
+            for r in self.regions
+        }
 
     def with_observations(self, rows: pd.DataFrame) -> Self:
         """What only some kinds of rows can estimate is otherwise held at its neutral value."""
@@ -125,33 +131,36 @@ class AnnualSettings(RegionalSettings):
         spread = self.likelihood == "binomial" and parameters.by_sex_and_age(rows)
         for region in self.regions:
             families = parameters.unsupported(rows[rows.population == region]) - self.parameters.keys()
-            names = (name for name in self.own_parameters() if family(name) in families)
+            names = (name for name in self.region_parameters() if family(name) in families)
             held |= {self.name_of(name, region): parameters.NEUTRAL[family(name)] for name in names}
         spreads = {key: spread * usual for key, usual in _SPREADS.items() if getattr(self, key) is None}
         return self.model_copy(update={"parameters": held | self.parameters, **spreads})
 
     def _scale(self, name: str, rates: Mapping[str, VitalRates]) -> tuple[Floats, Floats]:
         """Some years, and the population's size in each relative to its demography."""
-        own, vital = self.populations[name], rates[name]
-        if own.size:
-            years = np.array(sorted(own.size))
-            return years, np.array([own.size[year] / total_people(vital, own.onset, year) for year in years])
+        population, vital = self.populations[name], rates[name]
+        if population.size:
+            years = np.array(sorted(population.size))
+            return years, np.array(
+                [population.size[year] / total_people(vital, population.onset, year) for year in years]
+            )
         alike = (
-            r for r in self.regions if are_one([self.populations[r].demography, own.demography], [rates[r], vital])
+            r
+            for r in self.regions
+            if are_one([self.populations[r].demography, population.demography], [rates[r], vital])
         )
         years, shares = self._shares(name, list(alike))
         # A lone census is a count of its own year, and not of the one from which the projection starts.
         counted = vital.census_years[0]
-        return years, shares * vital.population[0].sum() / total_people(vital, own.onset, counted)
+        return years, shares * vital.population[0].sum() / total_people(vital, population.onset, counted)
 
     def _shares(self, name: str, among: list[str]) -> tuple[Floats, Floats]:
         """Some years, and a region's share of the weights of these in each; 1 if they have none."""
         weights = {r: w if isinstance(w := self.populations[r].weight, dict) else {2000.0: w or 1.0} for r in among}
         years = np.array(sorted({year for weight in weights.values() for year in weight}))
         sizes = {r: np.interp(years, sorted(w), [w[year] for year in sorted(w)]) for r, w in weights.items()}
-        return years, np.ones(len(years)) if self.populations[name].weight is None else sizes[name] / sum(
-            sizes.values()
-        )
+        unweighted = self.populations[name].weight is None
+        return years, np.ones(len(years)) if unweighted else sizes[name] / sum(sizes.values())
 
     def _check_weights(self, rates: Mapping[str, VitalRates], arrays: Mapping[str, Arrays]) -> None:
         """Weights divide a demography among the regions that share it. Across demographies, they must agree with it."""
@@ -170,23 +179,23 @@ class AnnualSettings(RegionalSettings):
                 )
 
     def _names(self, name: str) -> list[str]:
-        own = self.populations[name]
-        return [name, *filter(None, [own.country or getattr(own.demography, "country", None)])]
+        population = self.populations[name]
+        return [name, *filter(None, [population.country or getattr(population.demography, "country", None)])]
 
     def _treatment(self, rows: pd.DataFrame, name: str, years: Floats, scale: Floats) -> Arrays:
-        own = rows_of(rows, self._names(name))
-        if own.empty and self.treatment:
+        of_region = rows_of(rows, self._names(name))
+        if of_region.empty and self.treatment:
             raise InputError(
                 f"{self.treatment[0].file} has no row for {name!r}. Add its figures, or one row of 0 if it has no "
                 'treatment; or lend it another\'s with country = "NAME".'
             )
-        borrowed = not len(rows_of(rows[rows.population != ""], [name])) and own.people.notna().any()
-        if borrowed and (len(self.regions) > 1 or (self.populations[name].size and (own.population != "").any())):
+        borrowed = not len(rows_of(rows[rows.population != ""], [name])) and of_region.people.notna().any()
+        if borrowed and (len(self.regions) > 1 or (self.populations[name].size and (of_region.population != "").any())):
             raise InputError(
-                f"{own.file.iloc[0]}: the numbers on treatment are not those of {name!r} itself. Give it rows of its "
-                "own, or a coverage."
+                f"{of_region.file.iloc[0]}: the numbers on treatment are not those of {name!r} itself. Give it rows "
+                "of its own, or a coverage."
             )
-        return treatment_arrays(own, self.coverage_odds, scale, years)
+        return art_arrays(of_region, self.coverage_odds, scale, years)
 
     def arrays(self, folder: Path, rates: Mapping[str, VitalRates]) -> dict[str, Arrays]:
         arrays = self.tables.arrays(folder, {name: self._names(name) for name in self.populations}, self.total)
@@ -210,13 +219,17 @@ class AnnualSettings(RegionalSettings):
             raise InputError(f"key treatment: {error}") from None
         return arrays
 
-    def cautions(self, inputs: Any) -> Iterator[str]:
+    def warnings(self, inputs: Any) -> Iterator[str]:
         if self.concentrated:
             yield CONCENTRATED
         if not self.treatment:
             yield from without_treatment(inputs.observations, 'Add treatment = "FILE.csv".')
         yield from after_treatment_ends(inputs.observations, inputs.arrays)
-        unsized = {name: own for name, own in self.populations.items() if not own.size and own.weight is None}
+        unsized = {
+            name: population
+            for name, population in self.populations.items()
+            if not population.size and population.weight is None
+        }
         yield from borrowed_counts(unsized, "Give its own people, like size = { 2010 = 50000 }.")
 
     def row_faults(self, rows: pd.DataFrame) -> Iterator[Fault]:
@@ -227,9 +240,9 @@ class AnnualSettings(RegionalSettings):
             message = f"{{year:g}} is before the first year with HIV, {first}. Correct it, or set an earlier onset."
             yield (rows.population == name) & (rows.year < first), "year", message
         for age in (age for age in rows.age.unique() if age_range(age)):
-            (low, high), own = age_limits(age), rows.age == age
+            (low, high), of_age = age_limits(age), rows.age == age
             if high <= ADULT or low >= ADULT + PRIME:
                 message = "the model has no births at ages {age}. Merge the row with ages 15-49, or remove it."
-                yield own & (rows.kind == "anc"), "age", message
+                yield of_age & (rows.kind == "anc"), "age", message
             if high <= ADULT:
-                yield own & (rows.kind == "incidence"), "age", "only adults are infected. Remove the row."
+                yield of_age & (rows.kind == "incidence"), "age", "only adults are infected. Remove the row."

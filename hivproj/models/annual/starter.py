@@ -6,21 +6,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hivproj.io.countries import country_code
+from hivproj.io.data_sets.countries import country_code
+from hivproj.io.formats.toml import quoted
 from hivproj.io.notices import warn
-from hivproj.io.results import write_csv
+from hivproj.io.results.csv_and_json import write_csv
 from hivproj.io.spectrum.archive import Spectrum
 from hivproj.io.spectrum.hiv_inputs import HivInputs, read_hiv_inputs
 from hivproj.io.spectrum.other_inputs import counted, special_eligibility, unused_inputs
 from hivproj.io.spectrum.results import SpectrumResults, read_results
 from hivproj.io.spectrum.surveillance import Region
-from hivproj.io.toml import quoted
-from hivproj.models.annual import spectrum_tables
-from hivproj.models.annual.cautions import CONCENTRATED
 from hivproj.models.annual.grid import ADULT
+from hivproj.models.annual.inputs import spectrum_tables
+from hivproj.models.annual.inputs.input_warnings import CONCENTRATED
 from hivproj.study.starter import Starter, parameters_section
-from hivproj.tables.from_spectrum import OWN_DEMOGRAPHY, write_demography
-from hivproj.tables.observation_table import COLUMNS
+from hivproj.tables.demography.from_spectrum import DEMOGRAPHY_KEYS, write_demography
+from hivproj.tables.observations.columns import COLUMNS
 
 _MODEL = '# Single years of age, CD4 stages and treatment, as in Spectrum and EPP-ASM.\nmodel = "annual"\n'
 _PARAMETERS = parameters_section('r_midpoint = { prior = "normal", mean = 1993, sd = 3 }')
@@ -65,20 +65,17 @@ class AnnualStarter(Starter):
         text += f"follow_population = {str(bool(rescaled)).lower()}  # true scales every year to population.csv\n"
         text += _PARAMETERS if hiv is None else _hiv_inputs(file, hiv, results, regions, folder)
         text += _populations(file, regions)
-        cautions = [*_cautions(file, hiv, results, regions), *[CONCENTRATED] * concentrated]
+        warnings = [*_warnings(file, hiv, results, regions), *[CONCENTRATED] * concentrated]
         unused = [
             *unused_inputs(file.blocks, file.demography.years),
             *(text for r in file.regions for text in r.left_out),
         ]
         if unused:
-            cautions.append("\n  ".join(["The study does not use these parts of the file:", *unused]))
-        for caution in cautions:
-            warn(caution)
-        return (
-            "".join(f"# {line}\n" for caution in cautions for line in caution.splitlines())
-            + "\n" * bool(cautions)
-            + text
-        )
+            warnings.append("\n  ".join(["The study does not use these parts of the file:", *unused]))
+        for warning in warnings:
+            warn(warning)
+        comments = "".join(f"# {line}\n" for warning in warnings for line in warning.splitlines())
+        return comments + "\n" * bool(warnings) + text
 
 
 def _mostly_men(hiv: HivInputs | None) -> bool:
@@ -128,7 +125,7 @@ def _is_whole(file: Spectrum, regions: list[Region]) -> bool:
 def _populations(file: Spectrum, regions: list[Region]) -> str:
     first_year, text = int(file.demography.years[0]), ""
     if not regions:
-        return f"\n[populations.{quoted(file.name)}]\nonset = {max(_USUAL_ONSET, first_year)}\n{OWN_DEMOGRAPHY}"
+        return f"\n[populations.{quoted(file.name)}]\nonset = {max(_USUAL_ONSET, first_year)}\n{DEMOGRAPHY_KEYS}"
     everyone, adults = (
         dict(zip(file.demography.years, file.demography.population[:, ages].sum(axis=(1, 2)), strict=True))
         for ages in (slice(None), slice(15, 50))
@@ -141,17 +138,14 @@ def _populations(file: Spectrum, regions: list[Region]) -> str:
         if sizes and sum(not r.has_parts for r in file.regions) > 1:
             key, what = "weight", "adults aged 15-49"
             if not _is_whole(file, regions):
-                key, what, sizes = (
-                    "size",
-                    "people",
-                    {year: size * everyone[year] / adults[year] for year, size in sizes.items()},
-                )
+                key, what = "size", "people"
+                sizes = {year: size * everyone[year] / adults[year] for year, size in sizes.items()}
             text += f"# Its {what}\n{key} = {{ {', '.join(f'{year} = {size:.7g}' for year, size in sizes.items())} }}\n"
-        text += OWN_DEMOGRAPHY
+        text += DEMOGRAPHY_KEYS
     return text
 
 
-def _cautions(
+def _warnings(
     file: Spectrum, hiv: HivInputs | None, results: SpectrumResults | None, regions: list[Region]
 ) -> Iterator[str]:
     if hiv is None:
@@ -161,8 +155,8 @@ def _cautions(
     if hiv is not None and file.blocks.number("ARTCoverageSelection", default=0):
         yield "The file sets treatment by CD4 count or by a rate, which is not read. Check treatment.csv."
     if hiv is not None and results is not None:
-        infected = spectrum_tables.adults_with_hiv(results, file.demography.calendar)
-        if (excess := np.where(hiv.treatment_is_share, False, hiv.treatment > infected + 1).any(axis=1)).any():
+        plhiv = spectrum_tables.adults_with_hiv(results, file.demography.calendar)
+        if (excess := np.where(hiv.treatment_is_share, False, hiv.treatment > plhiv + 1).any(axis=1)).any():
             yield (
                 f"The file has more adults on treatment than its own results have with HIV "
                 f"({counted(file.demography.years[excess], 'year')}). Check treatment.csv: some may live elsewhere."

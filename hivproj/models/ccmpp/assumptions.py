@@ -97,10 +97,10 @@ def assumptions(settings: CcmppSettings, rates: Mapping[str, VitalRates], until:
         alike[onset, rates[name].description].append(name)
     for (onset, description), names in alike.items():
         sentences.append(f"{', '.join(names)}: the onset is {onset}, and the demography is {description}.")
-    for name, own in rates.items():
-        if until >= own.edges[-1]:
+    for name, vital in rates.items():
+        if until >= vital.edges[-1]:
             sentences.append(
-                f"{name}: the demographic inputs end in {own.edges[-1]:g}. After that, the rates of their last "
+                f"{name}: the demographic inputs end in {vital.edges[-1]:g}. After that, the rates of their last "
                 "period are assumed to hold."
             )
     return sentences

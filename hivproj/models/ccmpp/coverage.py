@@ -10,8 +10,9 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from hivproj.errors import InputError
 from hivproj.io.notices import warn
 from hivproj.io.schema import FIRST_YEAR, LAST_YEAR, AgeRange, OneOrMore, Proportion, Section, Sex
-from hivproj.tables.keyed import read_keyed, rows_of
-from hivproj.tables.treatment import TreatmentTable
+from hivproj.tables.art_table import TreatmentTable
+from hivproj.tables.keyed_table import read_keyed
+from hivproj.tables.reader.places import rows_of
 
 _LATE_START = 0.15  # a first coverage above this did not come about in one year
 
@@ -60,12 +61,12 @@ def read_coverage(tables: Sequence[TreatmentTable], folder: Path, names: Sequenc
     for file in rows.file[rows.year.isna()][:1]:
         raise InputError(f"{file}: there is no column year. Add it, or put the years across the columns.")
     for name in names:
-        if (own := rows_of(rows, [name])).empty:
+        if (of_population := rows_of(rows, [name])).empty:
             raise InputError(
                 f"{files}: there is no row for {name!r}. Add its coverage, or one row of 0 if it has none."
             )
         result[name] = []
-        for (sex, age), group in own.groupby(["sex", "age"]):
+        for (sex, age), group in of_population.groupby(["sex", "age"]):
             years = dict(sorted(zip(group.year.astype(int), group.coverage, strict=True)))
             if len(years) < len(group):
                 raise InputError(f"{files}: the coverage of {name} is given twice for {sex}, ages {age}. Keep one.")
@@ -76,7 +77,7 @@ def read_coverage(tables: Sequence[TreatmentTable], folder: Path, names: Sequenc
                     "year from the first to the last."
                 )
             result[name].append(Coverage(years=years, sex=sex, age=age))
-        if (first := own.sort_values(["year", "coverage"]).iloc[0]).coverage > _LATE_START:
+        if (first := of_population.sort_values(["year", "coverage"]).iloc[0]).coverage > _LATE_START:
             warn(
                 f"{first.file}: the coverage of {name} starts at {first.coverage:.0%} in {first.year:g}, and is taken "
                 "as zero before. If treatment began sooner, add a table of the earlier years."

@@ -60,14 +60,14 @@ class Steps:
     def arrays(self, populations: Sequence[str], periods: int, forecast: bool) -> dict[str, Any]:
         """Nested lists of names and zeros, with the populations last; only a `forecast` has undrawn names."""
         each = [self._of(name, periods, forecast) for name in populations]
-        return {key: np.stack([np.array(own[key], object) for own in each], axis=-1).tolist() for key in each[0]}
+        return {key: np.stack([np.array(steps[key], object) for steps in each], axis=-1).tolist() for key in each[0]}
 
     def estimated(self) -> list[str]:
         settings = self.settings
         if not (settings.trend_departures or settings.age_departures or settings.anc_bias) or self.observations.empty:
             return []
         each = [self._of(name, max(self._observed_periods(name), 1), False) for name in settings.populations]
-        return [name for key in each[0] for own in each for name in _flat(own[key]) if isinstance(name, str)]
+        return [name for key in each[0] for steps in each for name in _flat(steps[key]) if isinstance(name, str)]
 
 
 def undrawn(

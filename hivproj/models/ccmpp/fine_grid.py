@@ -49,9 +49,9 @@ def coverage_on(grid: FineGrid, series: Sequence[Coverage], until: float) -> Flo
     result = grid.filled(0)
     for one in sorted(series, key=lambda one: -people(one.sex, one.age).sum()):
         years, values = zip(*sorted(one.years.items()), strict=True)
-        own = np.interp(np.floor(np.minimum(grid.moments, until)), years, values)
+        by_moment = np.interp(np.floor(np.minimum(grid.moments, until)), years, values)
         if years[0] <= until:
-            result = np.where(grid.covered(one.sex, one.age, years[0]), own[:, None, None], result)
+            result = np.where(grid.covered(one.sex, one.age, years[0]), by_moment[:, None, None], result)
     return result
 
 

@@ -5,24 +5,20 @@ from collections.abc import Sequence
 from hivproj.demography.ages import GROUPS, WIDTH, Floats
 from hivproj.errors import InputError
 from hivproj.models.ccmpp import unfitted
-from hivproj.models.ccmpp.binding import Binding
+from hivproj.models.ccmpp.core_model import CoreModel
 from hivproj.models.ccmpp.kernel.indicators import INDICATORS
 from hivproj.models.ccmpp.kernel.leslie import leslie_matrices
 from hivproj.models.ccmpp.parameters import DURATIONS
 from hivproj.models.ccmpp.sensitivities import derivatives
 from hivproj.study.abilities import DrawsPyramids, GivesSensitivities, HasLeslieMatrix, Projectable, TakesChanges
 from hivproj.study.changes import Change
-from hivproj.study.model import WITHOUT_HIV
 
 
-class Ccmpp(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, HasLeslieMatrix, Binding):
+class Ccmpp(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, HasLeslieMatrix, CoreModel):
     key_parameters = ("scale", "onset")
     set_up = staticmethod(unfitted.set_up)
-
-    def sensitivities(
-        self, theta: Floats, population: str, year: float, indicator: str, cell: tuple[int, int]
-    ) -> tuple[float, list[tuple[str, float, float]]]:
-        return derivatives(self, theta, population, year, indicator, cell)
+    sensitivities = derivatives
+    known_indicators = INDICATORS
 
     def with_changes(self, changes: Sequence[Change]) -> "Ccmpp":
         if self.settings.treatment is None and any(change.rate == "treatment" for change in changes):
@@ -37,10 +33,6 @@ class Ccmpp(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, HasLes
         if self.settings.plateau == "prevalence":
             return [spread]
         return ["Incidence does not depend on prevalence: no onward infection is counted.", spread]
-
-    def groups_of(self, indicator: str) -> tuple[Sequence[str], Sequence[str]]:
-        own = INDICATORS[indicator.removesuffix(WITHOUT_HIV)]
-        return own.sexes, own.ages
 
     def pyramid(self, theta: Floats, population: str, year: float) -> dict[str, Floats]:
         start, rates = self.rates_in(theta, population, year)

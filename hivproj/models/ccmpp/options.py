@@ -105,11 +105,13 @@ class CcmppOptions(Settings):
             return given
         given = dict(given)
         if given.get("recommended") is True:
-            if (own := given.get("hiv_survival")) and isinstance(own, Mapping) and "0" not in map(str, own):
-                given["hiv_survival"] = {**RECOMMENDED["hiv_survival"], **own}
+            if (by_age := given.get("hiv_survival")) and isinstance(by_age, Mapping) and "0" not in map(str, by_age):
+                given["hiv_survival"] = {**RECOMMENDED["hiv_survival"], **by_age}
             given = RECOMMENDED | given
         if given.get("estimate_onset") is True and isinstance(given.get("populations"), Mapping):
-            given["populations"] = {name: _started_early(own) for name, own in given["populations"].items()}
+            given["populations"] = {
+                name: _started_early(population) for name, population in given["populations"].items()
+            }
         return given
 
     @field_validator("hiv_survival")

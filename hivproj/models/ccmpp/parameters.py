@@ -76,7 +76,7 @@ def _add_age_pattern(layout: Layout, settings: CcmppOptions) -> None:
 def _add_trend(layout: Layout, settings: CcmppOptions) -> None:
     def for_each_sex(family: str, prior: Prior, label: str = "", **limits: float) -> list[str]:
         labels = [",".join(filter(None, [sex, label])) for sex in (SEXES if settings.by_sex else [""])]
-        return [layout.add(f"{family}[{own}]" if own else family, prior, **limits) for own in labels]
+        return [layout.add(f"{family}[{member}]" if member else family, prior, **limits) for member in labels]
 
     if settings.trend == "estimated-gamma":
         layout.arrays["trend_shape"] = for_each_sex("trend_shape", Uniform(1, 10), low=1, high=30)
@@ -109,15 +109,18 @@ def _add_populations(layout: Layout, settings: CcmppOptions) -> None:
     populations = settings.populations
     scale = LogNormal(0.5, 1.2) if settings.standards == "loose" else Uniform(0, 3)
     layout.arrays["scale"] = [
-        layout.add(f"scale[{name}]", scale if own.scale is None else own.scale) for name, own in populations.items()
+        layout.add(f"scale[{name}]", scale if population.scale is None else population.scale)
+        for name, population in populations.items()
     ]
-    if settings.plateau == "prevalence" or any(own.start is not None for own in populations.values()):
-        layout.arrays["base_year"] = [(own.onset or 0.0) - own.delay for own in populations.values()]
+    if settings.plateau == "prevalence" or any(population.start is not None for population in populations.values()):
+        layout.arrays["base_year"] = [
+            (population.onset or 0.0) - population.delay for population in populations.values()
+        ]
         layout.arrays["onset"] = [
-            layout.add(f"onset[{name}]", Normal(own.onset, _ONSET_YEARS), low=1800, high=2300)
-            if settings.estimate_onset and own.onset is not None
-            else own.onset or 0.0
-            for name, own in populations.items()
+            layout.add(f"onset[{name}]", Normal(population.onset, _ONSET_YEARS), low=1800, high=2300)
+            if settings.estimate_onset and population.onset is not None
+            else population.onset or 0.0
+            for name, population in populations.items()
         ]
 
 

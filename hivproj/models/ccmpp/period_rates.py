@@ -98,9 +98,9 @@ class PopulationRates:
 
     def arrays(self) -> tuple[Demography, Floats, dict[str, Floats], Floats | None]:
         """The `demography`, `hiv_survival`, `factors` and `coverage` of `Inputs`, without their last two axes."""
-        own = self.settings.hiv_survival
-        first_adult = min((age for age in own if age >= STARTS[FERTILE.start]), default=np.inf)
-        survival = hiv_survival({**{age: years for age, years in STANDARD.items() if age < first_adult}, **own})
+        given = self.settings.hiv_survival
+        first_adult = min((age for age in given if age >= STARTS[FERTILE.start]), default=np.inf)
+        survival = hiv_survival({**{age: years for age, years in STANDARD.items() if age < first_adult}, **given})
         girls = 1 / (1 + self._averaged(self.vital.sex_ratio))
         demography = Demography(
             base=self._base(survival)[:, : self.ages],

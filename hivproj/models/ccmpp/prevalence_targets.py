@@ -7,7 +7,7 @@ import numpy as np
 from hivproj.demography.ages import Floats
 from hivproj.engine import compute
 from hivproj.errors import InputError
-from hivproj.models.ccmpp.binding import Binding
+from hivproj.models.ccmpp.core_model import CoreModel
 from hivproj.models.rows import adult_prevalence_rows
 from hivproj.study.inputs import StudyInputs
 
@@ -26,8 +26,8 @@ class _Curve:
 
     def __init__(self, inputs: StudyInputs, name: str, onset: float, years: list[float], horizon: float) -> None:
         inputs = with_populations(inputs, {name: {"onset": onset, "prevalence": {}, "prevalence_bounds": {}}})
-        own = {key: value for key, value in inputs.settings.parameters.items() if not key.startswith("scale")}
-        self.model = Binding(inputs.with_settings(parameters=own))
+        unscaled = {key: value for key, value in inputs.settings.parameters.items() if not key.startswith("scale")}
+        self.model = CoreModel(inputs.with_settings(parameters=unscaled))
         self.scale, self.years = f"scale[{name}]", len(years)
         # Two more rows keep the shapes, and so the compiled code, the same for every onset.
         start = self.model.base_years[name]
@@ -41,7 +41,7 @@ class _Curve:
         columns = [scale if name == self.scale else values[name] for name in self.model.parameters.priors]
         theta, _ = self.model.into_future(np.column_stack(np.broadcast_arrays(*columns)), self.periods)
         theta[:, len(columns) :] *= departing
-        return compute.over_draws(Binding.by_row, theta, self.data, chunks=1)[0][:, : self.years]
+        return compute.over_draws(CoreModel.by_row, theta, self.data, chunks=1)[0][:, : self.years]
 
     def reach(self, central: dict[str, Floats]) -> tuple[float, float, float]:
         """The least and the greatest prevalence in the last year, and the scale that gives the greatest."""

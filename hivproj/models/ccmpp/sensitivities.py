@@ -11,7 +11,7 @@ from jax import Array
 
 from hivproj.demography.ages import FERTILE, LABELS, SEXES, WIDTH, Floats
 from hivproj.engine import compute
-from hivproj.models.ccmpp.binding import Binding
+from hivproj.models.ccmpp.core_model import CoreModel
 from hivproj.models.ccmpp.kernel.epidemic import Inputs, epidemic
 from hivproj.models.ccmpp.kernel.indicators import INDICATORS, Year, history_of, history_without_hiv
 from hivproj.models.ccmpp.parameters import STATES
@@ -56,7 +56,7 @@ def _labels(name: str, shape: tuple[int, ...], base_year: float) -> Iterator[str
 
 
 def derivatives(
-    model: Binding, theta: Floats, population: str, year: float, indicator: str, cell: tuple[int, int]
+    model: CoreModel, theta: Floats, population: str, year: float, indicator: str, cell: tuple[int, int]
 ) -> tuple[float, list[tuple[str, float, float]]]:
     theta, inputs = model.around(theta, population, year)
     demography, base_year = inputs.demography, model.base_years[population]

@@ -13,9 +13,9 @@ from hivproj.models.ccmpp import parameters
 from hivproj.models.ccmpp.coverage import read_coverage
 from hivproj.models.ccmpp.options import CcmppOptions
 from hivproj.models.ccmpp.starter import CcmppStarter
-from hivproj.study import cautions
+from hivproj.study import input_warnings
 from hivproj.study.parameters import Parameter
-from hivproj.tables.faults import Fault
+from hivproj.tables.reader.faults import Fault
 
 _PAST_INFECTION = 65  # a whole group beyond the oldest that is infected
 
@@ -43,15 +43,21 @@ class CcmppSettings(CcmppOptions):
     def known_parameters(self) -> dict[str, Parameter]:
         return parameters.layout(self).known
 
-    def cautions(self, inputs: Any) -> Iterator[str]:
+    def warnings(self, inputs: Any) -> Iterator[str]:
         if self.treatment is None:
-            yield from cautions.without_treatment(inputs.observations, cautions.USE_ANNUAL)
-        yield from cautions.narrower_than_groups(inputs.observations)
-        yield from cautions.borrowed_counts(self.populations, "Use its rates alone, or give it tables of its own.")
+            yield from input_warnings.without_treatment(inputs.observations, input_warnings.USE_ANNUAL)
+        yield from input_warnings.narrower_than_groups(inputs.observations)
+        yield from input_warnings.borrowed_counts(
+            self.populations, "Use its rates alone, or give it tables of its own."
+        )
 
     def unreachable(self, rows: pd.DataFrame) -> np.ndarray:
         """Those who were past the ages of infection when the epidemic began."""
-        begun = {name: own.base_year for name, own in self.populations.items() if own.onset and not own.base_prevalence}
+        begun = {
+            name: population.base_year
+            for name, population in self.populations.items()
+            if population.onset and not population.base_prevalence
+        }
         counted = rows[rows.kind == "prevalence"]
         age_then = counted.age.map(lambda age: age_limits(age)[0]) - counted.year + counted.population.map(begun)
         return (age_then.astype(float) >= _PAST_INFECTION).reindex(rows.index, fill_value=False).to_numpy(bool)
@@ -62,16 +68,16 @@ class CcmppSettings(CcmppOptions):
         for name, population in self.populations.items():
             if population.onset is None:
                 continue
-            own, first = grouped & (rows.population == name), max(population.onset, population.base_year)
+            of_population, first = grouped & (rows.population == name), max(population.onset, population.base_year)
             what = "onset" if first == population.onset else "start"
             remedy = f"Correct the year, or set an earlier {what}."
             yield (
-                own & (rows.year < first),
+                of_population & (rows.year < first),
                 "year",
                 f"{{year:g}} is before the {what} of {{population}} in {first:g}. {remedy}",
             )
             if not population.base_prevalence:
-                empty = own & (rows.year == first) & (rows.kind != "incidence")
+                empty = of_population & (rows.year == first) & (rows.kind != "incidence")
                 yield empty, "year", f"nobody is infected yet at the onset, {{year:g}}. {remedy}"
         ages = rows.age[(rows.kind == "anc") & rows.age.astype(str).str.fullmatch(r"\d+(-\d+|\+)")].unique()
         childless = [age for age in ages if not age_shares(age)[FERTILE].any()]

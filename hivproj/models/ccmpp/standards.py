@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from hivproj.inference.priors import LogNormal, Prior, TruncatedNormal
-from hivproj.io.bundled import bundled
+from hivproj.io.data_sets.bundled import bundled
 
 _Z = 1.96
 

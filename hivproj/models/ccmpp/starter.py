@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from hivproj.errors import InputError
-from hivproj.io.countries import country_code
+from hivproj.io.data_sets.countries import country_code
+from hivproj.io.data_sets.wpp import find_location
+from hivproj.io.formats.toml import quoted
 from hivproj.io.notices import warn
 from hivproj.io.schema import FIRST_YEAR
 from hivproj.io.spectrum.archive import Spectrum
 from hivproj.io.spectrum.other_inputs import counted
-from hivproj.io.toml import quoted
-from hivproj.io.wpp import find_location
 from hivproj.study.starter import Starter, parameters_section
-from hivproj.tables.from_spectrum import OWN_DEMOGRAPHY, write_demography
+from hivproj.tables.demography.from_spectrum import DEMOGRAPHY_KEYS, write_demography
 
 _USUAL_ONSET = 1980
 _STABLE = '{ source = "stable", life_expectancy = { female = 48.6, male = 45.4 }, tfr = 6.86 }'
@@ -69,7 +69,7 @@ migration = true
 [populations.{quoted(file.name)}]
 onset = {onset:g}  # {about_onset}
 {size}
-{OWN_DEMOGRAPHY}"""
+{DEMOGRAPHY_KEYS}"""
 
 
 def _demography_line(name: str) -> str:

@@ -36,7 +36,7 @@ def set_up(inputs: StudyInputs, intervals: bool, draws: int, rng: np.random.Gene
     """With the scale, and if need be the onset, of each population solved for its target prevalences."""
     inputs = _with_standards(inputs, intervals)
     populations, priors = inputs.settings.populations, inputs.settings.chosen_parameters().priors
-    targets = [name for name, own in populations.items() if own.prevalence]
+    targets = [name for name, population in populations.items() if population.prevalence]
     for scale in (f"scale[{name}]" for name in targets):
         if priors.pop(scale, None) is None:
             raise InputError(f"{inputs.file}, key parameters.{scale}: a prevalence sets this too. Keep one of the two.")

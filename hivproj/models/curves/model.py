@@ -1,4 +1,4 @@
-"""Bind a study's inputs to a model that gives each region one prevalence curve."""
+"""The likelihood and the indicators of a model that gives each region one prevalence curve."""
 
 import math
 from abc import abstractmethod
@@ -16,14 +16,14 @@ from hivproj.models.curves.kernel import likelihood
 from hivproj.models.curves.rows import RowPlaces, shares
 from hivproj.models.curves.settings import ADULTS, CurveSettings
 from hivproj.models.rows import on_probit, with_sampling_error
-from hivproj.study.abilities import DescribesClinics, Projectable
+from hivproj.study.abilities import DescribesAncSites, Projectable
 from hivproj.study.inputs import StudyInputs
 from hivproj.study.model import Series, resample
 
 _YEARS = 25  # projections have room for a multiple of this
 
 
-class CurveModel(Projectable, DescribesClinics):
+class CurveModel(Projectable, DescribesAncSites):
     indicator_names: tuple[str, ...] = ("prevalence", "anc_prevalence", "incidence")
     headline = ("prevalence", "anc_prevalence", "incidence")
     log_likelihood = staticmethod(likelihood.log_likelihood)
@@ -35,8 +35,8 @@ class CurveModel(Projectable, DescribesClinics):
         assert isinstance(inputs.settings, CurveSettings)
         self.settings = inputs.settings
         self.parameter_map = ParameterMap(*self.parameters.locate(self.settings.layout().arrays))
-        self.clinic_effects = self.settings.likelihood == "clinic-effects"
-        self.density_of = "probit proportions" if self.clinic_effects else "counts"
+        self.site_effects = self.settings.likelihood == "clinic-effects"
+        self.density_of = "probit proportions" if self.site_effects else "counts"
 
     @abstractmethod
     def dynamics(self, years: int) -> likelihood.Dynamics:
@@ -68,7 +68,7 @@ class CurveModel(Projectable, DescribesClinics):
 
     def bootstrap_weights(self, rows: pd.DataFrame, count: int, rng: np.random.Generator) -> Floats:
         """Clinics are drawn within their region, and independent rows within their population and kind."""
-        whole = (rows.kind == "anc") & (self.clinic_effects | (rows.site != ""))
+        whole = (rows.kind == "anc") & (self.site_effects | (rows.site != ""))
         rows = rows.assign(number=np.where(whole, -1, np.arange(len(rows))))
         return resample(rows, ["population", "kind"], ["site", "number"], count, rng)
 
@@ -76,25 +76,25 @@ class CurveModel(Projectable, DescribesClinics):
         """[draw, row]: the probit of `expected`, plus each clinic's effect given the study's own observations."""
         fitted = self.inputs.observations
         both = RowPlaces(pd.concat([fitted, rows], ignore_index=True), self.settings)
-        own = np.arange(len(both.rows)) < len(fitted)
+        is_fitted = np.arange(len(both.rows)) < len(fitted)
         curves = np.zeros((len(self.settings.regions), len(both.times), len(theta)))
-        if (known := both.at_clinic[own]).any():
+        if (known := both.at_clinic[is_fitted]).any():
             probit = on_probit(self.evaluate(theta, fitted)[0][:, known])
-            curves[both.population[own][known], both.time[own][known]] = probit.T
-        effects = both.clinics(own.astype(float)).draw_effects(curves, rng)
-        probit, asked = on_probit(expected), both.at_clinic & ~own
-        probit[:, asked[~own]] += effects[both.population[asked], both.site[asked]].T
+            curves[both.population[is_fitted][known], both.time[is_fitted][known]] = probit.T
+        effects = both.clinics(is_fitted.astype(float)).draw_effects(curves, rng)
+        probit, asked = on_probit(expected), both.at_clinic & ~is_fitted
+        probit[:, asked[~is_fitted]] += effects[both.population[asked], both.site[asked]].T
         return probit
 
     def replicate(self, theta: Floats, rows: pd.DataFrame, expected: Floats, rng: np.random.Generator) -> Floats:
-        if not self.clinic_effects:
+        if not self.site_effects:
             return super().replicate(theta, rows, expected, rng)
         return with_sampling_error(self._at_clinics(theta, rows, expected, rng), rows, rng)
 
     def predictive(
         self, theta: Floats, rows: pd.DataFrame, expected: Floats, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
-        if not self.clinic_effects:
+        if not self.site_effects:
             return super().predictive(theta, rows, expected, rng)
         probit = self._at_clinics(theta, rows, expected, rng)
         return ndtr(probit), with_sampling_error(probit, rows, rng)
@@ -128,7 +128,7 @@ class CurveModel(Projectable, DescribesClinics):
 
     def assumptions(self, until: int) -> list[str]:
         lines = [f"The model has no ages or sexes: its adults stand for both sexes at ages {ADULTS}."]
-        if self.clinic_effects:
+        if self.site_effects:
             lines.append("Each clinic differs from its region by a constant on the probit scale.")
         biases = [self.parameters.root(self.settings.name_of("anc_bias", name)) for name in self.settings.regions]
         if all(self.parameters.fixed.get(name) == 0 for name in biases):

@@ -10,7 +10,7 @@ from hivproj.models.curves.settings import CurveSettings
 from hivproj.models.likelihoods.clinics import Clinics, on_probit_scale
 from hivproj.models.likelihoods.counts import Counts
 from hivproj.models.rows import counts
-from hivproj.tables.observations import effective_counts
+from hivproj.tables.observations.rows import effective_counts
 
 # The smallest shapes. Times double as needed, and the others grow fourfold.
 TIMES, SITES, ROWS_PER_SITE, SINGLE_ROWS = 40, 32, 16, 16
@@ -69,19 +69,19 @@ class RowPlaces:
 
     def clinics(self, weights: Floats) -> Clinics:
         size, positive = effective_counts(self.rows)
-        own, shape = self.at_clinic, (len(self.settings.regions), self.sites, len(self.times))
-        cells = self.population[own], self.site[own], self.time[own]
-        return Clinics.of(cells, shape, positive[own], size[own], weights[own])
+        at_site, shape = self.at_clinic, (len(self.settings.regions), self.sites, len(self.times))
+        cells = self.population[at_site], self.site[at_site], self.time[at_site]
+        return Clinics.of(cells, shape, positive[at_site], size[at_site], weights[at_site])
 
     def _surveys(self, cell: np.ndarray, weights: Floats) -> Surveys | None:
-        own = ~self.antenatal
-        if not own.any():
+        is_survey = ~self.antenatal
+        if not is_survey.any():
             return None
-        size, positive = effective_counts(self.rows[own])
+        size, positive = effective_counts(self.rows[is_survey])
         probit, variance = on_probit_scale(positive, size)
-        columns = probit, weights[own] / variance, -weights[own] * np.log(2 * np.pi * variance) / 2
-        length = bucket(own.sum(), SINGLE_ROWS)
-        return Surveys(_padded(cell[own], length), *(_padded(column[:, None], length) for column in columns))
+        columns = probit, weights[is_survey] / variance, -weights[is_survey] * np.log(2 * np.pi * variance) / 2
+        length = bucket(is_survey.sum(), SINGLE_ROWS)
+        return Surveys(_padded(cell[is_survey], length), *(_padded(column[:, None], length) for column in columns))
 
     def observed(self, weights: Floats) -> Observed:
         cell = self.population * len(self.times) + self.time

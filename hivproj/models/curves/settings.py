@@ -9,9 +9,9 @@ import pandas as pd
 from hivproj.inference.priors import Normal
 from hivproj.models.concentration import add_concentration
 from hivproj.models.regions import RegionalSettings
-from hivproj.study import cautions
+from hivproj.study import input_warnings
 from hivproj.study.parameters import Layout, Parameter, Parameters
-from hivproj.tables.faults import Fault
+from hivproj.tables.reader.faults import Fault
 
 ADULTS = "15-49"
 # On the probit scale; the values of UNAIDS's eppasm.
@@ -59,8 +59,8 @@ class CurveSettings(RegionalSettings):
                 shared = shared or name
         return self.model_copy(update={"parameters": biases | self.parameters})
 
-    def cautions(self, inputs: Any) -> Iterator[str]:
-        return cautions.without_treatment(inputs.observations, cautions.USE_ANNUAL)
+    def warnings(self, inputs: Any) -> Iterator[str]:
+        return input_warnings.without_treatment(inputs.observations, input_warnings.USE_ANNUAL)
 
     def row_faults(self, rows: pd.DataFrame) -> Iterator[Fault]:
         model = f"the {self.model} model"

@@ -1,4 +1,4 @@
-"""Bind a study's inputs to the EPP model."""
+"""The likelihood and the indicators of the EPP model."""
 
 import numpy as np
 

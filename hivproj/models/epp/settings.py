@@ -13,7 +13,7 @@ from hivproj.models.curves.settings import CurveSettings
 from hivproj.models.epp.starter import EppStarter
 from hivproj.models.regions import Region
 from hivproj.study.parameters import Parameter
-from hivproj.tables.faults import Fault
+from hivproj.tables.reader.faults import Fault
 
 
 class EppRegion(Region):

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from hivproj.errors import InputError
+from hivproj.io.formats.toml import quoted
 from hivproj.io.notices import warn
-from hivproj.io.results import write_csv
+from hivproj.io.results.csv_and_json import write_csv
 from hivproj.io.spectrum.archive import Spectrum
 from hivproj.io.spectrum.other_inputs import counted
-from hivproj.io.toml import quoted
-from hivproj.study.cautions import without_treatment
+from hivproj.study.input_warnings import without_treatment
 from hivproj.study.starter import Starter, parameters_section
-from hivproj.tables.from_spectrum import OWN_DEMOGRAPHY, write_demography
-from hivproj.tables.observation_table import COLUMNS
+from hivproj.tables.demography.from_spectrum import DEMOGRAPHY_KEYS, write_demography
+from hivproj.tables.observations.columns import COLUMNS
 
 _EPP = """\
 # EPP fits one curve of adult prevalence to each population's clinics and surveys. It has no ages, and no treatment.
@@ -46,19 +46,19 @@ def _surveillance_study(file: Spectrum, folder: Path) -> str:
     rows = pd.DataFrame([row for region in regions for row in region.rows])
     write_csv(rows[[column for column in COLUMNS if column in rows]], folder / "observations.csv")
     text = f'{_EPP}observations = "observations.csv"  # the sites that are selected, and the surveys in use\n'
-    cautions = list(without_treatment(rows, "Start again without --model, for the annual model."))
+    warnings = list(without_treatment(rows, "Start again without --model, for the annual model."))
     if file.concentrated:
-        cautions.append("The epidemic is concentrated, so the sites that are written as anc may be of key populations.")
+        warnings.append("The epidemic is concentrated, so the sites that are written as anc may be of key populations.")
     if empty := [region.name for region in file.regions if not region.rows and not region.has_parts]:
-        cautions.append(f"These regions have no data and are left out, so there is no total: {', '.join(empty)}.")
+        warnings.append(f"These regions have no data and are left out, so there is no total: {', '.join(empty)}.")
     if dropped := [row["year"] for region in file.regions for row in region.more_rows]:
-        cautions.append(
+        warnings.append(
             f"Routine antenatal testing and surveys of incidence are left out ({counted(dropped, 'row')}), since EPP "
             "cannot use them. The annual model can."
         )
-    for caution in cautions:
-        warn(caution)
-        text += f"# {caution}\n"
+    for warning in warnings:
+        warn(warning)
+        text += f"# {warning}\n"
     text += _EPP_PARAMETERS
     year = int(np.median(rows.year))
     whole = len(regions) > 1 and not empty and all(r.adults.get(year, 0) > 0 and not r.has_parts for r in regions)
@@ -66,5 +66,5 @@ def _surveillance_study(file: Spectrum, folder: Path) -> str:
         text += f"\n[populations.{quoted(region.name)}]\n"
         if whole:
             text += f"weight = {region.adults[year]:.7g}  # adults aged 15-49 in {year}, for the national total\n"
-        text += OWN_DEMOGRAPHY
+        text += DEMOGRAPHY_KEYS
     return text

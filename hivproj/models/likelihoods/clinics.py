@@ -113,9 +113,9 @@ class Clinics(NamedTuple):
     def by_site(self, probit: Array) -> Array:
         """[region, site, draws]: the log-likelihood of all clinics, less that of all the others."""
         residual, joint = self.by_node(probit)
-        own = (self.copies * self.site_constant)[..., None] + self.shrinkage[..., None] * residual[:, None] ** 2
+        by_site = (self.copies * self.site_constant)[..., None] + self.shrinkage[..., None] * residual[:, None] ** 2
         independent = self.copies.swapaxes(1, 2) * (self.weighted @ probit - self.precision @ probit**2 / 2)
-        return independent + logsumexp(joint, axis=1, keepdims=True) - logsumexp(joint[:, :, None] - own, axis=1)
+        return independent + logsumexp(joint, axis=1, keepdims=True) - logsumexp(joint[:, :, None] - by_site, axis=1)
 
     def draw_effects(self, probit: Floats, rng: np.random.Generator) -> Floats:
         """[region, site, draws]: s2 given each curve, and then the effects, in NumPy. A new clinic has no weight."""

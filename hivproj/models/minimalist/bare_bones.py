@@ -1,4 +1,4 @@
-"""Bind a study's inputs to the bare-bones model."""
+"""The likelihood and the indicators of the bare-bones model."""
 
 import numpy as np
 

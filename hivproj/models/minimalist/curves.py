@@ -67,9 +67,9 @@ def ever_active(rows: Sequence[Activity], never: float, continuing: dict[str, Cu
         return lambda ages: height * gammainc(shape, np.maximum(ages - origin, 0) / scale)
 
     def fit(sex: str, free: Callable[..., Curve], start: Any, most: Any) -> Floats:
-        own = [row for row in rows if row.sex == sex]
-        values = [row.active for row in own]
-        return _fitted(lambda *p: lambda ages: free(*p)(ages) * continuing[sex](ages), start, own, values, most)
+        of_sex = [row for row in rows if row.sex == sex]
+        values = [row.active for row in of_sex]
+        return _fitted(lambda *p: lambda ages: free(*p)(ages) * continuing[sex](ages), start, of_sex, values, most)
 
     shape, scale = fit("female", lambda shape, scale: ever(shape, scale, 1 - never), [4, 1.5], 100)
     men = fit("male", lambda *free: ever(shape, *free), [scale, 0.95, EARLIEST_START], [200, 0.9999, 25])
@@ -78,14 +78,14 @@ def ever_active(rows: Sequence[Activity], never: float, continuing: dict[str, Cu
 
 def incidence_of_the_active(rows: Sequence[Incidence], sex: str, active: Curve) -> Curve:
     """A gamma density of fixed shape, scaled both ways to the standard rates over the proportions active."""
-    own, power = [row for row in rows if row.sex == sex], PATTERN_SHAPES[sex] - 1
-    share = group_means([row.age for row in own], active)
-    rates = np.array([row.incidence for row in own]) / np.maximum(share, 0.01)
+    of_sex, power = [row for row in rows if row.sex == sex], PATTERN_SHAPES[sex] - 1
+    share = group_means([row.age for row in of_sex], active)
+    rates = np.array([row.incidence for row in of_sex]) / np.maximum(share, 0.01)
 
     def gamma(height: float, peak: float) -> Curve:
         return lambda ages: height * (ages / peak * np.exp(1 - ages / peak)) ** power
 
-    return gamma(*_fitted(gamma, [rates.max(), 30], own, rates))
+    return gamma(*_fitted(gamma, [rates.max(), 30], of_sex, rates))
 
 
 def single_year_fertility(rows: Sequence[Fertility]) -> Floats:

@@ -1,4 +1,4 @@
-"""Bind a study's inputs to the minimalist model."""
+"""The likelihood and the indicators of the minimalist model."""
 
 import math
 from collections.abc import Iterator, Sequence

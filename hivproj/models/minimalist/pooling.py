@@ -41,13 +41,13 @@ def pool(cohorts: Sequence[Cohort]) -> list[Incidence]:
     exposure, standard = _person_years(cohorts), []
     cases = exposure.sum(axis=1) * [row.incidence for row in cohorts]
     for sex in SEXES:
-        own = np.array([row.sex == sex and row.used for row in cohorts])
-        split = exposure[own] @ groups.T
+        of_sex = np.array([row.sex == sex and row.used for row in cohorts])
+        split = exposure[of_sex] @ groups.T
         observed = split.any(axis=0)
         split, rates = split[:, observed], np.ones(observed.sum())
         for _ in range(2000):
             expected = split @ rates
-            rates *= (cases[own] / np.where(expected > 0, expected, np.inf)) @ split / split.sum(axis=0)
+            rates *= (cases[of_sex] / np.where(expected > 0, expected, np.inf)) @ split / split.sum(axis=0)
         ages = np.array(STANDARD_AGES)[observed].tolist()
         standard += [Incidence(sex=sex, age=a, incidence=min(r, 1)) for a, r in zip(ages, rates, strict=True)]  # type: ignore[arg-type]
     return standard

@@ -11,16 +11,16 @@ from pydantic import Field, field_validator, model_validator
 from hivproj.demography.ages import age_limits
 from hivproj.errors import InputError
 from hivproj.inference.priors import LogNormal, LogUniform, Prior, TruncatedNormal, Uniform
+from hivproj.io.formats.find_table import read_table
 from hivproj.io.schema import FIRST_YEAR, LAST_YEAR, Section, Year
-from hivproj.io.tables import read_table
 from hivproj.models.concentration import add_concentration
 from hivproj.models.curves.settings import CurveSettings
 from hivproj.models.minimalist.tables import Tables
 from hivproj.models.regions import Region
-from hivproj.study import cautions
+from hivproj.study import input_warnings
 from hivproj.study.parameters import Layout, Parameter, Parameters
 from hivproj.study.settings import Population, Settings
-from hivproj.tables.faults import Fault
+from hivproj.tables.reader.faults import Fault
 
 _FORCE = {
     "iota": Parameter(LogUniform(1e-5, 0.05), 0, math.inf),
@@ -138,8 +138,8 @@ class MinimalistSettings(Settings):
         tables = self.tables.read(folder, list(self.populations))
         return self.model_copy(update={"tables": tables, "parameters": parameters})
 
-    def cautions(self, inputs: Any) -> Iterator[str]:
-        yield from cautions.without_treatment(inputs.observations, cautions.USE_ANNUAL)
+    def warnings(self, inputs: Any) -> Iterator[str]:
+        yield from input_warnings.without_treatment(inputs.observations, input_warnings.USE_ANNUAL)
 
     def row_faults(self, rows: pd.DataFrame) -> Iterator[Fault]:
         known = rows.kind.isin(["anc", "prevalence", "incidence"])

@@ -12,11 +12,11 @@ from pydantic import AfterValidator, ConfigDict, Discriminator, Field, Tag, Vali
 
 from hivproj.demography.ages import SEXES, age_limits
 from hivproj.errors import InputError
-from hivproj.io.bundled import bundled
+from hivproj.io.cells.text import vocabulary
+from hivproj.io.data_sets.bundled import bundled
 from hivproj.io.schema import OneOrMore, Proportion, Section, remedy_for
-from hivproj.io.text import vocabulary
-from hivproj.tables.faults import Fault, literal
-from hivproj.tables.keyed import KeyedTable, Value, read_keyed
+from hivproj.tables.keyed_table import KeyedTable, Value, read_keyed
+from hivproj.tables.reader.faults import Fault, literal
 
 
 def _age_range(label: str) -> str:
@@ -147,8 +147,8 @@ def _fault(rows: list[Any]) -> str | None:
         sound = joined and limits[0][0] >= 10 and math.isfinite(limits[-1][1]) and any(row.rate for row in rows)
         return None if sound else "give some births, in closed age groups from 10 or later with no gap or overlap."
     for sex in SEXES:
-        own = [row for row in rows if row.sex == sex]
-        if len({row.age for row in own}) < _FEWEST_GROUPS or not any(getattr(row, "incidence", 1) for row in own):
+        of_sex = [row for row in rows if row.sex == sex]
+        if len({row.age for row in of_sex}) < _FEWEST_GROUPS or not any(getattr(row, "incidence", 1) for row in of_sex):
             return f"no curve can be fitted for {sex}s. Give {_FEWEST_GROUPS} age groups or more, not all zero."
     return None
 

@@ -16,10 +16,10 @@ from hivproj.inference import target
 from hivproj.inference.nuts.straightening import _Map
 from hivproj.inference.ridges import Shear
 from hivproj.inference.target import Target
-from hivproj.models.annual.demography import demography, total_people
 from hivproj.models.annual.grid import STAGES
+from hivproj.models.annual.inputs.art_coverage import by_sex
+from hivproj.models.annual.inputs.demography import demography, total_people
 from hivproj.models.annual.kernel.transmission import log_r
-from hivproj.models.annual.treatment import by_sex
 from hivproj.study.inputs import read_study
 from hivproj.study.study import model_of
 
@@ -79,7 +79,7 @@ def test_gradients_match_differences_and_are_finite_with_no_epidemic_and_no_trea
 
     (region,) = goal.data.regions
     rates = region.inputs.rates
-    untreated = rates._replace(treatment=rates.treatment._replace(aims=0 * np.array(rates.treatment.aims)))
+    untreated = rates._replace(treatment=rates.treatment._replace(targets=0 * np.array(rates.treatment.targets)))
     region = dataclasses.replace(region, inputs=dataclasses.replace(region.inputs, rates=untreated))
     no_seed = [
         np.where(np.arange(len(own))[:, None, None] == 0, -1e4, own) if family.name == "log-uniform" else own
@@ -150,8 +150,8 @@ def test_regions_share_their_countrys_people_and_add_up_to_it(study, tmp_path):
         for name in ("A", "B", "national")
     )
     np.testing.assert_allclose(b["population"][0], 3 * a["population"][0], rtol=1e-3)
-    infected, everyone = (a[name] + b[name] for name in ("people_with_hiv", "population"))
-    np.testing.assert_allclose(total["prevalence"], infected / everyone, rtol=1e-12)
+    plhiv, everyone = (a[name] + b[name] for name in ("people_with_hiv", "population"))
+    np.testing.assert_allclose(total["prevalence"], plhiv / everyone, rtol=1e-12)
     parts = model.settings.apart(model.inputs)
     assert [hivproj.Study(part).parameter_names for part, _ in parts] == [study.parameter_names] * 2
 
@@ -172,8 +172,8 @@ def test_a_coverage_of_both_sexes_is_split_by_its_odds():
 
 def test_a_country_follows_the_uns_population(shared):
     inputs = read_study(shared / "studies/national/malawi.toml")
-    schedules = model_of(hivproj.Study(inputs)).schedules["Malawi"]
-    ends = schedules.inputs(2020).rates.demography.population.sum(axis=(1, 2, 3))
+    schedules = model_of(hivproj.Study(inputs)).regions["Malawi"]
+    ends = schedules.for_kernel(2020).rates.demography.population.sum(axis=(1, 2, 3))
     theirs = [inputs.rates["Malawi"].population_in(year).sum() for year in range(1980, 2020, 5)]
     np.testing.assert_allclose(((ends[:-1] + ends[1:]) / 2)[3:-1:5], theirs, rtol=0.02)
     assert "deaths" not in model_of(hivproj.Study(inputs)).indicator_names
@@ -202,12 +202,12 @@ def schedules(tmp_path, tables=(), **keys):
     for name, text in dict(tables).items():
         (tmp_path / f"{name}.csv").write_text(text)
     keys = {"tables": {name: str(tmp_path / f"{name}.csv") for name in dict(tables)}, "observations": None, **keys}
-    return model_of(hivproj.load("simulated", **keys)).schedules
+    return model_of(hivproj.load("simulated", **keys)).regions
 
 
 def test_sparse_tables_begin_where_they_say(tmp_path):
     tables = {"incidence": "year,incidence\n1980,0\n1990,0.02\n", "programme": "year,prophylaxis\n2010,0.6\n2015,0.9\n"}
-    inputs = schedules(tmp_path, tables)[NAME].inputs(2012)
+    inputs = schedules(tmp_path, tables)[NAME].for_kernel(2012)
     assert inputs.start == 1980
     np.testing.assert_allclose(inputs.rates.spread.incidence[:3, 0], [0.002, 0.004, 0.006])
     np.testing.assert_allclose(inputs.rates.children.prophylaxis[-4:, 0], [-1, 0.6, 0.66, 0.72])

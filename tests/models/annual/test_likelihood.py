@@ -7,8 +7,8 @@ from scipy import integrate, special, stats
 
 import hivproj
 from hivproj.engine import compute
-from hivproj.models.annual.kernel.surveys import Counted
-from hivproj.models.annual.survey_errors import SurveyErrors
+from hivproj.models.annual.kernel.survey_likelihood import Counted
+from hivproj.models.annual.likelihood.survey_errors import SurveyErrors
 from hivproj.models.rows import counts
 from hivproj.study.study import model_of
 
@@ -55,13 +55,13 @@ def test_each_kind_of_row_has_its_own_density(tmp_path):
     bias = 0.1 + np.array([0, 0.6 * 0.05, -0.2 + 0.05 - 0.08, 0.6 * 0.05, -0.2 + 0.05 - 0.08])
     same_site = np.equal.outer(*[rows.site[:5].to_numpy(str)] * 2)
 
-    def clinics(effect):
+    def anc_sites(effect):
         normal = stats.multivariate_normal(
             special.ndtri(p[:5]) + bias, np.diag(variance[:5] + 0.01) + effect * same_site
         )
         return normal.pdf(seen[:5]) * stats.invgamma.pdf(effect, 0.58, scale=1 / 93)
 
-    expected = np.log(integrate.quad(clinics, 0, 0.3, epsabs=0)[0])
+    expected = np.log(integrate.quad(anc_sites, 0, 0.3, epsabs=0)[0])
     expected += stats.norm.logpdf(seen[5], special.ndtri(p[5]), np.sqrt(variance[5] + 0.002))
     expected += stats.binom.logpmf(x[6:9], n[6:9], p[6:9]).sum()
     expected += stats.norm.logpdf(np.log(0.004), np.log(p[9]), 0.25)
@@ -84,7 +84,7 @@ SHARES = np.array([[0.09], [0.16], [0.12], [0.004]])
 
 def test_the_surveys_errors_are_integrated_out_as_by_monte_carlo():
     errors, observed, rng = SurveyErrors(0.12, 0.05), counts(SURVEYS, np.ones(4)), np.random.default_rng(0)
-    rows = Counted(np.arange(4), np.zeros((4, 1)), observed, errors.straying(SURVEYS, observed))
+    rows = Counted(np.arange(4), np.zeros((4, 1)), observed, errors.error_terms(SURVEYS, observed))
     drawn = rng.multivariate_normal(np.zeros(4), errors.covariance(SURVEYS, SURVEYS), 400_000)
     each = stats.binom.pmf(SURVEYS.positive, SURVEYS.n, special.expit(special.logit(SHARES.T) + drawn))
     joint = each.prod(axis=1)
@@ -106,7 +106,7 @@ def test_the_surveys_errors_do_not_bias_the_level():
     for drawn in rng.multivariate_normal(logits, errors.covariance(rows, rows), 200):
         own = rows.assign(positive=rng.binomial(rows.n.astype(int), special.expit(drawn)).astype(float))
         observed = counts(own, np.ones(len(own)))
-        counted = Counted(np.arange(len(own)), 0 * observed.weight, observed, errors.straying(own, observed))
+        counted = Counted(np.arange(len(own)), 0 * observed.weight, observed, errors.error_terms(own, observed))
         heights = compute.call(Counted.log_likelihood, counted, special.expit(logits[:, None] + shifts), None)
         found.append(special.softmax(heights) @ shifts)
     assert abs(np.mean(found)) < 3 * np.std(found) / np.sqrt(len(found))

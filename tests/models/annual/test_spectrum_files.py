@@ -9,7 +9,7 @@ import pytest
 import hivproj
 from benchmarks.models.annual import oracle
 from hivproj.io.spectrum.archive import read_pjnz
-from hivproj.models.annual.schedules import Schedules
+from hivproj.models.annual.region_inputs import RegionInputs
 from hivproj.study.first_study import write_study
 from hivproj.study.inputs import read_study
 
@@ -36,7 +36,7 @@ def test_the_tables_that_init_writes_give_the_inputs_that_eppasm_reads(shared, t
     region, first = inputs.settings.regions[0], int(given["start"])
     arrays = {key: own for key, own in inputs.arrays[region].items() if key != "adjustment"}  # which EPP-ASM omits
     settings = inputs.settings.model_copy(update={"observations": None})
-    ours = Schedules(settings, region, inputs.rates[region], arrays).inputs(2020)
+    ours = RegionInputs(settings, region, inputs.rates[region], arrays).for_kernel(2020)
     _, rates, history, form = oracle.ours(given)
 
     def same(found, expected, dated=True):
@@ -50,7 +50,7 @@ def test_the_tables_that_init_writes_give_the_inputs_that_eppasm_reads(shared, t
     assert settings.parameters["treated_infectiousness"] == pytest.approx(given["treated_infectiousness"])
     for part, keys in {
         "spread": ("incidence", "sex_ratio", "age_pattern"),
-        "treatment": ("eligible", "dropout", "mortality_trend", *["aims"] * (len(settings.regions) == 1)),
+        "treatment": ("eligible", "dropout", "mortality_trend", *["targets"] * (len(settings.regions) == 1)),
         "mothers": ("untreated", "treated"),
         "demography": ("fertility", "birth_shares"),
     }.items():
@@ -91,7 +91,7 @@ def test_the_other_models_can_still_be_asked_for(shared, tmp_path, model):
 def test_files_that_do_not_suit_are_warned_of(shared, tmp_path, caplog, name, words):
     write_study(source(shared, name), tmp_path)
     assert words in caplog.text
-    assert any(words in text for text in read_study(tmp_path).cautions()) == (name == "Netherlands2017")
+    assert any(words in text for text in read_study(tmp_path).warnings()) == (name == "Netherlands2017")
 
 
 @pytest.mark.parametrize(

@@ -163,7 +163,7 @@ def test_the_scenario_command(small_run, tmp_path):
     assert done.returncode == 0, done.stderr
     averted = pd.read_csv(tmp_path / "run-scenario" / "averted.csv").query("year == 2009 and age == '0-14'")
     assert (averted["q2.5"] > 0).all()
-    assert "<svg" in (tmp_path / "run-scenario" / "report.html").read_text(encoding="utf-8")
+    assert '<div class="plot"' in (tmp_path / "run-scenario" / "report.html").read_text(encoding="utf-8")
 
 
 def test_changes_and_series_are_combined_before_they_are_averaged(path):

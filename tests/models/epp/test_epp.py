@@ -11,8 +11,8 @@ from scipy import integrate, optimize, special, stats
 
 import hivproj
 from hivproj import InputError
-from hivproj.analysis.clinics import clinic_intervals
-from hivproj.analysis.estimates import estimate
+from hivproj.analysis.anc_site_intervals import site_intervals
+from hivproj.analysis.summaries.estimates import estimate
 from hivproj.engine import compute
 from hivproj.models.curves import rows as padding
 from hivproj.models.likelihoods.clinics import Clinics, on_probit_scale
@@ -286,7 +286,7 @@ def test_a_fit_finds_the_curve_and_predicts_each_clinic(town_run, tmp_path):
     assert town_run.scores["coverage_95"] > 0.8
     assert town_run.scores["mae"] < 0.03
     rows = town_run.study._inputs.observations
-    middle = clinic_intervals(town_run, rows, [1995]).set_index("site").q50
+    middle = site_intervals(town_run, rows, [1995]).set_index("site").q50
     np.testing.assert_allclose(middle, special.ndtr(special.ndtri(CURVE[16]) + middle.index.map(EFFECTS)), atol=0.025)
 
     hivproj.save(town_run, tmp_path / "run")

@@ -10,9 +10,9 @@ from scipy.optimize import curve_fit
 
 import hivproj
 from hivproj import InputError
-from hivproj.analysis.estimates import estimate
+from hivproj.analysis.summaries.estimates import estimate
 from hivproj.demography.ages import SEXES
-from hivproj.io.bundled import bundled
+from hivproj.io.data_sets.bundled import bundled
 from hivproj.models.minimalist import curves
 from hivproj.models.minimalist.pooling import STANDARD_AGES, pool
 from hivproj.models.minimalist.schedules import person_years

@@ -12,7 +12,7 @@ from jax import Array
 from hivproj.demography.ages import FEMALE
 from hivproj.engine.numerics import Tensor, share, total
 from hivproj.models.annual.grid import ADULT, PRIME, prime_groups
-from hivproj.models.annual.kernel.groups import repeated
+from hivproj.models.annual.kernel.age_groups import repeated
 from hivproj.models.annual.kernel.records import Children, Mothers, People
 
 # The risk of infecting a child, in pregnancy and breastfeeding together.
@@ -27,24 +27,24 @@ TREATED_RISK = 0.25 * UNTREATED_RISK
 
 class Pregnancies(NamedTuple):
     births: Tensor  # [ages 15-49, draws]
-    infected: Tensor  # the births to women with HIV
+    plhiv: Tensor  # the births to women with HIV
     treated: Tensor  # [draws]: the share of those women who are on treatment
 
 
 def pregnancies(before: People, after: People, births: Array, mothers: Mothers, spans: tuple[int, ...]) -> Pregnancies:
     """Over the year between two states. HIV changes which women give birth, and not how many do."""
     groups, ages = prime_groups(spans), slice(ADULT, ADULT + PRIME)
-    untreated, *treated = (own[:, :groups, FEMALE] for own in (after.untreated, *after.treated))
+    untreated, *treated = (stages[:, :groups, FEMALE] for stages in (after.untreated, *after.treated))
     fertile = (mothers.untreated * untreated).sum(axis=0)
     on_treatment = jnp.zeros_like(fertile)
     if treated:
         on_treatment = (mothers.untreated * treated[0] + mothers.treated[None] * total(treated[1:])).sum(axis=0)
     women = total([untreated, *treated]).sum(axis=0)
     ratio = repeated(share(fertile + on_treatment, women), spans[:groups]) * mothers.adjustment[None]
-    infected = ratio * (before.infected + after.infected)[ages, FEMALE]
-    infected = births * share(infected, infected + (before.uninfected + after.uninfected)[ages, FEMALE])
+    plhiv = ratio * (before.plhiv + after.plhiv)[ages, FEMALE]
+    plhiv = births * share(plhiv, plhiv + (before.hiv_negative + after.hiv_negative)[ages, FEMALE])
     by_age = repeated(share(on_treatment, fertile + on_treatment), spans[:groups])
-    return Pregnancies(births, infected, share((infected * by_age).sum(axis=0), infected.sum(axis=0)))
+    return Pregnancies(births, plhiv, share((plhiv * by_age).sum(axis=0), plhiv.sum(axis=0)))
 
 
 def _reached(coverage: Array) -> Array:
@@ -56,9 +56,9 @@ def infected_births(pregnant: Pregnancies, incidence: Array, children: Children)
     known = children.prophylaxis[0]
     covered = jnp.where(known < 0, _reached(pregnant.treated), jnp.maximum(known, pregnant.treated))
     risk = (1 - covered) * WITHOUT_DRUGS + (covered - pregnant.treated) * WITH_PROPHYLAXIS
-    infected = (risk + pregnant.treated * WITH_TREATMENT) * pregnant.infected.sum(axis=0)
-    infected += _SEROCONVERSION * (incidence * (pregnant.births - pregnant.infected)).sum(axis=0)
-    return jnp.minimum(share(infected * children.transmission, pregnant.births.sum(axis=0)), 1)
+    plhiv = (risk + pregnant.treated * WITH_TREATMENT) * pregnant.plhiv.sum(axis=0)
+    plhiv += _SEROCONVERSION * (incidence * (pregnant.births - pregnant.plhiv)).sum(axis=0)
+    return jnp.minimum(share(plhiv * children.transmission, pregnant.births.sum(axis=0)), 1)
 
 
 def _everyone(counts: Array) -> Array:
@@ -69,10 +69,10 @@ def _everyone(counts: Array) -> Array:
 
 def coverage(people: People, children: Children) -> Array:
     """[draws]: the share of children with HIV who are treated."""
-    result = children.coverage[0] + share(children.number[0], _everyone(people.infected[:ADULT]))
+    result = children.coverage[0] + share(children.number[0], _everyone(people.plhiv[:ADULT]))
     if people.treated:
         treated = _everyone(total(people.treated))
-        result += children.like_adults[0] * share(treated, _everyone(people.infected[ADULT:]))
+        result += children.like_adults[0] * share(treated, _everyone(people.plhiv[ADULT:]))
     return jnp.minimum(result, _MOST_TREATED)
 
 

@@ -1,4 +1,4 @@
-"""Yearly indicators by sex and age, from tracks: NumPy arrays for many draws, or JAX's for derivatives."""
+"""Yearly indicators by sex and age, from the yearly results: NumPy arrays for many draws, or JAX's for derivatives."""
 
 from collections.abc import Callable
 from functools import cache, cached_property, partial
@@ -17,7 +17,7 @@ from hivproj.demography.ages import (
     sex_shares,
 )
 from hivproj.models.annual.grid import ADULT, PRIME, STAGES
-from hivproj.models.annual.kernel.tracks import Tracks
+from hivproj.models.annual.kernel.yearly_results import YearlyResults
 
 ADULT_AGES = (*LABELS[3:], "15-24", "15-49", "15+")
 _BY_SEX = np.array([sex_shares(sex) for sex in REPORTED_SEXES])
@@ -33,24 +33,24 @@ def _grouping(spans: tuple[int, ...], ages: tuple[str, ...], low: int, high: int
 
 
 class Year:
-    """One year of the tracks: people in its middle, and events during it."""
+    """One year of the results: people in its middle, and events during it."""
 
     def __init__(
-        self, tracks: Tracks, spans: tuple[int, ...], index: int, calendar: bool, everyone: Any = None
+        self, results: YearlyResults, spans: tuple[int, ...], index: int, calendar: bool, everyone: Any = None
     ) -> None:
         """`everyone` [2, span, sex, draws] at the year's ends, if a region's weight changes between them."""
         two = slice(index - 1, index + 1)
-        self.everyone = tracks.uninfected[two] + tracks.infected[two] if everyone is None else everyone
-        self.tracks, self.spans, self.index, self.calendar = tracks, spans, index, calendar
-        self.xp = tracks.infected.__array_namespace__()
+        self.everyone = results.hiv_negative[two] + results.plhiv[two] if everyone is None else everyone
+        self.results, self.spans, self.index, self.calendar = results, spans, index, calendar
+        self.xp = results.plhiv.__array_namespace__()
 
     def grouped(self, cells: Any, ages: tuple[str, ...] = REPORTED_AGES, low: int = 0, high: int = AGES) -> Any:
         """[span, sex, draws] -> [sex, age, draws]."""
         matrix = _grouping(self.spans, ages, low, high, cells.shape[1])
         return (matrix @ cells.reshape(matrix.shape[1], -1)).reshape(-1, len(ages), cells.shape[-1])
 
-    def middle(self, track: Any) -> Any:
-        return (track[self.index - 1] + track[self.index]) / 2 if self.calendar else track[self.index]
+    def middle(self, counts: Any) -> Any:
+        return (counts[self.index - 1] + counts[self.index]) / 2 if self.calendar else counts[self.index]
 
     def share(self, part: Any, whole: Any) -> Any:
         """NaN where there is no whole, without spoiling the derivatives of other cells."""
@@ -62,28 +62,28 @@ class Year:
 
     @cached_property
     def people_with_hiv(self) -> Any:
-        return self.grouped(self.middle(self.tracks.infected))
+        return self.grouped(self.middle(self.results.plhiv))
 
     @cached_property
     def population(self) -> Any:
-        return self.people_with_hiv + self.grouped(self.middle(self.tracks.uninfected))
+        return self.people_with_hiv + self.grouped(self.middle(self.results.hiv_negative))
 
     @cached_property
     def on_treatment(self) -> Any:
-        return self.grouped(self.middle(self.tracks.treated))
+        return self.grouped(self.middle(self.results.treated))
 
     @cached_property
     def hiv_deaths(self) -> Any:
-        return self.grouped(self.tracks.hiv_deaths[self.index])
+        return self.grouped(self.results.hiv_deaths[self.index])
 
     @cached_property
     def deaths(self) -> Any:
-        return self.hiv_deaths + self.grouped(self.tracks.other_deaths[self.index])
+        return self.hiv_deaths + self.grouped(self.results.other_deaths[self.index])
 
     @cached_property
     def ends(self) -> list[Any]:
         """The population at the year's start and at its end."""
-        return [self.grouped(own) for own in self.everyone]
+        return [self.grouped(people) for people in self.everyone]
 
     def rate(self, events: Any) -> Any:
         return self.share(events, (self.ends[0] + self.ends[1]) / 2)
@@ -91,28 +91,28 @@ class Year:
     def incidence(self) -> Any:
         """Infected births are not counted."""
         adults = (np.cumsum(self.spans) > ADULT)[:, None, None]
-        infections = self.grouped(self.tracks.infections[self.index] * adults)
-        return self.share(infections, self.grouped(self.tracks.uninfected[self.index - 1]))
+        infections = self.grouped(self.results.infections[self.index] * adults)
+        return self.share(infections, self.grouped(self.results.hiv_negative[self.index - 1]))
 
     def anc_prevalence(self) -> Any:
-        births = (self.tracks.infected_mothers[self.index], self.tracks.mothers[self.index])
-        return self.share(*(self.grouped(own, MOTHERS_AGES, ADULT, ADULT + PRIME) for own in births))
+        births = (self.results.infected_mothers[self.index], self.results.mothers[self.index])
+        return self.share(*(self.grouped(counts, MOTHERS_AGES, ADULT, ADULT + PRIME) for counts in births))
 
     def untreated(self, stage: int) -> Any:
-        return self.grouped(self.middle(self.tracks.untreated[:, stage]), ADULT_AGES, ADULT)
+        return self.grouped(self.middle(self.results.untreated[:, stage]), ADULT_AGES, ADULT)
 
-    def newborn(self, track: Any) -> Any:
-        return (_BY_SEX @ track[self.index])[:, None]
+    def newborn(self, counts: Any) -> Any:
+        return (_BY_SEX @ counts[self.index])[:, None]
 
     def net_migrants(self) -> Any:
-        return (self.ends[1] - self.ends[0] + self.deaths)[:, -1:] - self.newborn(self.tracks.births)
+        return (self.ends[1] - self.ends[0] + self.deaths)[:, -1:] - self.newborn(self.results.births)
 
 
 class Indicator(NamedTuple):
     compute: Callable[[Year], Any]  # -> [sex, age, draws]
     sexes: tuple[str, ...] = REPORTED_SEXES
     ages: tuple[str, ...] = REPORTED_AGES
-    full: bool = False  # whether it needs the full tracks
+    full: bool = False  # whether it needs the full results
     demographic: bool = False  # whether it has a counterpart without HIV
     all_causes: bool = False  # whether it needs deaths from other causes, which a known population leaves out
     counted: bool = False  # of people or events
@@ -129,11 +129,11 @@ INDICATORS = {
     "incidence": Indicator(Year.incidence),
     "population": Indicator(lambda year: year.population, demographic=True, counted=True),
     "people_with_hiv": Indicator(lambda year: year.people_with_hiv, counted=True),
-    "new_infections": Indicator(lambda year: year.grouped(year.tracks.infections[year.index]), counted=True),
+    "new_infections": Indicator(lambda year: year.grouped(year.results.infections[year.index]), counted=True),
     "hiv_deaths": Indicator(lambda year: year.hiv_deaths, counted=True),
     "on_treatment": Indicator(lambda year: year.on_treatment, counted=True),
     "coverage": Indicator(lambda year: year.share(year.on_treatment, year.people_with_hiv)),
-    "r": Indicator(lambda year: year.tracks.r[year.index][None, None], ("both",), ("15-49",)),
+    "r": Indicator(lambda year: year.results.r[year.index][None, None], ("both",), ("15-49",)),
     **{
         _stage_name(stage): Indicator(partial(Year.untreated, stage=index), ages=ADULT_AGES, full=True, counted=True)
         for index, stage in enumerate(STAGES)
@@ -141,15 +141,15 @@ INDICATORS = {
     "hiv_death_rate": Indicator(lambda year: year.rate(year.hiv_deaths)),
     "deaths": _Vital(lambda year: year.deaths, counted=True),
     "death_rate": _Vital(lambda year: year.rate(year.deaths)),
-    "births": _Vital(lambda year: year.newborn(year.tracks.births), ages=("all",), counted=True, all_causes=False),
+    "births": _Vital(lambda year: year.newborn(year.results.births), ages=("all",), counted=True, all_causes=False),
     "infected_births": Indicator(
-        lambda year: year.newborn(year.tracks.infected_births), ages=("all",), counted=True, full=True
+        lambda year: year.newborn(year.results.infected_births), ages=("all",), counted=True, full=True
     ),
     "net_migrants": _Vital(Year.net_migrants, ages=("all",), counted=True),
     "total_fertility": _Vital(
-        lambda year: year.tracks.total_fertility[year.index][None, None], ("female",), ("15-49",), all_causes=False
+        lambda year: year.results.total_fertility[year.index][None, None], ("female",), ("15-49",), all_causes=False
     ),
-    "life_expectancy": _Vital(lambda year: year.tracks.life_expectancy[year.index][:, None], ages=("all",)),
-    "adult_mortality": _Vital(lambda year: year.tracks.adult_mortality[year.index][:, None], ages=("15-59",)),
+    "life_expectancy": _Vital(lambda year: year.results.life_expectancy[year.index][:, None], ages=("all",)),
+    "adult_mortality": _Vital(lambda year: year.results.adult_mortality[year.index][:, None], ages=("15-59",)),
     "growth_rate": Indicator(lambda year: year.xp.log(year.ends[1] / year.ends[0]), demographic=True),
 }

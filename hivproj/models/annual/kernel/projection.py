@@ -12,8 +12,8 @@ from hivproj.demography.ages import AGES, FEMALE
 from hivproj.engine.numerics import Tensor, share
 from hivproj.models.annual.grid import ADULT, DURATIONS, PATTERN_AGES, PRIME, STAGES, STEPS
 from hivproj.models.annual.kernel import children
-from hivproj.models.annual.kernel.epidemic import Adults, Events, advance
-from hivproj.models.annual.kernel.groups import between_ages, pooled, shifted
+from hivproj.models.annual.kernel.adults import Adults, Events, advance
+from hivproj.models.annual.kernel.age_groups import between_ages, pooled, shifted
 from hivproj.models.annual.kernel.records import Demography, Entrants, Form, NaturalHistory, People, Rates
 
 _AGE = np.arange(AGES)[:, None, None]
@@ -45,20 +45,20 @@ def _staged(people: People, change: Callable[[Array], Array]) -> People:
 
 def _in_step(people: People, staged: Array, form: Form) -> People:
     """With the stages scaled from the totals `staged` [group, sex, draws] to the infected of each group."""
-    scale = share(pooled(people.infected[ADULT:], form.spans), staged)
+    scale = share(pooled(people.plhiv[ADULT:], form.spans), staged)
     return _staged(people, lambda counts: counts * scale[None])
 
 
 def _age(start: People, demography: Demography, entrants: Entrants | None, form: Form) -> tuple[People, Array]:
     """The survivors, a year older; and the totals of their stages, in which nobody has died yet."""
-    uninfected, infected, spans = start.uninfected, start.infected, form.spans
-    turning_15, entering = uninfected[ADULT - 1] + infected[ADULT - 1], infected[ADULT - 1]
+    hiv_negative, plhiv, spans = start.hiv_negative, start.plhiv, form.spans
+    turning_15, entering = hiv_negative[ADULT - 1] + plhiv[ADULT - 1], plhiv[ADULT - 1]
     if entrants is not None and entrants.prevalence is not None:
         entering = entrants.prevalence * turning_15
 
     # Each group but the last passes on as much of every stage as its oldest age has of its infected.
-    staged = pooled(infected[ADULT:], spans)
-    leaving = infected[ADULT + np.cumsum(spans) - 1] * (np.arange(len(spans)) < len(spans) - 1)[:, None, None]
+    staged = pooled(plhiv[ADULT:], spans)
+    leaving = plhiv[ADULT + np.cumsum(spans) - 1] * (np.arange(len(spans)) < len(spans) - 1)[:, None, None]
     passed = share(leaving, staged)[None]
     people = _staged(start, lambda counts: counts * (1 - passed) + shifted(counts * passed, 1, axis=1))
     staged += shifted(leaving, 1) - leaving
@@ -66,28 +66,29 @@ def _age(start: People, demography: Demography, entrants: Entrants | None, form:
         new = (np.arange(len(spans)) == 0)[:, None, None] * entering[None]
         untreated = entrants.untreated if people.treated else entrants.untreated + entrants.treated.sum(axis=0)
         treated = (
-            own + joining[:, None] * new[None] for own, joining in zip(people.treated, entrants.treated, strict=False)
+            on_art + joining[:, None] * new[None]
+            for on_art, joining in zip(people.treated, entrants.treated, strict=False)
         )
         people = people._replace(untreated=people.untreated + untreated[:, None] * new[None], treated=tuple(treated))
         staged += new
-    uninfected = _older(uninfected, demography.survival, turning_15 - entering)
-    infected = _older(infected, demography.survival, entering)
-    return people._replace(uninfected=uninfected, infected=infected), staged
+    hiv_negative = _older(hiv_negative, demography.survival, turning_15 - entering)
+    plhiv = _older(plhiv, demography.survival, entering)
+    return people._replace(hiv_negative=hiv_negative, plhiv=plhiv), staged
 
 
 def _scaled(people: People, factor: Array) -> People:
-    return people._replace(uninfected=people.uninfected * factor, infected=people.infected * factor)
+    return people._replace(hiv_negative=people.hiv_negative * factor, plhiv=people.plhiv * factor)
 
 
 def _migrate(people: People, migrants: Array) -> People:
     """Migrants are like the residents of their sex and age, and no more can leave than are there."""
-    return _scaled(people, jnp.maximum(1 + share(migrants, people.uninfected + people.infected), 0))
+    return _scaled(people, jnp.maximum(1 + share(migrants, people.hiv_negative + people.plhiv), 0))
 
 
 def _surviving_migrants(start: People, aged: People, demography: Demography) -> Array:
     """Those who come during the year face its mortality for half of it, or for a third if they are newborn."""
-    before, survival = start.uninfected + start.infected, demography.survival[:-1]
-    oldest = share((aged.uninfected + aged.infected)[-1:], before[-2:-1] + before[-1:])
+    before, survival = start.hiv_negative + start.plhiv, demography.survival[:-1]
+    oldest = share((aged.hiv_negative + aged.plhiv)[-1:], before[-2:-1] + before[-1:])
     alive = jnp.where(
         _AGE == AGES - 1, (1 + oldest) / 2, jnp.where(_AGE == 0, (1 + 2 * survival) / 3, (1 + survival) / 2)
     )
@@ -96,7 +97,7 @@ def _surviving_migrants(start: People, aged: People, demography: Demography) -> 
 
 def _births(start: People, aged: People, demography: Demography) -> Array:
     """[ages 15-49, draws], to the mean of the women at the year's two ends."""
-    women = (start.uninfected + start.infected + aged.uninfected + aged.infected)[ADULT : ADULT + PRIME, FEMALE]
+    women = (start.hiv_negative + start.plhiv + aged.hiv_negative + aged.plhiv)[ADULT : ADULT + PRIME, FEMALE]
     return demography.fertility * women / 2
 
 
@@ -110,9 +111,9 @@ def _epidemic(
     pattern = spread.age_pattern if spread.factor is None else spread.age_pattern * spread.factor
     spread = spread._replace(highest_level=share(jnp.ones(()), pattern.max(axis=0)))
     if spread.incidence is None:
-        at_risk = people.uninfected[ADULT : ADULT + PRIME].sum(axis=0)
+        at_risk = people.hiv_negative[ADULT : ADULT + PRIME].sum(axis=0)
     else:
-        at_risk = start.uninfected[ADULT : ADULT + form.incidence_ages].sum(axis=0)
+        at_risk = start.hiv_negative[ADULT : ADULT + form.incidence_ages].sum(axis=0)
     if rates.hiv_mortality is not None:
         factor = (pooled(rates.hiv_mortality[ADULT:], form.spans) / np.array(form.spans)[:, None, None])[None]
         history = history.with_mortality_times(factor)
@@ -121,12 +122,12 @@ def _epidemic(
         adults, events = advance(carried[0], index, spread, history, rates.treatment, form)
         return (adults, jax.tree.map(jnp.add, carried[1], events)), None
 
-    grown = people._replace(uninfected=people.uninfected[ADULT:], infected=people.infected[ADULT:])
-    adults, none = Adults(grown, pooled(grown.infected, form.spans), at_risk), jnp.zeros_like(grown.infected)
+    grown = people._replace(hiv_negative=people.hiv_negative[ADULT:], plhiv=people.plhiv[ADULT:])
+    adults, none = Adults(grown, pooled(grown.plhiv, form.spans), at_risk), jnp.zeros_like(grown.plhiv)
     (adults, events), _ = lax.scan(step, (adults, Events(none, none, none)), jnp.arange(STEPS))
-    uninfected = jnp.concatenate([people.uninfected[:ADULT], adults.people.uninfected])
-    infected = jnp.concatenate([people.infected[:ADULT], adults.people.infected])
-    return adults.people._replace(uninfected=uninfected, infected=infected), events
+    hiv_negative = jnp.concatenate([people.hiv_negative[:ADULT], adults.people.hiv_negative])
+    plhiv = jnp.concatenate([people.plhiv[:ADULT], adults.people.plhiv])
+    return adults.people._replace(hiv_negative=hiv_negative, plhiv=plhiv), events
 
 
 def _childhood(
@@ -134,18 +135,18 @@ def _childhood(
 ) -> tuple[People, Array, Array]:
     """The people; the share of births that are infected; and the children's deaths from HIV."""
     if rates.children is None:
-        return people, 0 * pregnant.treated, 0 * people.infected[:ADULT]
-    at_risk, escaped = (own.uninfected[ADULT : ADULT + PRIME, FEMALE] for own in (before, people))
+        return people, 0 * pregnant.treated, 0 * people.plhiv[:ADULT]
+    at_risk, escaped = (state.hiv_negative[ADULT : ADULT + PRIME, FEMALE] for state in (before, people))
     incidence = share(at_risk - escaped, at_risk)
     born_infected = children.infected_births(pregnant, incidence, rates.children)
-    infants = (_AGE == 0) * people.uninfected * born_infected[None, None]
-    people = people._replace(uninfected=people.uninfected - infants, infected=people.infected + infants)
+    infants = (_AGE == 0) * people.hiv_negative * born_infected[None, None]
+    people = people._replace(hiv_negative=people.hiv_negative - infants, plhiv=people.plhiv + infants)
     risk = children.risk_of_death(children.coverage(people, rates.children))
     if rates.hiv_mortality is not None:
         risk = 1 - (1 - risk) ** rates.hiv_mortality[:ADULT]
-    deaths = people.infected[:ADULT] * risk
-    infected = people.infected - jnp.pad(deaths, ((0, AGES - ADULT), (0, 0), (0, 0)))
-    return people._replace(infected=infected), born_infected, deaths
+    deaths = people.plhiv[:ADULT] * risk
+    plhiv = people.plhiv - jnp.pad(deaths, ((0, AGES - ADULT), (0, 0), (0, 0)))
+    return people._replace(plhiv=plhiv), born_infected, deaths
 
 
 def one_year(start: People, rates: Rates, history: NaturalHistory, form: Form) -> Year:
@@ -170,7 +171,7 @@ def one_year(start: People, rates: Rates, history: NaturalHistory, form: Form) -
     by_mother = _births(start, people, demography)
     births = demography.birth_shares * by_mother.sum(axis=0)[None]
     infants = jnp.maximum(births * demography.survival[0] + newcomers, 0)
-    people = people._replace(uninfected=jnp.where(_AGE == 0, infants[None], people.uninfected))
+    people = people._replace(hiv_negative=jnp.where(_AGE == 0, infants[None], people.hiv_negative))
 
     # Adults are infected, fall ill, start treatment and die, in ten steps.
     before_steps, (people, events) = people, _epidemic(start, people, rates, history, form)
@@ -181,19 +182,19 @@ def one_year(start: People, rates: Rates, history: NaturalHistory, form: Form) -
 
     # A calendar year takes its migrants at its end. A known population takes the place of all other causes.
     if demography.population is not None or (demography.migrants is not None and form.calendar):
-        staged = pooled(people.infected[ADULT:], form.spans)
+        staged = pooled(people.plhiv[ADULT:], form.spans)
         if demography.population is None:
             people = _migrate(people, demography.migrants)
         else:
-            people = _scaled(people, share(demography.population, people.uninfected + people.infected))
+            people = _scaled(people, share(demography.population, people.hiv_negative + people.plhiv))
         people = _in_step(people, staged, form)
 
     def all_ages(young: Array, adults: Array) -> Array:
         return jnp.concatenate([young, adults])
 
-    before = start.uninfected + start.infected
+    before = start.hiv_negative + start.plhiv
     entering = jnp.where(_AGE == 0, births[None], _older(before, jnp.ones((AGES + 1, 1, 1)), before[ADULT - 1]))
-    survivors = jnp.where(_AGE == 0, (births * demography.survival[0])[None], aged.uninfected + aged.infected)
+    survivors = jnp.where(_AGE == 0, (births * demography.survival[0])[None], aged.hiv_negative + aged.plhiv)
     return Year(
         start,
         people,
@@ -214,9 +215,9 @@ def project(
     `rates` and the result have the years first. The less that is kept, the faster.
     """
 
-    def year(start: People, own: Rates) -> tuple[People, Any]:
-        result = one_year(start, own, history, form)
-        return result.end, keep(result, own)
+    def year(start: People, of_year: Rates) -> tuple[People, Any]:
+        result = one_year(start, of_year, history, form)
+        return result.end, keep(result, of_year)
 
     nobody = jnp.zeros((len(STAGES), len(form.spans), 2, draws))
     people = People(jnp.broadcast_to(base, (AGES, 2, draws)), jnp.zeros((AGES, 2, draws)), nobody, ())

@@ -50,7 +50,7 @@ class Demography(NamedTuple):
     population: Tensor = None  # [age, sex, 1], which the year ends on, in place of migrants
 
 
-class Spread(NamedTuple):
+class NewInfections(NamedTuple):
     """What infects adults in one year: `incidence`, or else `transmission` and `seed`."""
 
     sex_ratio: Tensor  # [draws], of women's incidence to men's
@@ -63,13 +63,13 @@ class Spread(NamedTuple):
     highest_level: Tensor = None  # [sex, draws], which the projection works out for itself
 
 
-class Treatment(NamedTuple):
+class Art(NamedTuple):
     """Of one year."""
 
     eligible: Tensor  # [stage, 1, 1]: 1 or 0
     # [step, 4, sex, 1]: the number to have on treatment is the first of these, plus the others times the treated,
     # the eligible untreated and all the untreated
-    aims: Tensor
+    targets: Tensor
     dropout: Tensor  # [1]
     mortality_trend: Tensor  # [duration, 1]
 
@@ -104,8 +104,8 @@ class Rates(NamedTuple):
     """All that belongs to one year; or to every year, on a first axis."""
 
     demography: Demography
-    spread: Spread
-    treatment: Treatment
+    spread: NewInfections
+    treatment: Art
     mothers: Mothers
     entrants: Entrants | None = None
     children: Children | None = None
@@ -115,7 +115,7 @@ class Rates(NamedTuple):
 class People(NamedTuple):
     """The infected adults of a group always equal its untreated plus its treated."""
 
-    uninfected: Tensor  # [age, sex, draws]
-    infected: Tensor
+    hiv_negative: Tensor  # [age, sex, draws]
+    plhiv: Tensor
     untreated: Tensor  # [stage, group, sex, draws]
     treated: tuple[Tensor, ...]  # one like `untreated` for each duration, or none before treatment starts

@@ -13,9 +13,9 @@ from jax import Array
 from hivproj.demography.ages import WIDTH, Floats
 from hivproj.engine.numerics import Tensor, log
 from hivproj.models.annual.grid import KNOTS, PATTERN_AGES, REFERENCE_AGE, STEPS
-from hivproj.models.annual.kernel.groups import repeated
+from hivproj.models.annual.kernel.age_groups import repeated
 from hivproj.models.annual.kernel.projection import project
-from hivproj.models.annual.kernel.records import Form, NaturalHistory, Rates, Spread
+from hivproj.models.annual.kernel.records import Form, NaturalHistory, NewInfections, Rates
 
 _DRIFTING, _DRIFT_CENTRE = (1990, 2030), 2005  # the pattern of incidence drifts between these years, about that one
 
@@ -62,7 +62,7 @@ def log_r(values: Mapping[str, Array], times: Floats) -> Array:
     return first - fall * jnp.concatenate(fallen) + walk[:, :knots] @ values["r_step"][:knots]
 
 
-def _patterned(spread: Spread, values: Mapping[str, Array], years: Floats) -> Spread:
+def _patterned(spread: NewInfections, values: Mapping[str, Array], years: Floats) -> NewInfections:
     """With the departures of incidence by sex and age from its tables."""
     decades = (np.clip(years, *_DRIFTING) - _DRIFT_CENTRE) / 10
     by_sex = values["sex_factor"][None] * jnp.exp(decades[:, None] * values["sex_drift"][None])

@@ -118,11 +118,7 @@ def step(start: States, demography: Demography, epidemic: Epidemic) -> Period:
 
     # The newborn who survive to the end of the period are the youngest group.
     infants_at_risk = born_infected * survival[0]
-    infants = [
-        (born - born_infected) * survival[0],
-        infants_at_risk * hiv_survival[0, 0],
-        *[jnp.zeros_like(born)] * 3,
-    ]
+    infants = [(born - born_infected) * survival[0], infants_at_risk * hiv_survival[0, 0], *[jnp.zeros_like(born)] * 3]
     residents = [_by_age(*pair) for pair in zip(infants, survivors, strict=True)]
 
     # Migrants are like the residents of their sex and age, and no more can leave than are there.

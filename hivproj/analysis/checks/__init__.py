@@ -1,0 +1,1 @@
+"""Checks of finished fits: comparisons, refits without a population, and predictive checks."""

@@ -1,0 +1,1 @@
+"""From draws to tables: estimates with their intervals, the headline, and scores."""

@@ -1,0 +1,65 @@
+"""How the reports name and write each indicator. One that is not listed goes by its own name."""
+
+import math
+import re
+from collections.abc import Collection
+from typing import Literal, NamedTuple, TypeAlias
+
+Unit: TypeAlias = Literal["plain", "year", "share", "count", "size", "log"]  # a size is a count without its sign
+_WITHOUT_HIV = "_without_hiv"  # as in study/model.py, which would bring JAX into a batch's index
+
+
+class Indicator(NamedTuple):
+    title: str
+    unit: Unit = "count"
+    age: str = "all"  # the group that is shown unless another is asked for
+
+    @property
+    def with_age(self) -> str:
+        return self.title if self.age == "all" else f"{self.title}, {self.age}"
+
+    def age_among(self, ages: Collection[str]) -> str:
+        return next((age for age in (self.age, "all", "15-49", "15+") if age in ages), list(ages)[-1])
+
+
+# In the order in which people ask for them.
+INDICATORS = {
+    "prevalence": Indicator("Prevalence", "share", "15-49"),
+    "incidence": Indicator("Incidence a year", "share", "15-49"),
+    "people_with_hiv": Indicator("People with HIV"),
+    "new_infections": Indicator("New infections"),
+    "hiv_deaths": Indicator("HIV deaths"),
+    "infections_averted": Indicator("Infections averted so far"),
+    "hiv_deaths_averted": Indicator("HIV deaths averted so far"),
+    "deaths_averted": Indicator("All deaths averted so far"),
+    "anc_prevalence": Indicator("Antenatal prevalence", "share", "15-49"),
+    "coverage": Indicator("Treatment coverage", "share", "15+"),
+    "on_treatment": Indicator("People on treatment"),
+    "population": Indicator("Population"),
+    "life_expectancy": Indicator("Life expectancy at birth", "plain"),
+    "deaths": Indicator("Deaths from all causes"),
+    "death_rate": Indicator("Death rate", "share"),
+    "hiv_death_rate": Indicator("HIV death rate", "share"),
+    "adult_mortality": Indicator("Adult mortality, 45q15", "share", "15-59"),
+    "total_fertility": Indicator("Total fertility", "plain", "15-49"),
+    "growth_rate": Indicator("Growth rate", "share"),
+    "r": Indicator("Transmission rate, r", "plain", "15-49"),
+}
+HEADLINE = ("prevalence", "incidence", "people_with_hiv", "new_infections", "hiv_deaths")
+YEARS_BACK = 10  # over which a summary gives a change
+
+
+def described(name: str) -> Indicator:
+    plain = name.removesuffix(_WITHOUT_HIV)
+    words = plain.replace("_", " ").capitalize().replace("cd4", "CD4").replace(" plus", "+")
+    about = INDICATORS.get(plain) or Indicator(re.sub(r"(\d) (\d)", r"\1-\2", words))
+    return about if plain == name else about._replace(title=f"{about.title} without HIV")
+
+
+def rounded(value: float, unit: Unit) -> str:
+    """For a summary: a count to three significant digits, and a share to two, or to one decimal from 1%."""
+    value, digits = (100 * value, 2) if unit == "share" else (value, 3)
+    if abs(value) < (5e-5 if unit == "share" else 0.5):
+        return "0%" if unit == "share" else "0"
+    places = digits - 1 - math.floor(math.log10(abs(value)))
+    return f"{value:.{max(places, 1)}f}%" if unit == "share" else f"{round(value, min(places, 0)):,.0f}"

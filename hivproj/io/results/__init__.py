@@ -1,0 +1,1 @@
+"""Writers of results, each of which leaves a whole file or none."""

@@ -1,0 +1,67 @@
+"""Draws of each indicator, for a region or for the total of several."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from hivproj.models.annual.inputs.by_year import in_years
+from hivproj.models.annual.kernel.indicators import INDICATORS, Year
+from hivproj.models.annual.kernel.yearly_results import YearlyResults
+from hivproj.models.annual.parameter_values import Draws
+from hivproj.models.annual.projector import Projector
+from hivproj.models.annual.region_inputs import RegionInputs
+from hivproj.study.model import WITHOUT_HIV, Series, series_in
+
+_NOT_COUNTS = ("r", "total_fertility", "life_expectancy", "adult_mortality")
+
+
+def _at_true_size(results: YearlyResults, region: RegionInputs, year: int) -> dict[str, Any]:
+    """The results of a year and of the one before it, with `everyone` at the year's two ends."""
+    index = year - region.start
+    two_years = {
+        name: values[index - 1 : index + 1] for name, values in results._asdict().items() if values is not None
+    }
+    start, middle, end = in_years(region.arrays, "scale", year + np.array([-0.5, 0, 0.5]))
+    everyone = np.array([start, end])[:, None, None, None] * (two_years["hiv_negative"] + two_years["plhiv"])
+    if middle != 1:
+        two_years |= {name: middle * counts for name, counts in two_years.items() if name not in _NOT_COUNTS}
+    return two_years | {"everyone": everyone}
+
+
+def _total(regions: list[dict[str, Any]]) -> dict[str, Any]:
+    """What is no count is averaged by population. The total has no r."""
+    sizes = np.array([region["everyone"][1].sum(axis=(0, 1)) for region in regions])
+    shares = sizes / sizes.sum(axis=0)
+    total = {name: sum(region[name] for region in regions) for name in regions[0]}
+    for name in total.keys() & _NOT_COUNTS:
+        total[name] = sum(region[name] * share for region, share in zip(regions, shares, strict=True))
+    return total | {"r": np.nan * total["r"]}
+
+
+class Estimates:
+    def __init__(self, projector: Projector) -> None:
+        self.projector = projector
+        follows = any(region.follows for region in projector.regions.values())
+        offered = [name for name, indicator in INDICATORS.items() if not (follows and indicator.all_causes)]
+        without_hiv = [name + WITHOUT_HIV for name in offered if INDICATORS[name].demographic and not follows]
+        self.names = (*offered, *without_hiv)
+
+    def _year(self, results: dict[str, YearlyResults], year: int) -> Year:
+        inputs = [self.projector.regions[name] for name in results]
+        regions = [_at_true_size(results[region.name], region, year) for region in inputs]
+        whole = regions[0] if len(regions) == 1 else _total(regions)
+        everyone = whole.pop("everyone")
+        return Year(YearlyResults(**whole), self.projector.spans(), 1, inputs[0].calendar, everyone)
+
+    def series(self, draws: Draws, regions: list[str], years: Sequence[int], names: Sequence[str]) -> Iterator[Series]:
+        """Of these regions together."""
+        projector, last, results = self.projector, max(years), {}
+        if with_hiv := [INDICATORS[name] for name in names if not name.endswith(WITHOUT_HIV)]:
+            full = any(indicator.full for indicator in with_hiv)
+            results[False] = {name: projector.results(draws, name, last, projector.spans(), full) for name in regions}
+        if len(with_hiv) < len(names):
+            results[True] = {name: projector.results_without_hiv(draws, name, last) for name in regions}
+        for year in years:
+            moments = {no_hiv: self._year(by_region, year) for no_hiv, by_region in results.items()}
+            yield from series_in(year, names, INDICATORS, moments)

@@ -1,0 +1,1 @@
+"""What the annual model expects of observations, and how likely it makes them."""

@@ -1,0 +1,80 @@
+"""Each region's parameters as the kernel takes them: estimated, fixed, or drawn for the years after the data."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hivproj.demography.ages import Floats
+from hivproj.engine.parameter_map import ParameterMap
+from hivproj.inference.priors import Prior
+from hivproj.models.annual.parameters import NEUTRAL
+from hivproj.models.annual.settings import AnnualSettings
+from hivproj.models.future import normal_draws
+from hivproj.study.parameters import Parameters, family
+
+_BY_AGE = ("age_factor", "age_drift")
+
+
+class Draws(NamedTuple):
+    theta: Floats  # [draw, d]
+    block: tuple[int, int] = (0, 1)  # as `Model.block`
+
+
+class ParameterValues:
+    """The data bear on the parameters `in_fit`. Any other is drawn from its prior when it is needed."""
+
+    def __init__(self, settings: AnnualSettings, needed: Mapping[str, set[str]]) -> None:
+        """`needed` has, for each region, the parameters on which its rows depend."""
+        self.settings = settings
+        self.all = settings.chosen_parameters()
+        names = {settings.name_of(name, region) for region in needed for name in needed[region]}
+        names |= {self.all.root(name) for name in names & self.all.choices.keys()}
+        roots = {name: self.all.root(name) for name in self.all.choices if name in names}
+        self.in_fit = Parameters(
+            {name: self.all.choices[name] if name == root else root for name, root in roots.items()}
+        )
+
+    def families(self, region: str) -> dict[str, Any]:
+        """For each family of a region's parameters, the full name of its one member, or a list of its several."""
+        families: dict[str, Any] = {}
+        for name in self.settings.region_parameters():
+            full_name = self.settings.name_of(name, region)
+            if name == family(name):
+                families[name] = full_name
+            else:
+                families.setdefault(family(name), []).append(full_name)
+        if all(self.all.choices[self.all.root(name)] == NEUTRAL[key] for key in _BY_AGE for name in families[key]):
+            return {key: names for key, names in families.items() if key not in _BY_AGE}  # which saves their work
+        return families
+
+    def _by_family(self, region: str, value: Any) -> dict[str, Any]:
+        families = self.families(region).items()
+        return {key: value(names) if isinstance(names, str) else [*map(value, names)] for key, names in families}
+
+    def drawn(self, draws: Draws, region: str) -> dict[str, Floats]:
+        """[draw] or [draw, member] for every family."""
+        count = len(draws.theta)
+
+        def values_of(name: str) -> Floats:
+            root = self.all.root(name)
+            choice = self.all.choices[root]
+            if root in self.in_fit.choices:
+                return self.in_fit.values(root, draws.theta)
+            if isinstance(choice, Prior):
+                return choice.from_normal(normal_draws(root, count, draws.block))
+            return np.full(count, choice)
+
+        return {key: np.transpose(values) for key, values in self._by_family(region, values_of).items()}
+
+    def parameter_map(self, region: str) -> ParameterMap:
+        """What has no bearing on the rows stands at the median of its prior."""
+
+        def name_or_value(name: str) -> str | float:
+            root = self.all.root(name)
+            choice = self.all.choices[root]
+            if root in self.in_fit.choices:
+                return root
+            return float(choice.quantile(0.5)) if isinstance(choice, Prior) else choice
+
+        return ParameterMap(*self.in_fit.locate(self._by_family(region, name_or_value)))

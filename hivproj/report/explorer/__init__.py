@@ -1,0 +1,1 @@
+"""The chart in which a reader chooses the indicator, the people and the years."""

@@ -1,0 +1,128 @@
+// The choices, and the words and tables around the chart. Text enters the page as text, never as HTML.
+
+const byId = (id) => document.getElementById(id);
+
+function element(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+function fillTable(table, rows) {
+  const cell = (tag) => (parts, column) => element(tag, { className: column ? "number" : "" }, ...[parts].flat());
+  table.replaceChildren(...rows.map((row, index) => element("tr", {}, ...row.map(cell(index ? "td" : "th")))));
+}
+
+const ticked = (key) => [...byId(key).querySelectorAll(":checked")].map((box) => box.value);
+
+/** Offer these labels, with those that were ticked still ticked, or else the usual ones. */
+function offer(key, labels, usual, kept = ticked(key)) {
+  const wanted = labels.some((label) => kept.includes(label)) ? kept : usual;
+  const box = (value) => element("input", { type: "checkbox", value, checked: wanted.includes(value) });
+  const text = (label) => (key === "sex" ? content.sexNames[label] : label);
+  byId(key).querySelector(".boxes").replaceChildren(...labels.map((label) => element("label", {}, box(label), text(label))));
+}
+
+class Explorer {
+  chart = new Chart();
+  chosenByReader = {}; // whether the reader has chosen the sex or the ages; if not, each indicator starts with its usual ones
+
+  async start() {
+    this.observations = await unpacked(content.observations).json();
+    for (const indicator of content.indicators) indicator.bytes = new Uint8Array(await unpacked(indicator.values).arrayBuffer());
+    byId("explorer").hidden = false;
+    await this.chart.start();
+    byId("no-explorer").hidden = true;
+    byId("indicator").append(...content.indicators.map((about) => new Option(about.title, about.name)));
+    if (matchMedia("(max-width: 46rem)").matches) byId("age").open = byId("population").open = false;
+    byId("choices").addEventListener("change", ({ target }) => this.change(target.closest("[id]").id));
+    for (const button of byId("choices").querySelectorAll("button")) {
+      const list = button.closest("details");
+      button.addEventListener("click", () => {
+        for (const box of list.querySelectorAll("input")) box.checked = Boolean(button.value);
+        this.change(list.id);
+      });
+    }
+    byId("values").addEventListener("toggle", () => this.listValues());
+    byId("save-table").addEventListener("click", () => saveTable(this.view));
+    byId("save-picture").addEventListener("click", () => savePicture(this.chart, byId("key").textContent));
+    this.change("indicator");
+  }
+
+  change(what) {
+    this.chosenByReader[what] = true;
+    const indicator = content.indicators[byId("indicator").selectedIndex];
+    const { axes } = indicator;
+    if (what === "indicator") {
+      offer("population", axes.population, [axes.population.includes(content.first) ? content.first : axes.population[0]]);
+      offer("sex", axes.sex, axes.sex.slice(-1), this.chosenByReader.sex ? undefined : []);
+      offer("age", axes.age, [indicator.usual], this.chosenByReader.age ? undefined : []);
+      byId("view").options[1].disabled = axes.age.length < 2;
+      if (axes.age.length < 2) byId("view").value = "year";
+    }
+    const across = byId("view").value;
+    const chosen = { population: ticked("population"), sex: ticked("sex"), age: ticked("age") };
+    const seen = this.observations.filter((row) => row.indicator === indicator.name && chosen.population.includes(row.population));
+    if (what !== "year") this.offerYears(indicator, across, seen);
+    byId("age").hidden = across === "age";
+    byId("population").hidden = axes.population.length < 2;
+    this.view = viewOf(indicator, across, Number(byId("year").value), chosen, seen);
+    this.chart.show(this.view);
+    this.describe(seen);
+    this.listValues();
+  }
+
+  offerYears(indicator, across, seen) {
+    const { year: all, case: cases, population, sex } = indicator.axes;
+    const groups = groupsOf(indicator);
+    const has = (year) => population.some((name) => estimate(indicator, { case: cases[0], population: name, sex: sex.at(-1), age: groups.ages.at(-1), year }));
+    const years = across === "age" && !indicator.whole && all.some(has) ? all.filter(has) : all;
+    const observed = new Set(seen.filter((row) => across === "age" && fitsByAge(row, groups)).map((row) => Math.floor(row.year)));
+    const before = Number(byId("year").value) || Infinity;
+    byId("year").replaceChildren(...years.map((year) => new Option(observed.has(year) ? `${year}, data` : year, year)));
+    byId("year").value = years.findLast((year) => year <= before) ?? years[0];
+  }
+
+  describe(seen) {
+    const { indicator, series, title, across, year, joined } = this.view;
+    const [points, observed] = ["points", "observed"].map((key) => series.flatMap((line) => line[key]));
+    const theirs = points.some((point) => !Number.isNaN(point.reference));
+    byId("heading").textContent = title;
+    byId("key").textContent = [
+      points.some((point) => point.low < point.high) && `${joined ? "Lines are medians, and bands" : "Squares are medians, and bars"} are 95% intervals.`,
+      observed.length && `Dots are observations${observed.every((row) => row.fitted) ? "" : "; hollow ones were not fitted"}.`,
+      theirs && `${joined ? "Dotted lines" : "Crosses"} are the Spectrum file's own results.`,
+      series.length > MOST_DRAWN && `Only the first ${MOST_DRAWN} of ${series.length} series are drawn; the downloaded table has all.`,
+    ].filter(Boolean).join(" ");
+
+    const sexes = new Intl.ListFormat("en").format(new Set(seen.map((row) => naming.sex(row.sex))));
+    const years = [...new Set(seen.map((row) => Math.floor(row.year)))].sort().join(", ");
+    const remedy = groupsOf(indicator).joined ? "To see them, view those years by age." : "";
+    const elsewhere = seen.length && !observed.length ? `Other ages, sexes or years were observed: ${sexes} in ${years}. ${remedy}` : "";
+    byId("hint").textContent = series.length ? elsewhere : "There is no estimate for this choice. Tick a population, a sex and an age group.";
+
+    const rows = series.slice(0, MOST_DRAWN).map(({ label, colour, points: along }) => {
+      const point = along.find((one) => one.year === year);
+      const reference = point && !Number.isNaN(point.reference) ? written(point.reference, indicator.unit) : "";
+      const values = [point ? withInterval(point, indicator.unit) : "", ...(theirs ? [reference] : [])];
+      return [[element("i", { style: `background: ${colour}` }), label], ...(across === "year" ? values : [])];
+    });
+    const headings = across === "year" ? ["", String(year), ...(theirs ? ["Spectrum file"] : [])] : [];
+    fillTable(byId("legend"), rows.length ? [headings, ...rows] : []);
+    byId("save-table").disabled = byId("save-picture").disabled = !series.length;
+  }
+
+  listValues() {
+    if (!byId("values").open) return;
+    const { indicator, across, steps } = this.view;
+    const series = this.view.series.slice(0, MOST_DRAWN);
+    const rows = steps.map((step) => {
+      const points = series.map((line) => line.points.find((point) => point[across] === step));
+      return [String(step), ...points.map((point) => (point ? withInterval(point, indicator.unit) : ""))];
+    });
+    fillTable(byId("values").querySelector("table"), [[across, ...series.map((line) => line.label)], ...rows.filter((row) => row.slice(1).some(Boolean))]);
+  }
+}
+
+if (content.indicators.length) await new Explorer().start();
+else byId("no-explorer").textContent = "There are no estimates.";

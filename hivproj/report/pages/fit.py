@@ -1,0 +1,167 @@
+"""The report of a fit."""
+
+import pandas as pd
+
+from hivproj.analysis.checks.predictive_checks import predictive_checks
+from hivproj.analysis.fit_warnings import LEAST_MISFIT_P
+from hivproj.analysis.run import Run, details_of
+from hivproj.analysis.summaries.estimates import estimate_in
+from hivproj.analysis.summaries.headline import verdict
+from hivproj.analysis.summaries.indicator_names import HEADLINE, YEARS_BACK
+from hivproj.analysis.summaries.scores import score
+from hivproj.engine import compute
+from hivproj.inference.methods import BAYESIAN
+from hivproj.report.charts import fit_figures, parameter_figures
+from hivproj.report.pages.page import Folded, Page, Section, folded, number
+from hivproj.report.pages.sections import anc_sites, headline_table, scores, trends
+from hivproj.study.study import model_of
+
+METHOD_NAMES = {
+    "imis": "incremental mixture importance sampling",
+    "sir": "sampling importance resampling",
+    "nuts": "the No-U-Turn sampler",
+    "ml": "maximum likelihood",
+    "bootstrap": "maximum likelihood with a bootstrap",
+}
+_TABLE_NOTES = {
+    "ml": "Here mean and q50 are the estimate, and sd is its standard error. A prior gives only the allowed range.",
+    "bootstrap": "The figures are over the replicates that have data on each parameter. A prior gives only the range.",
+}
+_DIAGNOSTICS = {
+    "ess": ("Effective sample size", "How many independent draws the sample is worth. More is better."),
+    "ess_tail": ("Tail effective sample size", "The same, for the ends of the intervals. At least 400 is sound."),
+    "r_hat": ("R-hat", "How far the chains disagree on the worst parameter. Below 1.01 is sound."),
+    "divergences": ("Divergences", "Paths that broke down in a narrow place. There should be almost none."),
+    "iterations": ("Iterations", "Of each chain, after the warm-up."),
+    "max_log_likelihood": ("Maximum log-likelihood", "For likelihood-ratio tests between nested models."),
+    "starts": ("Starts", "Points that the likelihood was climbed from."),
+    "starts_agreeing": ("Starts that agree", "If only one reached the maximum, a higher one may exist."),
+    "replicates": ("Replicates", "Resamples of whole data sets, each fitted anew."),
+    "failed_refits": ("Failed refits", "Replicates that reached no maximum, and were dropped."),
+    "prior_mass_within_bounds": ("Prior mass within the bounds", "Bayes factors divide the evidence by it."),
+    "pareto_k": ("Pareto k", "How much a few draws dominate the weights. Below 0.7 is sound."),
+    "weighted_draws": ("Weighted draws", "The sample that the figures come from."),
+    "stages": ("Stages", "Gaussians added to the mixture after those at the modes."),
+    "likelihoods": ("Likelihoods", "Evaluations of the model."),
+    "gradients": ("Gradients", "Evaluations of its derivatives."),
+    "not_a_number": ("Failed evaluations", "Points where the likelihood was not a number. There should be none."),
+}
+
+
+def _fit(run: Run) -> Section:
+    errors = score(run.predictions)
+    figure, clinics = fit_figures.fit_against_data(run.predictions)
+    elsewhere = anc_sites.draws_each_clinic(model_of(run.study))
+    return Section(
+        "Fit against data",
+        [
+            "Dots are observations. Dashes are the model's expectations, and bars are 95% predictive intervals, which "
+            "include sampling error. For a cohort, the figure is the share infected or dead during follow-up.",
+            figure,
+            Folded("Each clinic", clinics) if clinics and not elsewhere else None,
+            f"The mean absolute error is {100 * errors['mae']:.1f} points. If the model suits the data, each interval "
+            "holds about its own share of the observations, with the rest evenly below and above.",
+            scores.interval_table(errors),
+        ],
+    )
+
+
+def _checks(run: Run) -> Section:
+    checks = predictive_checks(run, with_prior=run.method in BAYESIAN)
+    table = checks[["kind", "rows"]].assign(observed=checks.observed.map("{:.1%}".format))
+    for name, title in (("prior", "before the fit, 95%"), ("posterior", "after the fit, 95%")):
+        if f"{name}_low" in checks:
+            ends = zip(checks[f"{name}_low"], checks[f"{name}_high"], strict=True)
+            table[title] = [f"{low:.1%} to {high:.1%}" for low, high in ends]
+    table["misfit p"] = checks.misfit_p.map("{:.2f}".format)
+    text = (
+        "Whole tables of observations were simulated from the model, and each kind was pooled into one proportion. "
+        "The misfit p is the share of the fit's tables that scatter around the model at least as much as the real one."
+    )
+    findings = [
+        f"The {row.kind} rows scatter more than the model allows."
+        for row in checks.itertuples()
+        if row.misfit_p < LEAST_MISFIT_P
+    ]
+    for name, source in (("prior", "priors"), ("posterior", "fit")):
+        if f"{name}_low" in checks:
+            outside = ~checks.observed.between(checks[f"{name}_low"] - 1e-9, checks[f"{name}_high"] + 1e-9)
+            findings += [f"The {kind} rows lie outside the interval of the {source}." for kind in checks.kind[outside]]
+    return Section("Predictive checks", [text, table, findings or None])
+
+
+def _parameters(run: Run) -> Section:
+    parameters = model_of(run.study).parameters
+    table = run.parameters.reset_index().assign(prior=[str(prior) for prior in parameters.priors.values()])
+    others = pd.DataFrame(
+        {"parameter": name, "is": f"the same as {choice}" if isinstance(choice, str) else f"fixed at {choice:g}"}
+        for name, choice in parameters.choices.items()
+        if name not in parameters.priors
+    )
+    text = "Where an estimate's interval is almost as wide as its prior's, the data say little, and the prior matters."
+    figure = parameter_figures.against_priors(run.parameters, parameters.priors)
+    tables = folded(table, "estimated parameters"), folded(others, "fixed or tied parameters") if len(others) else None
+    return Section("Parameters", [text, figure, _TABLE_NOTES.get(run.method), *tables])
+
+
+def _diagnostics(run: Run) -> Section:
+    rows = [
+        (title, f"{value:,.0f}" if isinstance(value, int) or value > 100 else number(value), meaning)
+        for key, (title, meaning) in _DIAGNOSTICS.items()
+        if (value := run.diagnostics.get(key)) is not None
+    ]
+    if run.log_evidence is not None:
+        value = f"{run.log_evidence:.2f} (± {run.log_evidence_se:.2f})"
+        rows.append(
+            ("Log evidence", value, "For comparing models on the same observations, with its Monte Carlo error.")
+        )
+    return Section("Diagnostics", [verdict(run), pd.DataFrame(rows, columns=["measure", "value", "meaning"])])
+
+
+def _summary(run: Run) -> Section:
+    model, years = details_of(run).model, details_of(run).latest_years
+    # What a fit's estimates lack is worked out for two years alone. A stable population has no true size to count.
+    lacking = [name for name in HEADLINE if name in model.indicator_names and name not in model.headline]
+    counted = [name for name, rates in model.inputs.rates.items() if lacking and rates.census_years.any()]
+    spans = {name: sorted({max(years[name] - YEARS_BACK, model.first_year(name)), years[name]}) for name in counted}
+    tables = [run.estimates, estimate_in(model, run.draws, spans, lacking)] if spans else [run.estimates]
+    title, blocks = headline_table.summary(pd.concat(tables), years, model, "in the year of the last observation")
+    nominal = "The size of these populations is nominal. hivproj forecast gives their counts of people and deaths."
+    return Section(title, [*blocks, nominal if lacking and not counted else None])
+
+
+@compute.one_blas_thread
+def _simulated(run: Run) -> tuple[list[Section], Section]:
+    """A model may keep its last projection, so all that uses the fit's draws comes before the check of the priors."""
+    return list(anc_sites.of(run)), _checks(run)
+
+
+def run_page(run: Run) -> Page:
+    details = details_of(run)
+    years, study, _ = details.latest_years, run.study, details.estimating
+    fit, parameters, summary = _fit(run), _parameters(run), _summary(run)
+    of_model, checks = _simulated(run)  # only now: the estimates' thread has its own limit on BLAS to undo
+    subtitle = (
+        f"{len(run.predictions):,} observations and {len(run.parameters)} parameters. "
+        f"The {details.model.inputs.settings.model} model, fitted by {METHOD_NAMES[run.method]} with seed {run.seed}."
+        + ("" if run.through is None else f" Observations after {run.through} were held out, and are scored below.")
+    )
+    return Page(
+        study.name,
+        subtitle,
+        [
+            summary,
+            fit,
+            trends.explore({"": run.estimates}, details.model, details.later),
+            checks,
+            *scores.of_held_out(run.held_out),
+            *trends.trends(run.estimates, years, details.model, run.through and details.last_year, ["population"]),
+            *of_model,
+            parameters,
+            _diagnostics(run),
+            Section("Assumptions", [details.model.assumptions(details.until)]),
+        ],
+        verdict(run),
+        run.converged,
+        run.warnings,
+    )

@@ -1,0 +1,42 @@
+"""The report of a forecast."""
+
+from hivproj.analysis.forecasting import Forecast
+from hivproj.analysis.run import details_of
+from hivproj.analysis.summaries.headline import verdict
+from hivproj.report.pages.contents import Contents
+from hivproj.report.pages.page import Page, Section
+from hivproj.report.pages.sections import age_structure, headline_table, scores, trends
+
+
+def forecast_page(forecast: Forecast) -> Page:
+    run, details = forecast.run, details_of(forecast.run)
+    years = dict.fromkeys(details.model.populations, forecast.until)
+    return Page(
+        f"{run.study.name}: forecast to {forecast.until}",
+        f"From {len(run.draws):,} draws of a fit by {run.method} to observations up to {details.last_year}.",
+        [
+            headline_table.summary(forecast.estimates, years, details.model, "in the last year", details.last_year),
+            *scores.of_held_out(forecast.predictions),
+            *age_structure.errors(forecast.predictions),
+            trends.explore({"": forecast.estimates}, details.model, details.later, forecast.predictions),
+            *trends.trends(forecast.estimates, years, details.model, details.last_year),
+            *age_structure.structure(forecast, details.model),
+            Section("Assumptions", [forecast.assumptions]),
+        ],
+        verdict(run),
+        run.converged,
+        forecast.warnings,
+    )
+
+
+def contents(forecast: Forecast) -> Contents:
+    about = {
+        "until": forecast.until,
+        "converged": forecast.run.converged,
+        "warnings": forecast.warnings,
+        "assumptions": forecast.assumptions,
+    }
+    result = Contents(forecast_page(forecast), {"estimates": forecast.estimates}, {"forecast": about})
+    if forecast.predictions is not None and forecast.scores is not None:
+        result.tables["predictions"], result.summaries["scores"] = forecast.predictions, forecast.scores
+    return result

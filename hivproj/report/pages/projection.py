@@ -1,0 +1,35 @@
+"""The report and the folder of a projection."""
+
+from hivproj.analysis.projection import Projection
+from hivproj.report.pages.contents import Contents
+from hivproj.report.pages.page import Page, Section, folded
+from hivproj.report.pages.sections import age_structure, headline_table, trends
+from hivproj.study.study import model_of
+
+
+def contents(projection: Projection) -> Contents:
+    model, draws = model_of(projection.study), len(projection.draws)
+    years = dict.fromkeys(model.populations, projection.until)
+    parameters = projection.parameters.reset_index()
+    shown = parameters if draws > 1 else parameters[["parameter", "q50"]].rename(columns={"q50": "value"})
+    page = Page(
+        f"{projection.study.name}: projection to {projection.until}",
+        "Fitted to no observations. "
+        + (f"Medians and 95% intervals of {draws:,} draws." if draws > 1 else "No uncertainty is shown."),
+        [
+            headline_table.summary(projection.estimates, years, model, "in the last year"),
+            trends.explore({"": projection.estimates}, model),
+            *trends.trends(projection.estimates, years, model),
+            *age_structure.structure(projection, model),
+            Section("Parameters", [folded(shown, "parameters")]),
+            Section("Assumptions", [projection.assumptions]),
+        ],
+        warnings=projection.warnings,
+    )
+    about = {
+        "until": projection.until,
+        "draws": draws,
+        "warnings": page.warnings,
+        "assumptions": projection.assumptions,
+    }
+    return Contents(page, {"parameters": parameters, "estimates": projection.estimates}, {"projection": about})

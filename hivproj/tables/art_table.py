@@ -1,0 +1,28 @@
+"""The table of antiretroviral treatment."""
+
+from typing import ClassVar
+
+from hivproj.io.cells.numbers import split_unit
+from hivproj.io.cells.text import keyword, vocabulary
+from hivproj.tables.keyed_table import KeyedTable, Value
+
+
+class TreatmentTable(KeyedTable):
+    """At the end of each year: the share of all people with HIV, the share of the eligible, or a number of people."""
+
+    KEYS = ("population", "year", "sex", "age")
+    VALUES: ClassVar = {"coverage": Value(high=1), "eligible_coverage": Value(high=1), "people": Value(high=1e9)}
+    USUAL = "coverage"
+    HEADINGS: ClassVar = vocabulary(
+        coverage="art coverage, treatment coverage, antiretroviral therapy coverage, couverture, cobertura, "
+        "coverage of people living with hiv receiving art",
+        eligible_coverage="coverage of the eligible",
+        people="on art, treated, people on art, number on art, number of people on art, people on treatment, "
+        "people receiving art, people receiving antiretroviral therapy, people living with hiv receiving art, "
+        "number of people receiving antiretroviral therapy, reported number of people receiving antiretroviral therapy",
+    )
+
+    def meaning(self, heading: str) -> str | None:
+        """Whatever is in per cent is a coverage, even under no other heading."""
+        column, (name, power) = super().meaning(heading), split_unit(heading)
+        return "coverage" if power == -2 and (column == "people" or not keyword(name)) else column

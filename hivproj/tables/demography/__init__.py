@@ -1,0 +1,1 @@
+"""Tables of population, mortality, fertility and migration."""

@@ -1,0 +1,132 @@
+"""Tables of values by keys such as year, sex and age: treatment, natural history, incidence ratios and the like."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+import pandas as pd
+from pydantic import Field
+
+from hivproj.io.cells import labels
+from hivproj.io.cells.numbers import MISSING
+from hivproj.io.cells.text import folded, keyword, words
+from hivproj.io.schema import FIRST_YEAR, LAST_YEAR
+from hivproj.tables.reader import tables_as_read
+from hivproj.tables.reader.cell_parsing import IN_PERCENT, CellParser
+from hivproj.tables.reader.faults import Fault, check, unknown
+from hivproj.tables.reader.headings import spaced
+from hivproj.tables.reader.places import Populations
+from hivproj.tables.reader.reading import read_texts
+from hivproj.tables.reader.standard_columns import Wanted
+from hivproj.tables.reader.table_settings import Kind, TableSource
+from hivproj.tables.reader.unused_columns import LIMIT_WORDS
+
+
+class Value(NamedTuple):
+    """A column of numbers, and those that make sense in it."""
+
+    low: float = 0.0
+    high: float = math.inf
+
+
+def _spelling(label: str) -> tuple[bool, bool, str]:
+    """Equal for `>=500` and `500+`, but not for `<500`."""
+    return bool(re.search("[<≤]", label)), bool(re.search("[>≥+]", label)), keyword(label)
+
+
+class KeyedTable(TableSource):
+    """A kind of table states its keys and its values. A key that is absent or empty covers everyone.
+
+    Keys take the usual headings, and labels and values their own names and any others in `HEADINGS`.
+    """
+
+    KEYS: ClassVar[tuple[str, ...]]  # of population, year, sex, age and those in LABELS
+    LABELS: ClassVar[Mapping[str, Sequence[str]]] = {}  # other keys, with the labels that each may have, if not any
+    VALUES: ClassVar[Mapping[str, Value]]
+    USUAL: ClassVar[str | None] = None  # which of several values a table has if its headings do not say
+    BESIDE: ClassVar[tuple[str, ...]] = ()  # those of the values that are not enough by themselves
+
+    multiply_by: float = Field(default=1, gt=0)
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        if hasattr(cls, "KEYS") and hasattr(cls, "VALUES"):
+            name = spaced(cls.__name__).removesuffix(" table").replace(" ", "_")
+            results = tuple(column for column in cls.VALUES if column not in cls.BESIDE)
+            shares = tuple(column for column, value in cls.VALUES.items() if value.high <= 1)
+            place = "place" if "population" in cls.VALUES else "population"
+            cls.KIND = Kind(name, tuple(cls.KEYS), results, cls.BESIDE, shares, cls.USUAL, place)
+
+    @property
+    def factor(self) -> float:
+        return self.multiply_by
+
+    def meaning(self, heading: str) -> str | None:
+        """Not that of the limits beside a value."""
+        column = super().meaning(heading)
+        return None if column and set(LIMIT_WORDS.findall(words(heading))) - set(words(column).split()) else column
+
+    def rows(self, folder: Path, populations: Populations = ()) -> pd.DataFrame:
+        """The keys, the values, `file` and `row`. An absent year or value is NaN, and any other absent key is "".
+
+        `populations` has the names of each one that is wanted. The rows of all others are left out unchecked.
+        """
+        texts = read_texts(self, folder, Wanted(populations))
+        texts.rows = texts.rows.assign(**{c: "" for c in (*self.KEYS, *self.VALUES) if c not in texts.rows})
+        texts.read_numbers([column for column in ("year", *self.VALUES) if column in (*self.KEYS, *self.VALUES)])
+        self._read_labels(texts)
+        for column in (column for column in self.KIND.shares if texts.power(column) is None):
+            large = texts.rows[column].between(1, 100, "right") & ~texts.rows[f"{column}_text"].str.contains("%")
+            texts.fault(large, column, f"{{{column}_text!r:.60}} is more than 1. {IN_PERCENT}")
+        texts.check(self.faults(texts.rows))
+        rows = texts.rows[[*self.KEYS, *self.VALUES, "file", "row"]]
+        tables_as_read.keep(self.KIND.name, texts.file, rows)
+        return rows
+
+    def _read_labels(self, texts: CellParser) -> None:
+        rows = texts.rows
+        for key in {"sex", "age"} & set(self.KEYS):
+            rows[key] = labels.each_distinct(rows[key], lambda cell: "" if folded(cell) in MISSING else cell)
+        if "sex" in self.KEYS:
+            rows["sex"] = labels.read_sexes(rows.sex).replace("both", "")
+        if "age" in self.KEYS:
+            rows["age"] = labels.each_distinct(rows.age, lambda cell: "0+" if keyword(cell) == "total" else cell)
+            texts.read_age_groups()
+        for key, known in self.LABELS.items():
+            spelt = {_spelling(label): label for label in known}
+            rows[key] = labels.each_distinct(rows[key], lambda c, spelt=spelt: spelt.get(_spelling(c), c))  # type: ignore[misc]
+
+    def faults(self, rows: pd.DataFrame) -> Iterator[Fault]:
+        if "year" in self.KEYS and rows.year.notna().any():
+            yield rows.year.isna(), "year", "it is empty, though other rows have one. Write the year."
+            whole = rows.year.between(FIRST_YEAR, LAST_YEAR) & (rows.year % 1 == 0)
+            yield ~whole, "year", "{year_text} is not a year. Write a whole one."
+        if "sex" in self.KEYS:
+            yield from unknown(rows, "sex", ["female", "male", "both", ""])
+        if "age" in self.KEYS:
+            unread = (rows.age != "") & labels.each_distinct(rows.age, labels.age_range).isna()
+            yield unread, "age", "{age!r:.60} is not an age range. Write it like 15-49 or 15+."
+        for key, known in self.LABELS.items():
+            yield from unknown(rows, key, [*known, ""], bool(known))
+        for column, (low, high) in self.VALUES.items():
+            limits = (
+                f"from {low:g} to {'100%' if high == 1 else f'{high:g}'}" if high < math.inf else f"{low:g} or more"
+            )
+            outside = (rows[column] < low) | (rows[column] > high)
+            yield outside, column, f"{{{column}_text!r:.60}} is not {limits}. Correct it."
+        yield from self.repeats(rows)
+
+    def repeats(self, rows: pd.DataFrame) -> Iterator[Fault]:
+        for column in self.VALUES:
+            given = rows[rows[column].notna()]
+            repeated = pd.Series(rows.index.isin(given.index[given.duplicated(list(self.KEYS))]), rows.index)
+            yield repeated, column, "it is given twice for the same people. Keep one row, or choose with where."
+
+
+def read_keyed(tables: Sequence[KeyedTable], folder: Path, populations: Populations = ()) -> pd.DataFrame:
+    """The rows of several tables of one kind, in order. No two may give a value for the same people."""
+    rows = pd.concat([table.rows(folder, populations) for table in tables], ignore_index=True)
+    check(rows, tables[0].repeats(rows))
+    return rows

@@ -1,0 +1,1 @@
+"""Tables of surveys, ANC data and cohorts."""

@@ -1,0 +1,1 @@
+"""The one reader of tables, which starts in `reading`."""
