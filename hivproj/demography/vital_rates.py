@@ -22,6 +22,7 @@ class VitalRates:
     # Where they were given by single years of age, and a model asked for them
     single_population: Floats | None = None  # [census, age, sex]
     single_person_years: Floats | None = None  # [period, age, sex], for each birth
+    counted: Floats | None = None  # the first and the last census, where the others are projected from them
 
     def population_in(self, year: float) -> Floats:
         """[age, sex]: interpolated linearly between censuses."""

@@ -47,10 +47,15 @@ def describe_device() -> str:
     return f"{device.platform} ({kind}{f', {count} devices' * (count > 1)})"
 
 
-def call(function: Callable[..., Any], *arguments: Any, static: tuple[Any, ...] = ()) -> Any:
-    """`function(*static, *arguments)`, compiled once for each shape of the arguments, with NumPy results."""
+def call_on_device(function: Callable[..., Any], *arguments: Any, static: tuple[Any, ...] = ()) -> Any:
+    """`function(*static, *arguments)`, compiled once for each shape of the arguments."""
     with float64():
-        return jax.tree.map(np.asarray, executable(function, static, arguments)(*arguments))
+        return executable(function, static, arguments)(*arguments)
+
+
+def call(function: Callable[..., Any], *arguments: Any, static: tuple[Any, ...] = ()) -> Any:
+    """As `call_on_device`, with NumPy results."""
+    return jax.tree.map(np.asarray, call_on_device(function, *arguments, static=static))
 
 
 def on_device(tree: T) -> T:
@@ -61,12 +66,12 @@ def on_device(tree: T) -> T:
         return jax.device_put(tree)
 
 
-def in_threads(function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+def in_threads(function: Callable[[Any], T], items: Iterable[Any], threads: int | None = None) -> list[T]:
     """`map` on every core. Compiled code releases the interpreter's lock, so threads are enough."""
-    items = list(items)
-    if len(items) < 2 or cores() < 2:
+    items, threads = list(items), threads or cores()
+    if len(items) < 2 or threads < 2:
         return [function(item) for item in items]
-    pool = ThreadPoolExecutor(cores())
+    pool = ThreadPoolExecutor(threads)
     try:
         return list(pool.map(function, items))
     finally:
@@ -193,31 +198,29 @@ def over_draws(
     return jax.tree.map(lambda *parts: np.concatenate([part[:stride] for part in parts])[:count], *parts)
 
 
+def over_lanes(work: Callable[..., T], draws: Any, *shared: Any, lanes: int = CHUNK) -> list[T]:
+    """`work(columns, chunk, *shared)` on the host, for each chunk of some NumPy arrays [..., draws].
+
+    It is for work of several calls of compiled code. The slice `columns` says which draws a chunk has; the last
+    chunk repeats a draw, so that all have one shape. The chunks share the cores, or the devices if there are several.
+    """
+    count, devices = jax.tree.leaves(draws)[0].shape[-1], jax.local_devices()
+    lanes = lanes if _accelerator_memory() is None else ACCELERATOR_CHUNKS[0]
+    with float64():
+        copies = [jax.device_put(shared, device) for device in devices] if devices[1:] else [on_device(shared)]
+    starts, finished = range(0, count, lanes), list[int]()
+
+    def one(start: int) -> T:
+        index = np.minimum(np.arange(start, start + lanes), count - 1)
+        chunk = jax.tree.map(lambda x: x[..., index], draws)
+        result = work(slice(start, min(start + lanes, count)), chunk, *copies[start // lanes % len(copies)])
+        finished.append(min(lanes, count - start))
+        return result
+
+    with doing(lambda: f"{sum(finished):,} of {count:,} draws" * (count > 1000)):
+        return in_threads(one, starts, max(cores(), len(devices)))
+
+
 def _bytes_needed(code: Any) -> int:
     use = code.memory_analysis()
     return use.temp_size_in_bytes + use.argument_size_in_bytes + use.output_size_in_bytes if use else 0
-
-
-def in_callers_precision(function: Callable[[jax.Array], jax.Array], x: jax.Array) -> jax.Array:
-    """Trace `function` and its derivatives in float64, inside a transformation that may be in float32."""
-    if jax.dtypes.canonicalize_dtype(np.float64) == np.float64:
-        return function(x.astype(np.float64)).astype(np.result_type(x.dtype, np.float32))
-
-    # JAX transposes after this context has ended, so it must meet no float64 there: hand it the Jacobian.
-    @jax.custom_jvp
-    def narrowed(x: jax.Array) -> jax.Array:
-        with float64():
-            return function(x.astype(np.float64)).astype(np.float32)
-
-    @narrowed.defjvp
-    def _(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[jax.Array, jax.Array]:
-        (x,), (dx,) = primals, tangents
-
-        def along(index: int) -> Callable[[jax.Array], jax.Array]:
-            return lambda x: jax.jvp(function, (x,), (jax.numpy.zeros_like(x).at[..., index].set(1),))[1]
-
-        slopes = in_callers_precision(lambda x: jax.vmap(lambda i: along(i)(x))(np.arange(x.shape[-1])), x)
-        steps = jax.numpy.moveaxis(dx, -1, 0)
-        return narrowed(x), (slopes * steps.reshape(*steps.shape, *[1] * (slopes.ndim - steps.ndim))).sum(axis=0)
-
-    return narrowed(x)

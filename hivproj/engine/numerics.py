@@ -29,7 +29,7 @@ def share(part: Array, whole: Array) -> Array:
 
     The margin changes nothing above 1e-34, and leaves room for the powers in a second derivative.
     """
-    return part / (whole + 1e-50)
+    return part / (whole + (1e-25 if getattr(whole, "dtype", None) == "float32" else 1e-50))
 
 
 def total(arrays: Sequence[Array]) -> Array:
@@ -103,6 +103,8 @@ def log(x: Array) -> Array:
     JAX 0.10 calls the C library for each element, which takes six times as long. This splits x into m 2^e with
     m near 1, and applies a rational approximation to log m.
     """
+    if x.dtype != jnp.float64:
+        return jnp.log(x)
     bits = lax.bitcast_convert_type(x, jnp.int64)
     exponent = (bits - 0x3FE6A09E667F3BCD) >> 52  # the bits of sqrt(1/2)
     f = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64) - 1

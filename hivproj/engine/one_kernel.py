@@ -24,14 +24,3 @@ def one_kernel(function: Callable[..., Any], *arguments: Any) -> Any:
 
     marked = set_xla_metadata(jax.jit(using_all)(*arguments), xla_cpu_small_call="true", inlineable="false")
     return jax.lax.optimization_barrier(marked)[0]
-
-
-def one_kernel_unless_differentiated(function: Callable[[Any, Any], Any], varied: Any, fixed: Any) -> Any:
-    """`function(varied, fixed)` as one kernel. Its derivatives, by `varied` alone, are those of the plain function."""
-
-    @jax.custom_jvp
-    def whole(varied: Any, fixed: Any) -> Any:
-        return one_kernel(function, varied, fixed)
-
-    whole.defjvp(lambda at, along: jax.jvp(lambda varied: function(varied, at[1]), at[:1], along[:1]))
-    return whole(varied, fixed)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
 
 from hivproj.engine.numerics import Tensor, take
 
@@ -14,8 +14,11 @@ class ParameterMap(NamedTuple):
     fixed: Tensor  # [fixed], the values that are not estimated
     places: dict[str, Tensor]  # for each named array, indices into the estimated values followed by `fixed`
 
-    def unpack(self, theta: Array) -> dict[str, Array]:
-        """[d, draws] -> name: [..., draws]."""
+    def unpack(self, theta: Tensor) -> dict[str, Tensor]:
+        """[d, draws] -> name: [..., draws], in NumPy or JAX."""
+        if isinstance(theta, np.ndarray) and isinstance(self.fixed, np.ndarray):
+            every = np.concatenate([theta, np.repeat(self.fixed[:, None], theta.shape[1], axis=1)])
+            return {name: every[places] for name, places in self.places.items()}
         fixed = jnp.broadcast_to(self.fixed[:, None], (len(self.fixed), theta.shape[1]))
         values = jnp.concatenate([theta, fixed])
         return {name: take(values, places) for name, places in self.places.items()}

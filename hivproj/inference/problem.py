@@ -65,3 +65,16 @@ class Problem:
         for column, prior in enumerate(self.priors.values()):
             result[..., column] = convert(prior, result[..., column])
         return result
+
+
+@dataclass(frozen=True, eq=False)
+class CostlyProblem(Problem):
+    """One whose model has quicker ways to its likelihood, which give the same values.
+
+    Attributes:
+        evaluate: a function of NumPy's `theta` [draws, d] and `data`, which runs compiled code of its own.
+        reversible: as `log_likelihood` of [d, draws], with derivatives in reverse mode alone.
+    """
+
+    evaluate: Callable[[Floats, Any], Floats] | None = None
+    reversible: Callable[[Any, Any], Any] | None = None

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from hivproj.inference.priors import Floats
-from hivproj.inference.problem import Problem
+from hivproj.inference.problem import CostlyProblem, Problem
 
 _STEP, _FARTHEST = 1e-4, 7.0
 
@@ -32,7 +32,7 @@ class Ridge:
 
 
 @dataclass(frozen=True, eq=False)
-class RidgedProblem(Problem):
+class RidgedProblem(CostlyProblem):
     """The ridges only help the samplers to move. The posterior does not depend on them."""
 
     ridges: tuple[Ridge, ...] = ()

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from hivproj.engine import compute
+from hivproj.engine.derivatives import with_gradient
 from hivproj.errors import InputError
 from hivproj.inference.priors import Floats, Prior
 from hivproj.inference.problem import Problem
@@ -46,7 +47,9 @@ class Target:
         members = tuple(np.flatnonzero([type(prior) is family for prior in priors]) for family in families)
         coefficients = tuple(np.stack([priors[i].coefficients for i in m], axis=1)[..., None] for m in members)
         arrays = compute.on_device((problem.data, members, coefficients, np.argsort(np.concatenate(members))))
-        return cls(*arrays, families, problem.log_likelihood, problem.broadcasts)  # type: ignore[arg-type]
+        return cls(
+            *arrays, families, getattr(problem, "reversible", None) or problem.log_likelihood, problem.broadcasts
+        )  # type: ignore[arg-type]
 
     def natural(self, z: Array) -> Array:
         """[d, draws] -> [d, draws]."""
@@ -64,12 +67,6 @@ class Target:
 def log_likelihood(z: Array, target: Target) -> Array:
     """[d, draws] -> [draws]."""
     return target.at(target.natural(z))
-
-
-def with_gradient(function: Callable[[Array], Array], z: Array) -> tuple[Array, Array]:
-    """[d, draws] -> [draws], [d, draws]. Draws are independent, so one reverse pass serves them all."""
-    value, pull_back = jax.vjp(function, z)
-    return value, pull_back(jnp.ones_like(value))[0]
 
 
 def value_and_gradient(z: Array, target: Target) -> tuple[Array, Array]:
@@ -106,7 +103,10 @@ class Evaluator:
 
     def __call__(self, z: Floats) -> Floats:
         """The log-likelihood, with `-inf` in place of NaN."""
-        values = compute.over_draws(log_likelihood, z, self.target, chunks=_CHUNKS_PER_CALL)
+        if in_stages := getattr(self.problem, "evaluate", None):
+            values = in_stages(self.problem.from_normal(z), self.target.data)
+        else:
+            values = compute.over_draws(log_likelihood, z, self.target, chunks=_CHUNKS_PER_CALL)
         broken = np.isnan(values) | np.isposinf(values)
         self.tally.likelihoods += len(z)
         self.tally.not_a_number += int(broken.sum())

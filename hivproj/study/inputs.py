@@ -76,18 +76,20 @@ class StudyInputs:
             name: {k: np.array(v, float) for k, v in by_name.items()}
             for name, by_name in stored.get("arrays", {}).items()
         }
-        return cls(stored["name"], file, parse_settings(stored["settings"], file), observations, rates, arrays)
+        settings = parse_settings(stored["settings"], file, stored=True)
+        return cls(stored["name"], file, settings, observations, rates, arrays)
 
 
 def _listed(arrays: Mapping[str, Any]) -> dict[str, Any]:
     return {key: np.asarray(value).tolist() for key, value in arrays.items() if value is not None}
 
 
-def parse_settings(given: Mapping[str, Any], file: str) -> Settings:
+def parse_settings(given: Mapping[str, Any], file: str, stored: bool = False) -> Settings:
     model = given.get("model", DEFAULT_MODEL)
     if not isinstance(model, str) or model not in MODELS:
         raise InputError(f"{file}, key model: {model!r} is not known. {suggest(str(model), MODELS)}")
-    return parse(settings_class(model), {**given, "model": model}, file)
+    kind = settings_class(model)
+    return parse(kind, {**(kind.as_stored(given) if stored else given), "model": model}, file)
 
 
 def find_study(source: str | os.PathLike[str]) -> Path:

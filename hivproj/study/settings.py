@@ -67,6 +67,11 @@ class Settings(Section):
                 raise ValueError(f"the name {name!r} is empty or has a control character. Choose another.")
         return {name: with_own_name(name, population) for name, population in populations.items()}
 
+    @classmethod
+    def as_stored(cls, stored: Mapping[str, Any]) -> dict[str, Any]:
+        """The keys of a stored run. One that it lacks gets the value that keeps its figures, and not its default."""
+        return dict(stored)
+
     @property
     def total(self) -> str | None:
         """The population that is the sum of all the others, if there is one."""

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hivproj.engine import compute
+from hivproj.engine.derivatives import in_callers_precision
 from hivproj.errors import InputError
 from hivproj.inference.problem import Problem
 from hivproj.study.inputs import StudyInputs, read_study
@@ -74,6 +75,9 @@ class Study:
         Arrays are evaluated on every core and give NumPy float64. It also works under `jax.jit`, `jax.grad` and
         `jax.vmap`, where the arithmetic is float64 and the result has the precision of `theta`.
         """
+        if not isinstance(theta, jax.core.Tracer) and (in_stages := getattr(self.problem, "evaluate", None)):
+            theta = self._checked(theta)
+            return in_stages(np.atleast_2d(theta), self._data).reshape(theta.shape[:-1])[()]
         return self._evaluate(type(self._model).log_likelihood, theta)
 
     def predict(self, theta: Any) -> Any:
@@ -85,14 +89,16 @@ class Study:
         with jax.ensure_compile_time_eval():
             return compute.on_device(self.problem.data)
 
-    def _evaluate(self, function: Callable[[Any, Any], Any], theta: Any) -> Any:
-        traced = isinstance(theta, jax.core.Tracer)
-        theta = theta if traced else np.asarray(theta, dtype=float)
+    def _checked(self, theta: Any) -> Any:
+        theta = theta if isinstance(theta, jax.core.Tracer) else np.asarray(theta, dtype=float)
         d = len(self.problem.priors)
         if theta.ndim not in (1, 2) or theta.shape[-1] != d or theta.size == 0:
             raise InputError(f"theta has the shape {theta.shape}. Give [{d}] or [draws, {d}]; see parameter_names.")
-        if traced:
-            return compute.in_callers_precision(partial(_traced, function, data=self._data), theta)
+        return theta
+
+    def _evaluate(self, function: Callable[[Any, Any], Any], theta: Any) -> Any:
+        if isinstance(theta := self._checked(theta), jax.core.Tracer):
+            return in_callers_precision(partial(_traced, function, data=self._data), theta)
         if theta.ndim == 1:
             return compute.call(_traced, theta, self._data, static=(function,))[()]
         return compute.over_draws(function, theta, self._data)

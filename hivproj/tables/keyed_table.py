@@ -12,6 +12,7 @@ from pydantic import Field
 from hivproj.io.cells import labels
 from hivproj.io.cells.numbers import MISSING
 from hivproj.io.cells.text import folded, keyword, words
+from hivproj.io.notices import warn
 from hivproj.io.schema import FIRST_YEAR, LAST_YEAR
 from hivproj.tables.reader import tables_as_read
 from hivproj.tables.reader.cell_parsing import IN_PERCENT, CellParser
@@ -29,6 +30,7 @@ class Value(NamedTuple):
 
     low: float = 0.0
     high: float = math.inf
+    usual: tuple[float, float] | None = None  # for its largest value, beyond which its unit is in doubt
 
 
 def _spelling(label: str) -> tuple[bool, bool, str]:
@@ -75,6 +77,7 @@ class KeyedTable(TableSource):
         """
         texts = read_texts(self, folder, Wanted(populations))
         texts.rows = texts.rows.assign(**{c: "" for c in (*self.KEYS, *self.VALUES) if c not in texts.rows})
+        self._read_years(texts)
         texts.read_numbers([column for column in ("year", *self.VALUES) if column in (*self.KEYS, *self.VALUES)])
         self._read_labels(texts)
         for column in (column for column in self.KIND.shares if texts.power(column) is None):
@@ -82,8 +85,21 @@ class KeyedTable(TableSource):
             texts.fault(large, column, f"{{{column}_text!r:.60}} is more than 1. {IN_PERCENT}")
         texts.check(self.faults(texts.rows))
         rows = texts.rows[[*self.KEYS, *self.VALUES, "file", "row"]]
+        self._warn_of_units(rows, texts.file)
         tables_as_read.keep(self.KIND.name, texts.file, rows)
         return rows
+
+    def _read_years(self, texts: CellParser) -> None:
+        """For a kind of table that takes other times than whole years."""
+
+    def _warn_of_units(self, rows: pd.DataFrame, file: str) -> None:
+        for column, value in self.VALUES.items():
+            if value.usual and (largest := rows[column].max()) > 0 and not value.usual[0] <= largest <= value.usual[1]:
+                warn(
+                    f"{file}, row {rows.row[rows[column].idxmax()]}, column {column}: its largest value is {largest:g}, "
+                    f"where {value.usual[0]:g} to {value.usual[1]:g} is usual. Check its unit: rates and shares are "
+                    "proportions, unless their heading says per cent."
+                )
 
     def _read_labels(self, texts: CellParser) -> None:
         rows = texts.rows
@@ -101,8 +117,9 @@ class KeyedTable(TableSource):
     def faults(self, rows: pd.DataFrame) -> Iterator[Fault]:
         if "year" in self.KEYS and rows.year.notna().any():
             yield rows.year.isna(), "year", "it is empty, though other rows have one. Write the year."
-            whole = rows.year.between(FIRST_YEAR, LAST_YEAR) & (rows.year % 1 == 0)
-            yield ~whole, "year", "{year_text} is not a year. Write a whole one."
+            outside = rows.year.notna() & ~rows.year.between(FIRST_YEAR, LAST_YEAR)
+            yield outside, "year", f"{{year_text}} is not a year from {FIRST_YEAR} to {LAST_YEAR}. Correct it."
+            yield ~outside & self._part_years(rows), "year", "{year_text} is not a year. Write a whole one."
         if "sex" in self.KEYS:
             yield from unknown(rows, "sex", ["female", "male", "both", ""])
         if "age" in self.KEYS:
@@ -110,13 +127,16 @@ class KeyedTable(TableSource):
             yield unread, "age", "{age!r:.60} is not an age range. Write it like 15-49 or 15+."
         for key, known in self.LABELS.items():
             yield from unknown(rows, key, [*known, ""], bool(known))
-        for column, (low, high) in self.VALUES.items():
+        for column, (low, high, _) in self.VALUES.items():
             limits = (
                 f"from {low:g} to {'100%' if high == 1 else f'{high:g}'}" if high < math.inf else f"{low:g} or more"
             )
             outside = (rows[column] < low) | (rows[column] > high)
             yield outside, column, f"{{{column}_text!r:.60}} is not {limits}. Correct it."
         yield from self.repeats(rows)
+
+    def _part_years(self, rows: pd.DataFrame) -> "pd.Series[bool]":
+        return rows.year % 1 > 0
 
     def repeats(self, rows: pd.DataFrame) -> Iterator[Fault]:
         for column in self.VALUES:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import leapfrog_py
 import numpy as np
@@ -12,9 +13,12 @@ from benchmarks.common import SHARED
 from hivproj.demography.ages import Floats
 from hivproj.engine import compute
 from hivproj.models.annual.grid import NINE_GROUPS, SINGLE_AGES, first_ages, prime_groups
-from hivproj.models.annual.inputs.art_targets import art_targets
+from hivproj.models.annual.inputs.art_targets import YearEnds, by_step
 from hivproj.models.annual.kernel import records
-from hivproj.models.annual.kernel.projection import Year, project
+from hivproj.models.annual.kernel.child_records import SimpleChildRates
+from hivproj.models.annual.kernel.one_year import Year
+from hivproj.models.annual.kernel.projection import projected
+from hivproj.models.annual.parameters import INPUT_ERRORS
 
 FILES = ["Botswana-6.13", "Botswana2018", "Mozambique_Maputo_Cidade2018", "demo_mwi2019_central", "demo_mwi2024_v6.36"]
 Given = dict[str, np.ndarray]
@@ -31,8 +35,15 @@ def falling_transmission(years: int) -> Floats:
     return np.interp(np.arange(10 * years), [0, 200, 300], [0.6, 0.45, 0.13]).reshape(years, 10)
 
 
-def ours(given: Given, single: bool = False, transmitted: bool = False) -> tuple[Any, ...]:
-    """The base, the rates, the natural history and the form. The reference has men first, and we women."""
+def neutral_values() -> dict[str, Floats]:
+    """Of one draw. With these, log r is the first column of the walk."""
+    ones = [*INPUT_ERRORS, "r_start", "r_endemic", "r_decline", "sex_factor", "fertility_adjustment", "child_transmission"]
+    values = dict.fromkeys(ones, np.ones(1)) | dict.fromkeys(["sex_drift", "r_midpoint"], np.zeros(1))
+    return values | {"r_step": np.ones((1, 1)), "seed": np.array([SEED]), "treated_infectiousness": np.zeros(1)}
+
+
+def ours(given: Given, single: bool = False, transmitted: bool = False) -> tuple[dict[str, Floats], records.Inputs]:
+    """The parameters and the inputs, with no children. The reference has men first, and we women."""
     spans, years = SINGLE_AGES if single else NINE_GROUPS, len(given["art"])
     groups, calendar = GROUP_OF_AGE[first_ages(spans)], str(given["period"]) == "calendar"
 
@@ -42,57 +53,52 @@ def ours(given: Given, single: bool = False, transmitted: bool = False) -> tuple
     def by_group(name: str) -> Floats:
         return by_sex(name)[..., groups, :, :]
 
-    def yearly(values: Floats) -> Floats:
-        return np.ascontiguousarray(values[1:], float)
-
-    history = records.NaturalHistory(
-        by_group("initial"),
-        np.pad(by_group("progression"), ((0, 1), (0, 0), (0, 0), (0, 0))),
-        by_group("mortality"),
-        by_group("excess") if given["excess"].any() else None,
-        by_group("treated_mortality"),
-        by_group("treated_excess") if given["excess"].any() else None,
-        given["mortality_weight"][None],
-        given["treated_infectiousness"][None],
-    )
-    spread = records.NewInfections(yearly(given["sex_ratio"][:, None]), yearly(by_sex("age_pattern")))
+    progression = np.pad(by_group("progression"), ((0, 1), (0, 0), (0, 0), (0, 0)))
+    others = [*map(by_group, ["mortality", "excess", "treated_mortality", "treated_excess"])]
+    switches = [np.array([given[key]], float) for key in ("scale_mortality", "recover", "mortality_weight")]
+    history = records.NaturalHistory(by_group("initial"), progression, *others, *switches, np.ones(1))
+    none = np.zeros((years, 1))
+    infections = records.NewInfections(given["sex_ratio"][:, None], by_sex("age_pattern"), none)
     if transmitted:
-        seed = SEED * (np.arange(years) == SEED_STEP // 10)[:, None]
-        spread = spread._replace(transmission=yearly(falling_transmission(years)[..., None]), seed=yearly(seed))
+        walk, seeded = np.log(falling_transmission(years))[..., None], np.arange(years) == SEED_STEP // 10
+        infections = infections._replace(r=records.CourseOfR(0 * walk, 0 * walk, walk, seeded[:, None]))
     else:
-        spread = spread._replace(incidence=yearly(given["incidence"][:, None]))
+        infections = infections._replace(incidence=given["incidence"][:, None])
+    figures, kinds = (np.pad(given[name][:, ::-1], ((0, 0), (0, 1))) for name in ("art", "art_is_share"))
+    steps = by_step(YearEnds.of(figures, kinds.astype(int)), calendar)
+    eligible = (np.arange(7) >= given["eligible"][:, None])[..., None, None]
+    art = records.Art(
+        eligible,
+        eligible,
+        0 * eligible,
+        records.ArtTargets._make(steps[name][..., None] for name in records.ArtTargets._fields),
+        given["dropout"][:, None],
+        given["treated_mortality_trend"][..., None],
+        (np.arange(years) > given["art_start"])[:, None],
+    )
     fertile = groups[: prime_groups(spans)]
     rates = records.Rates(
-        records.Demography(
-            *map(
-                yearly, [by_sex("survival"), given["fertility"][..., None], by_sex("birth_shares"), by_sex("migrants")]
-            )
-        ),
-        spread,
-        records.Art(
-            yearly((np.arange(7) >= given["eligible"][:, None])[..., None, None]),
-            yearly(art_targets(given["art"][:, ::-1], given["art_is_share"][:, ::-1].astype(int), calendar)[..., None]),
-            yearly(given["dropout"][:, None]),
-            yearly(given["treated_mortality_trend"][..., None]),
-        ),
-        records.Mothers(
-            *(yearly(given[f"{who}_fertility"][..., fertile, None]) for who in ("untreated", "treated")),
-            np.ones((years - 1, 1)),
-        ),
+        records.Demography(by_sex("survival"), given["fertility"][..., None], by_sex("birth_shares"), by_sex("migrants")),
+        infections,
+        art,
+        records.FertilityRatios(*(given[f"{who}_fertility"][..., fertile, None] for who in ("untreated", "treated"))),
+        SimpleChildRates(*[none] * 5),
     )
-    switches = bool(given["scale_mortality"]), bool(given["recover"]), False
-    form = records.Form(spans, calendar, int(given["art_start"]) - 1, *switches, int(given["incidence_ages"]))
-    return by_sex("base"), rates, history, form
+    rates = jax.tree.map(lambda values: np.ascontiguousarray(values[1:], float), rates)
+    form = records.Form(spans, calendar, int(given["incidence_ages"]), as_leapfrog=True)
+    lengths = np.int32(years - 1), np.int32(given["art_start"] - 1)
+    values = neutral_values() | {"treated_infectiousness": given["treated_infectiousness"][None]}
+    return values, records.Inputs(by_sex("base"), rates, history, None, *lengths, form)
 
 
-def _kept(year: Year, _: Any) -> dict[str, Any]:
+def adult_states(year: Year, *_: Any) -> dict[str, Any]:
     """By leapfrog's names."""
     end = year.end
     return {
         "p_totpop": end.hiv_negative + end.plhiv,
         "p_hivpop": end.plhiv,
         "h_hivpop": end.untreated,
-        "h_artpop": jnp.stack(end.treated or (0 * end.untreated,) * 3),
+        "h_artpop": jnp.stack(end.on_art or (0 * end.untreated,) * 3),
         "p_infections": year.infections,
         "p_hiv_deaths": year.hiv_deaths,
     }
@@ -166,12 +172,11 @@ def leapfrog(parameters: dict[str, Any], single: bool, years: Sequence[int]) -> 
 
 def largest_difference(given: Given, single: bool, transmitted: bool) -> float:
     """Over every state and flow in every year, relative to leapfrog's value plus a millionth of a person."""
-    base, rates, history, form = ours(given, single, transmitted)
-    found = compute.call(lambda *arrays: project(*arrays, form, 1, _kept), base, rates, history)
+    found = compute.call(projected, *ours(given, single, transmitted), None, static=(adult_states,))
     years = range(int(given["start"]), int(given["start"]) + len(given["art"]))
     theirs = leapfrog(for_leapfrog(given, single, transmitted), single, years)
     expected = {name: np.moveaxis(theirs[name], -1, 0)[1:, ..., ::-1, None] for name in found}
-    return max(float((abs(found[name] - own) / (abs(own) + 1e-6)).max()) for name, own in expected.items())
+    return max(float((abs(found[name] - theirs) / (abs(theirs) + 1e-6)).max()) for name, theirs in expected.items())
 
 
 def leapfrog_run() -> Callable[[], Any]:

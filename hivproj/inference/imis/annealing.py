@@ -13,11 +13,12 @@ import numpy as np
 from jax import Array, lax
 
 from hivproj.engine import compute
+from hivproj.engine.derivatives import with_gradient
 from hivproj.inference.imis.mixture import Mixture
 from hivproj.inference.imis.proposal import Proposal
 from hivproj.inference.imis.warp import Warp
 from hivproj.inference.importance import Weighted
-from hivproj.inference.target import Evaluator, Target, log_likelihood, with_gradient
+from hivproj.inference.target import Evaluator, Target, log_likelihood
 
 _ACCEPTANCE = 0.75
 _PATH_LENGTH = 1.6  # a quarter turn in a standard normal, which makes the end independent of the start

@@ -15,10 +15,11 @@ import optax
 from jax import Array, lax
 
 from hivproj.engine import compute
+from hivproj.engine.derivatives import with_gradient
 from hivproj.engine.numerics import Tensor
 from hivproj.inference.ml.ranges import Ranges
 from hivproj.inference.priors import Floats
-from hivproj.inference.target import Evaluator, Target, log_likelihood, with_gradient
+from hivproj.inference.target import Evaluator, Target, log_likelihood
 
 TOLERANCE = 1e-7  # the gain in log-likelihood that is not worth another step
 _MEMORY = 12

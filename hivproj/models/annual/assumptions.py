@@ -3,8 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from hivproj.models.annual.inputs.art_coverage import CHILDREN
-from hivproj.models.annual.inputs.art_targets import NUMBER
+from hivproj.models.annual.inputs.art_targets import CHILDREN, NUMBER
 from hivproj.models.annual.region_inputs import RegionInputs
 from hivproj.models.annual.settings import AnnualSettings
 
@@ -36,7 +35,7 @@ def _of_region(region: RegionInputs, until: int) -> Iterator[str]:
         yield "The size that the study gives is that of the population had there been no HIV."
     if until > (last := region.vital.census_years[-1] if region.follows else region.vital.edges[-1]):
         yield f"The demographic inputs end in {last:.0f}, and their last values hold after that."
-    figures, kinds = region.treatment(until)
+    figures, kinds = region.art_table(until)
     if not figures[:, :CHILDREN].any():
         yield "There is no antiretroviral treatment."
     elif until > (last := region.arrays["treatment years"][-1]):

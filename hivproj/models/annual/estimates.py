@@ -5,22 +5,33 @@ from typing import Any
 
 import numpy as np
 
+from hivproj.demography.ages import GROUPS, Floats
 from hivproj.models.annual.inputs.by_year import in_years
-from hivproj.models.annual.kernel.indicators import INDICATORS, Year
-from hivproj.models.annual.kernel.yearly_results import YearlyResults
+from hivproj.models.annual.kernel.indicators import INDICATORS, OF_PMTCT, Year
+from hivproj.models.annual.kernel.yearly_results import MOTHERS_GROUPS, YearlyResults
 from hivproj.models.annual.parameter_values import Draws
 from hivproj.models.annual.projector import Projector
 from hivproj.models.annual.region_inputs import RegionInputs
 from hivproj.study.model import WITHOUT_HIV, Series, series_in
 
+MOTHERS = range(GROUPS)[MOTHERS_GROUPS]
+_WITH_CUTS = ("hiv_negative", "plhiv", "on_art", "infections")
 _NOT_COUNTS = ("r", "total_fertility", "life_expectancy", "adult_mortality")
+
+
+def _by_group(name: str, values: Floats) -> Floats:
+    """Without the cuts."""
+    groups = {"mothers": len(MOTHERS), "mothers_with_hiv": len(MOTHERS)} | dict.fromkeys(_WITH_CUTS, GROUPS)
+    return values[:, : groups[name]] if name in groups else values
 
 
 def _at_true_size(results: YearlyResults, region: RegionInputs, year: int) -> dict[str, Any]:
     """The results of a year and of the one before it, with `everyone` at the year's two ends."""
     index = year - region.start
     two_years = {
-        name: values[index - 1 : index + 1] for name, values in results._asdict().items() if values is not None
+        name: _by_group(name, values[index - 1 : index + 1])
+        for name, values in results._asdict().items()
+        if values is not None
     }
     start, middle, end = in_years(region.arrays, "scale", year + np.array([-0.5, 0, 0.5]))
     everyone = np.array([start, end])[:, None, None, None] * (two_years["hiv_negative"] + two_years["plhiv"])
@@ -44,6 +55,8 @@ class Estimates:
         self.projector = projector
         follows = any(region.follows for region in projector.regions.values())
         offered = [name for name, indicator in INDICATORS.items() if not (follows and indicator.all_causes)]
+        if next(iter(projector.regions.values())).settings.children == "simple":
+            offered = [name for name in offered if name not in OF_PMTCT]
         without_hiv = [name + WITHOUT_HIV for name in offered if INDICATORS[name].demographic and not follows]
         self.names = (*offered, *without_hiv)
 
@@ -52,14 +65,14 @@ class Estimates:
         regions = [_at_true_size(results[region.name], region, year) for region in inputs]
         whole = regions[0] if len(regions) == 1 else _total(regions)
         everyone = whole.pop("everyone")
-        return Year(YearlyResults(**whole), self.projector.spans(), 1, inputs[0].calendar, everyone)
+        return Year(YearlyResults(**whole), 1, inputs[0].calendar, everyone)
 
     def series(self, draws: Draws, regions: list[str], years: Sequence[int], names: Sequence[str]) -> Iterator[Series]:
         """Of these regions together."""
         projector, last, results = self.projector, max(years), {}
         if with_hiv := [INDICATORS[name] for name in names if not name.endswith(WITHOUT_HIV)]:
             full = any(indicator.full for indicator in with_hiv)
-            results[False] = {name: projector.results(draws, name, last, projector.spans(), full) for name in regions}
+            results[False] = {name: projector.results(draws, name, last, projector.cuts, full) for name in regions}
         if len(with_hiv) < len(names):
             results[True] = {name: projector.results_without_hiv(draws, name, last) for name in regions}
         for year in years:

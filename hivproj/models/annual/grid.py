@@ -2,33 +2,53 @@
 
 import numpy as np
 
-from hivproj.demography.ages import AGES
+from hivproj.demography.ages import AGES, GROUPS, WIDTH
+from hivproj.engine.padding import bucket, padded
 
-ADULT = 15  # the first age that has stages
+ADULT = 15  # the first age that has the adults' stages
 PRIME = 35  # ages from 15 to 49, in which people give birth and incidence is measured
 STEPS = 10  # in a year
 STAGES = ("500+", "350-499", "250-349", "200-249", "100-199", "50-99", "0-49")  # CD4 counts
-DURATIONS = ("0-5 months", "6-11 months", "12+ months")  # of treatment
-KNOTS = range(2005, 2101, 5)  # where the slope of log r takes a new value
-BIAS_KNOTS = range(2000, 2101, 5)  # and that of the clinics' bias
+DURATIONS = ("0-5 months", "6-11 months", "12+ months")  # of ART
+KNOTS = 20  # five-year periods, in each of which log r has a slope of its own
+BIAS_KNOTS = range(2000, 2101, 5)  # where the bias of ANC sites takes a new slope
 PATTERN_AGES = (17, 22, 27, 37, 52)  # where incidence by age may depart from its table, and between them linearly
 REFERENCE_AGE = 27  # where it does not
 
-# How many ages each group of adults spans.
+# How many ages each group spans: of the adults' stages, and of the results.
 NINE_GROUPS = (2, 3, 5, 5, 5, 5, 5, 5, 31)
 SINGLE_AGES = (1,) * (AGES - ADULT)
+FIVE_YEARS = (WIDTH,) * (GROUPS - 1) + (1,)
+
+# The stages of those who turn 15 with HIV where no model or file gives them, as in Spectrum files of 2018.
+UNTREATED_ENTRANTS = np.array([0.17, 0.22, 0.17, 0.08, 0.12, 0.08, 0.16])
+ENTRANTS_ON_ART = np.array([0.02, 0.13, 0.32, 0.16, 0.13, 0.08, 0.16])
+
+# Children under 5 are staged by CD4 per cent. Older ones are staged by count, and leave the last stage empty.
+YOUNG = 5
+YOUNG_STAGES = ("31+", "26-30", "21-25", "16-20", "11-15", "5-10", "0-4")
+OLDER_STAGES = ("1000+", "750-999", "500-749", "350-499", "200-349", "0-199")
+MODES = ("birth", "0-5 months", "6-11 months", "12+ months")  # when a child was infected
+CHILD_BANDS = ("0-4", "5-9", "10-14")  # of ART
+FEEDING_PERIODS = 18  # of two months
+REGIMENS = (
+    "option A", "option B", "nevirapine", "dual", "ART before pregnancy", "ART during pregnancy", "ART late in pregnancy"
+)  # fmt: skip
+BEFORE_PREGNANCY = REGIMENS.index("ART before pregnancy")
+# The mothers of the children who are infected, in pregnancy or in breastfeeding.
+SOURCES = ("mother_infected", "no_art", "dropped_out", "prophylaxis", "art_before", "art_during", "art_late")
 
 
 def first_ages(spans: tuple[int, ...]) -> np.ndarray:
-    """[group], counted from 15."""
+    """[group], counted from the first age of the first."""
     return np.cumsum(spans) - spans
 
 
 def prime_groups(spans: tuple[int, ...]) -> int:
-    """How many groups are under 50."""
+    """How many groups of adults are under 50."""
     return int((first_ages(spans) < PRIME).sum())
 
 
-def spans_of(edges: tuple[int, ...]) -> tuple[int, ...]:
-    """The widths of the age groups that start at these ages, and at 0, 15 and 50."""
-    return tuple(np.diff(sorted({0, ADULT, ADULT + PRIME, *edges, AGES})).tolist())
+def padded_cuts(ages: set[int]) -> np.ndarray:
+    """The ages, within five-year groups, at which results are cut as well."""
+    return padded(np.array(sorted(ages), np.int32), bucket(len(ages), 8, 8) if ages else 0)

@@ -13,17 +13,17 @@ from hivproj.inference.problem import Problem
 from hivproj.inference.ridges import RidgedProblem
 from hivproj.models.annual.assumptions import assumptions
 from hivproj.models.annual.estimates import Estimates
+from hivproj.models.annual.inputs.adult_tables import Reference
 from hivproj.models.annual.inputs.changes import check_changes, check_followed
 from hivproj.models.annual.inputs.input_warnings import more_treated_than_infected
-from hivproj.models.annual.inputs.tables import Reference
 from hivproj.models.annual.kernel import log_likelihood as kernel
 from hivproj.models.annual.kernel.indicators import INDICATORS
 from hivproj.models.annual.likelihood.predictions import predictive
 from hivproj.models.annual.likelihood.rows import RegionRows
 from hivproj.models.annual.likelihood.seed_ridge import seed_ridge
-from hivproj.models.annual.likelihood.study_likelihood import Likelihood
+from hivproj.models.annual.likelihood.study_likelihood import Likelihood, in_stages
 from hivproj.models.annual.parameter_values import Draws, ParameterValues
-from hivproj.models.annual.parameters import BIRTHS, PATTERN, borne_on
+from hivproj.models.annual.parameters import BIRTHS, INPUT_ERRORS, PATTERN, borne_on
 from hivproj.models.annual.projector import Projector
 from hivproj.models.annual.region_inputs import RegionInputs
 from hivproj.models.annual.sensitivities import derivatives
@@ -65,10 +65,14 @@ class Annual(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, Descr
         for name in self.settings.regions:
             self.regions[name] = region = RegionInputs(self.settings, name, inputs.rates[name], inputs.arrays[name])
             fitted[name] = placed = RegionRows(inputs.observations, region, bounded=True)
-            needed[name] = {*BIRTHS, *PATTERN} if region.given_incidence else borne_on(placed.rows, placed.last)
+            needed[name] = (
+                {*BIRTHS, *PATTERN, *INPUT_ERRORS}
+                if region.given_incidence
+                else borne_on(placed.rows, placed.last, self.settings.walk_start)
+            )
         self.values = ParameterValues(self.settings, needed)
-        edges = {edge for placed in fitted.values() for edge in placed.edges}
-        self.projector = Projector(self.regions, self.values, edges, max(placed.last for placed in fitted.values()))
+        cuts = {age for placed in fitted.values() for age in placed.cuts}
+        self.projector = Projector(self.regions, self.values, cuts, max(placed.last for placed in fitted.values()))
         self.likelihood = Likelihood(self.projector, inputs.observations, fitted)
         self.estimates = Estimates(self.projector)
         self.parameters, self.indicator_names = self.values.in_fit, self.estimates.names
@@ -84,7 +88,8 @@ class Annual(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, Descr
         ridges = (
             seed_ridge(self.settings, self.parameters, name, region.start) for name, region in self.regions.items()
         )
-        return RidgedProblem(**vars(super().problem(kept)), ridges=tuple(filter(None, ridges)))
+        quicker = {"evaluate": in_stages, "reversible": kernel.reversible}
+        return RidgedProblem(**vars(super().problem(kept)), **quicker, ridges=tuple(filter(None, ridges)))
 
     def units(self, rows: pd.DataFrame) -> list[str]:
         return self.likelihood.units(rows)[0]

@@ -44,8 +44,6 @@ class ParameterValues:
                 families[name] = full_name
             else:
                 families.setdefault(family(name), []).append(full_name)
-        if all(self.all.choices[self.all.root(name)] == NEUTRAL[key] for key in _BY_AGE for name in families[key]):
-            return {key: names for key, names in families.items() if key not in _BY_AGE}  # which saves their work
         return families
 
     def _by_family(self, region: str, value: Any) -> dict[str, Any]:
@@ -77,4 +75,10 @@ class ParameterValues:
                 return root
             return float(choice.quantile(0.5)) if isinstance(choice, Prior) else choice
 
-        return ParameterMap(*self.in_fit.locate(self._by_family(region, name_or_value)))
+        arrays = self._by_family(region, name_or_value)
+        if all(value == NEUTRAL[key] for key in _BY_AGE for value in self._fixed(arrays[key])):
+            arrays = {key: members for key, members in arrays.items() if key not in _BY_AGE}  # which saves their work
+        return ParameterMap(*self.in_fit.locate(arrays))
+
+    def _fixed(self, members: list[str | float]) -> list[Any]:
+        return [self.in_fit.fixed.get(member) if isinstance(member, str) else member for member in members]

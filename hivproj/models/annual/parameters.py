@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from hivproj.demography.ages import SEXES, age_limits
+from hivproj.demography.ages import SEXES, WIDTH, age_limits
 from hivproj.inference.priors import Gamma, LogNormal, LogUniform, Normal
 from hivproj.models.annual.grid import ADULT, BIAS_KNOTS, KNOTS, PATTERN_AGES, REFERENCE_AGE
 from hivproj.study.parameters import Parameter, family
@@ -21,7 +21,6 @@ TRANSMISSION = {
     "seed": Parameter(LogUniform(1e-13, 0.0025), 0, 1),
     "treated_infectiousness": Parameter(0.2, 0, 1),
 }
-STEPS = {f"r_step[{year}]": Parameter(Normal(0, 0.06), *_ANY) for year in KNOTS}
 OF_ROWS = {
     "anc_bias": Parameter(Normal(0.15, 1), *_ANY),
     "routine_bias": Parameter(Normal(0, 1), *_ANY),
@@ -40,9 +39,22 @@ PATTERN = {
     **{f"age_factor[{sex},{age}]": _FACTOR for age in PATTERN_AGES if age != REFERENCE_AGE for sex in SEXES},
     **{f"age_drift[{sex}]": _DRIFT for sex in SEXES},
 }
+# Factors on the inputs.
+INPUT_ERRORS = dict.fromkeys(
+    [
+        "progression_factor", "untreated_mortality_factor", "art_mortality_factor", "art_count_factor",
+        "child_art_count_factor", "child_mortality_factor",
+    ],
+    Parameter(1.0, 0, math.inf),
+)  # fmt: skip
 # What leaves the tables as they are.
 NEUTRAL = dict.fromkeys(["fertility_adjustment", "child_transmission", "sex_factor", "age_factor"], 1.0)
 NEUTRAL |= dict.fromkeys(["sex_drift", "age_drift", "anc_drift"], 0.0)
+
+
+def walk_steps(start: int) -> dict[str, Parameter]:
+    """The steps of the random walk of r, which is level after the last."""
+    return {f"r_step[{start + WIDTH * knot}]": Parameter(Normal(0, 0.06), *_ANY) for knot in range(KNOTS)}
 
 
 def by_sex_and_age(rows: pd.DataFrame) -> bool:
@@ -62,7 +74,7 @@ def unsupported(rows: pd.DataFrame) -> set[str]:
     return families
 
 
-def borne_on(rows: pd.DataFrame, last: int) -> set[str]:
+def borne_on(rows: pd.DataFrame, last: int, walk_start: int) -> set[str]:
     """The parameters that one population's rows depend on, when it is projected to the year `last`."""
     testing = testing_of(rows)
     needed = {
@@ -72,7 +84,7 @@ def borne_on(rows: pd.DataFrame, last: int) -> set[str]:
         "census_extra_variance": (testing == "census").any(),
         "concentration": ((testing == "") & ~is_estimated_rate(rows)).any(),
     }
-    needed |= {name: year <= last for name, year in zip(STEPS, KNOTS, strict=True)}
+    needed |= {name: walk_start + WIDTH * knot <= last for knot, name in enumerate(walk_steps(walk_start))}
     latest = rows.year[testing.isin(["sentinel", "routine"])].max()
     needed |= {name: year < latest for name, year in zip(BIAS_STEPS, BIAS_KNOTS, strict=True)}
-    return {*TRANSMISSION, *BIRTHS, *PATTERN, *(name for name, wanted in needed.items() if wanted)}
+    return {*TRANSMISSION, *BIRTHS, *PATTERN, *INPUT_ERRORS, *(name for name, wanted in needed.items() if wanted)}

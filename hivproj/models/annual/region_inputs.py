@@ -3,21 +3,51 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import jax
 import numpy as np
 
-from hivproj.demography.ages import FEMALE, Floats
+from hivproj.demography.ages import FEMALE, WIDTH, Floats
 from hivproj.demography.vital_rates import VitalRates
+from hivproj.engine.padding import padded
 from hivproj.io.spectrum.hiv_inputs import first_eligible
-from hivproj.models.annual.grid import ADULT, NINE_GROUPS, PRIME, SINGLE_AGES, STAGES, first_ages, prime_groups
+from hivproj.models.annual.child_inputs import (
+    between_year_ends,
+    child_history,
+    child_rates,
+    share_of_this_year,
+    simple_rates,
+)
+from hivproj.models.annual.grid import (
+    ADULT,
+    KNOTS,
+    NINE_GROUPS,
+    PRIME,
+    SINGLE_AGES,
+    STAGES,
+    STEPS,
+    first_ages,
+    prime_groups,
+)
 from hivproj.models.annual.inputs import changes
-from hivproj.models.annual.inputs.art_coverage import CHILDREN, LIKE_ADULTS
-from hivproj.models.annual.inputs.art_targets import NUMBER, art_targets
+from hivproj.models.annual.inputs.art_targets import CHILDREN, YearEnds, by_step
 from hivproj.models.annual.inputs.by_year import Arrays, in_years
-from hivproj.models.annual.inputs.defaults import ENTRANT_STAGES
 from hivproj.models.annual.inputs.demography import demography
 from hivproj.models.annual.kernel import records
-from hivproj.models.annual.kernel.transmission import Inputs
 from hivproj.models.annual.settings import AnnualSettings
+from hivproj.study.changes import Change
+
+_DRIFTING, _DRIFT_CENTRE = (1990, 2030), 2005  # the pattern of incidence drifts between these years, about that one
+_TARGETS = ("number", "coverage", "eligible_coverage", "set_coverage")
+_HIGHEST_DROPOUT = 2.0  # a year, so that a step leaves room for deaths
+
+
+def course_of_r(years: Floats, walk_start: int) -> records.CourseOfR:
+    """The walk's first step comes in gradually, as the curve's slope fades. The time 2005.5 is the middle of 2005."""
+    times = (years[:, None] - 0.5 + np.arange(STEPS) / STEPS)[..., None]
+    elapsed = np.clip(times - (walk_start + WIDTH * np.arange(KNOTS)), 0, WIDTH)
+    elapsed[..., 0] *= elapsed[..., 0] / (2 * WIDTH)
+    curve_time, turn_time = np.minimum(times, walk_start + WIDTH), np.minimum(times, walk_start)
+    return records.CourseOfR(curve_time, turn_time, elapsed / np.sqrt(WIDTH), 1.0 * (years == years[0])[:, None])
 
 
 def _by_group(by_age: Floats, spans: tuple[int, ...], axis: int) -> Floats:
@@ -61,113 +91,110 @@ class RegionInputs:
     def years(self, last: int) -> Floats:
         return np.arange(self.start + 1.0, last + 1)
 
-    def _factor(self, rate: str, years: Floats) -> Floats | None:
-        return changes.factor([c for c in self.settings.changes if c.population in (None, self.name)], rate, years)
+    @property
+    def changes(self) -> list[Change]:
+        return [change for change in self.settings.changes if change.population in (None, self.name)]
 
-    def treatment(self, last: int) -> tuple[Floats, np.ndarray]:
-        """The figures [year from `start`, women or men or children], and their kinds."""
+    def art_table(self, last: int) -> tuple[Floats, np.ndarray]:
+        """The figures [year from `start`, women or men or children] before any change, and their kinds."""
         years = np.arange(self.start, last + 1.0)
         figures, kinds = (in_years(self.arrays, key, years, stepwise=True) for key in ("treatment", "treatment kind"))
-        local_changes = [change for change in self.settings.changes if change.population in (None, self.name)]
-        figures, kinds = changes.changed_art(local_changes, years, figures, kinds)
         return figures, kinds.astype(int)
 
+    def art(self, last: int) -> YearEnds:
+        return YearEnds.of(*self.art_table(last)).under(self.changes, np.arange(self.start, last + 1.0))
+
     def _history(self) -> records.NaturalHistory:
-        def grouped(name: str) -> Floats:
-            return _by_group(self.arrays[name][0], self.spans, -2)[..., None]
-
-        progression, initial = grouped("progression"), grouped("initial")
+        names = "initial", "progression", "mortality", "excess", "treated_mortality", "treated_excess"
+        initial, progression, *others = (_by_group(self.arrays[name][0], self.spans, -2)[..., None] for name in names)
         progression[-1] = 0
-        excess = self.arrays["excess"].any() or self.arrays["treated_excess"].any()
-        return records.NaturalHistory(
-            initial / initial.sum(axis=0),
-            progression,
-            grouped("mortality"),
-            grouped("excess") if excess else None,
-            grouped("treated_mortality"),
-            grouped("treated_excess") if excess else None,
-            np.array([self.settings.mortality_weight]),
-            treated_infectiousness=None,
-        )
+        keys = "scale_mortality", "recover", "mortality_weight", "coverage_odds"
+        numbers = (np.array([getattr(self.settings, key)], float) for key in keys)
+        return records.NaturalHistory._make([initial / initial.sum(axis=0), progression, *others, *numbers])
 
-    def _spread(self, years: Floats) -> records.NewInfections:
-        incidence, factor = None, self._factor("incidence", years)
-        if self.given_incidence:
-            adjustment = in_years(self.arrays, "adjustment", years) if "adjustment" in self.arrays else 1
-            incidence = (in_years(self.arrays, "incidence", years) * adjustment)[:, None]
+    def _demography(self, years: Floats) -> tuple[Floats, records.Demography]:
+        base, fields = demography(self.vital, self.start, int(years[-1]), self.calendar, self.follows)
+        vital, mortality = records.Demography(*fields), changes.factor(self.changes, "mortality", years)
+        fertility = vital.fertility * changes.factor(self.changes, "fertility", years)[:, ADULT : ADULT + PRIME, FEMALE]
+        survival = vital.survival ** np.concatenate([mortality, mortality[:, -1:]], axis=1)
+        return base, vital._replace(fertility=fertility, survival=survival)
+
+    def _infections(self, years: Floats) -> records.NewInfections:
         sex_ratio, pattern = (in_years(self.arrays, name, years)[..., None] for name in ("sex_ratio", "age_pattern"))
-        return records.NewInfections(
-            sex_ratio, pattern, incidence, factor=None if factor is None else factor[:, ADULT:]
+        infections = records.NewInfections(
+            sex_ratio, pattern, (np.clip(years, *_DRIFTING)[:, None] - _DRIFT_CENTRE) / 10
         )
+        if not self.given_incidence:
+            return infections._replace(r=course_of_r(years, self.settings.walk_start))
+        adjustment = in_years(self.arrays, "adjustment", years) if "adjustment" in self.arrays else 1
+        return infections._replace(incidence=(in_years(self.arrays, "incidence", years) * adjustment)[:, None])
 
-    def _mothers(self, years: Floats) -> records.Mothers:
-        untreated, treated = (in_years(self.arrays, f"{who}_fertility", years) for who in ("untreated", "treated"))
-        if (factor := self._factor("fertility_ratio", years)) is not None:
-            factor = factor[:, ADULT : ADULT + PRIME, FEMALE, 0]
-            untreated, treated = untreated * factor[:, None], treated * factor
-        spans = self.spans[: prime_groups(self.spans)]
-        untreated, treated = (_by_group(ratios, spans, -1)[..., None] for ratios in (untreated, treated))
-        return records.Mothers(untreated, treated, adjustment=None)
+    def _art(self, years: Floats, steps: dict[str, Floats], begun: np.ndarray) -> records.Art:
+        first = first_eligible(in_years(self.arrays, "eligible_below", years, stepwise=True))
+        eligible = 1.0 * (np.arange(len(STAGES)) >= first[:, None])[..., None, None]
+        shared = eligible * (self.settings.art_allocation != "lowest-cd4-first")
+        queued = (eligible if self.settings.strict_eligibility else 1) - shared
+        dropout = changes.level(self.changes, "dropout", years, in_years(self.arrays, "dropout", years))
+        trend = [in_years(self.arrays, f"{when}_mortality", years) for when in ("first_year", "first_year", "later")]
+        targets = records.ArtTargets._make(steps[name] for name in records.ArtTargets._fields)
+        by_year = np.minimum(dropout, _HIGHEST_DROPOUT), np.transpose(trend), 1.0 * begun
+        return records.Art._make([eligible, shared, queued, targets, *(values[..., None] for values in by_year)])
 
-    def _entrants(self, years: Floats) -> records.Entrants:
+    def _fertility_ratios(self, years: Floats) -> records.FertilityRatios:
+        untreated, on_art = (in_years(self.arrays, f"{who}_fertility", years) for who in ("untreated", "treated"))
+        factor = changes.factor(self.changes, "fertility_ratio", years)[:, ADULT : ADULT + PRIME, FEMALE, 0]
+        spans, changed = self.spans[: prime_groups(self.spans)], (untreated * factor[:, None], on_art * factor)
+        return records.FertilityRatios._make(_by_group(ratios, spans, -1)[..., None] for ratios in changed)
+
+    def _entrants(self, years: Floats) -> records.Entrants | None:
         if "entrants" not in self.arrays:
-            return records.Entrants(
-                None, *(np.multiply.outer(np.ones(len(years)), stages)[..., None, None] for stages in ENTRANT_STAGES)
-            )
+            return None
         given = in_years(self.arrays, "entrants", years)[..., None]
         prevalence = given.sum(axis=(1, 2))
         shares = given / np.where(prevalence > 0, prevalence, 1)[:, None, None]
         return records.Entrants(prevalence, shares[:, 0], shares[:, 1:])
 
-    def _children(self, years: Floats, figures: Floats, kinds: np.ndarray) -> records.Children:
-        """Their treatment is that of the instant at which they are counted."""
-        parts = [
-            figures * of_kind
-            for of_kind in (~np.isin(kinds, [NUMBER, LIKE_ADULTS]), kinds == NUMBER, kinds == LIKE_ADULTS)
-        ]
-        prophylaxis = 0 * years - 1
-        if "prophylaxis" in self.arrays:
-            known = years >= self.arrays["prophylaxis years"][0]
-            prophylaxis[known] = in_years(self.arrays, "prophylaxis", years[known])
-        factor = self._factor("vertical_transmission", years)
-        transmission = np.ones(len(years)) if factor is None else factor[:, 0, FEMALE, 0]
-        columns = (
-            *(part[1:] if self.calendar else (part[:-1] + part[1:]) / 2 for part in parts),
-            prophylaxis,
-            transmission,
+    def _changes(self, years: Floats, ends: YearEnds, steps: dict[str, Floats], now: Floats) -> records.Changes:
+        pmtct_factor, pmtct_added, *pmtct_floor = changes.of_pmtct(self.changes, years)[..., None]
+        may_stop = np.maximum(ends.may_stop[1:], 0 if self.calendar else ends.may_stop[:-1])[..., None]
+        child_floor = np.maximum(ends.floor[1:], ends.floor[:-1])[:, CHILDREN:]
+        return records.Changes(
+            changes.factor(self.changes, "incidence", years)[:, ADULT:],
+            changes.factor(self.changes, "hiv_mortality", years),
+            changes.level(self.changes, "infectiousness_on_art", years, np.ones(len(years)))[:, None],
+            steps["set_coverage"],
+            records.Floor(steps["floor"], steps["floor_weight"]),
+            may_stop[:, :CHILDREN],
+            between_year_ends(ends.terms["set_coverage"], now),
+            records.Floor(child_floor, between_year_ends(ends.floor_weight, now)),
+            may_stop[:, CHILDREN],
+            pmtct_factor,
+            pmtct_added,
+            records.Floor(*pmtct_floor),
         )
-        return records.Children(*(column[:, None] for column in columns))
 
-    def for_kernel(self, last: int) -> Inputs:
-        """To the end of the year `last`."""
-        settings, years = self.settings, self.years(last)
-        base, fields = demography(self.vital, self.start, last, self.calendar, self.follows)
-        vital = records.Demography(*fields)
-        if (factor := self._factor("fertility", years)) is not None:
-            vital = vital._replace(fertility=vital.fertility * factor[:, ADULT : ADULT + PRIME, FEMALE])
-        if (factor := self._factor("mortality", years)) is not None:
-            vital = vital._replace(survival=vital.survival ** np.concatenate([factor, factor[:, -1:]], axis=1))
-        figures, kinds = self.treatment(last)
-        eligible = first_eligible(in_years(self.arrays, "eligible_below", years, stepwise=True))
-        trend = [in_years(self.arrays, f"{when}_mortality", years) for when in ("first_year", "first_year", "later")]
-        treatment = records.Art(
-            (np.arange(len(STAGES)) >= eligible[:, None]).astype(float)[..., None, None],
-            art_targets(figures[:, :CHILDREN], kinds[:, :CHILDREN], self.calendar)[1:, ..., None],
-            in_years(self.arrays, "dropout", years)[:, None],
-            np.transpose(trend)[..., None],
-        )
-        children = self._children(years, figures[:, CHILDREN], kinds[:, CHILDREN])
+    def for_kernel(self, last: int, room: int | None = None, with_changes: bool = False) -> records.Inputs:
+        """To the end of the year `last`, padded to `room` years. `with_changes` has room for them in any case."""
+        years, ends, simple = self.years(last), self.art(last), self.settings.children == "simple"
+        steps = {name: values[1:, ..., None] for name, values in by_step(ends, self.calendar).items()}
+        targeted = ends.wider + ends.floor_weight + sum(x for name, x in ends.terms.items() if name in _TARGETS) > 0
+        begun = np.maximum.accumulate(targeted[1:])
+        factor = changes.factor(self.changes, "vertical_transmission", years)[:, 0, FEMALE, 0]
+        now = np.full(len(years), 1 if self.calendar else 0.5) if simple else share_of_this_year(ends, self.calendar)
+        base, vital = self._demography(years)
         rates = records.Rates(
-            vital, self._spread(years), treatment, self._mothers(years), self._entrants(years), children,
-            self._factor("hiv_mortality", years),
-        )  # fmt: skip
-        form = records.Form(
-            self.spans,
-            self.calendar,
-            int(np.append(figures[1:, :CHILDREN].any(axis=1), True).argmax()),
-            settings.scale_mortality,
-            settings.recover,
-            not settings.strict_eligibility,
-            PRIME if settings.incidence_ages == "15-49" else sum(self.spans),
+            vital,
+            self._infections(years),
+            self._art(years, steps, begun[:, :CHILDREN].any(axis=1)),
+            self._fertility_ratios(years),
+            simple_rates(self.arrays, years, ends, now, factor)
+            if simple
+            else child_rates(self.arrays, years, ends, self.calendar, factor),
+            self._entrants(years),
+            self._changes(years, ends, steps, now) if with_changes or self.changes else None,
         )
-        return Inputs(base, rates, self._history(), form, self.start)
+        rates = jax.tree.map(lambda by_year: padded(np.asarray(by_year, float), room or len(years), fill=None), rates)
+        ages = PRIME if self.settings.incidence_ages == "15-49" or not self.given_incidence else sum(self.spans)
+        children, before_art = None if simple else child_history(self.arrays), (~begun.any(axis=1)).sum()
+        lengths, form = np.array([len(years), before_art], np.int32), records.Form(self.spans, self.calendar, ages)
+        return records.Inputs(base, rates, self._history(), children, lengths[0], lengths[1], form)

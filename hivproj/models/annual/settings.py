@@ -4,38 +4,38 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
-from hivproj.demography.ages import Floats, age_limits
+from hivproj.demography.ages import age_limits
 from hivproj.demography.vital_rates import VitalRates
 from hivproj.errors import InputError
 from hivproj.io.cells.labels import age_range
+from hivproj.io.data_sets.countries import country_code
 from hivproj.io.schema import FIRST_YEAR, LAST_YEAR, OneOrMore, Proportion, Year
 from hivproj.models.annual import parameters
 from hivproj.models.annual.grid import ADULT, PRIME
 from hivproj.models.annual.inputs.art_coverage import art_arrays
-from hivproj.models.annual.inputs.by_year import Arrays, dated, in_years
+from hivproj.models.annual.inputs.by_year import Arrays
 from hivproj.models.annual.inputs.changes import check_changes, check_followed
-from hivproj.models.annual.inputs.demography import total_people
+from hivproj.models.annual.inputs.child_defaults import breastfeeding_in, child_defaults
+from hivproj.models.annual.inputs.defaults import defaults
+from hivproj.models.annual.inputs.demography import beyond_censuses
 from hivproj.models.annual.inputs.input_warnings import CONCENTRATED, after_treatment_ends
-from hivproj.models.annual.inputs.tables import Tables
+from hivproj.models.annual.inputs.sizes import scales
+from hivproj.models.annual.inputs.tables import Place, Tables, from_defaults
 from hivproj.models.annual.starter import AnnualStarter
 from hivproj.models.concentration import CONCENTRATION
 from hivproj.models.regions import Region, RegionalSettings
 from hivproj.study.changes import Change, check_populations
-from hivproj.study.demography import are_one
 from hivproj.study.input_warnings import borrowed_counts, without_treatment
 from hivproj.study.parameters import Parameter, family
 from hivproj.tables.art_table import TreatmentTable
 from hivproj.tables.keyed_table import read_keyed
 from hivproj.tables.reader.faults import Fault
-from hivproj.tables.reader.places import rows_of
 
 Positive = Annotated[float, Field(gt=0)]
 _KINDS = ("prevalence", "anc", "incidence", "coverage")
-_WEIGHTS_WITHIN = 0.25  # on the log scale; weights are of adults, and sizes of everyone
 _SPREADS = {"cohort_spread": 0.12, "survey_spread": 0.05}  # where there are surveys by sex and age
 
 
@@ -44,6 +44,9 @@ class AnnualRegion(Region):
     weight: Positive | Annotated[dict[Year, Positive], Field(min_length=1)] | None = None  # type: ignore[assignment]
     size: dict[Year, Positive] = Field({})  # its people, where its demography is borrowed
     country: str | None = None  # whose rows it takes, in a table that has none of its own
+    breastfeeding: Literal["eastern", "central", "western", "southern", "none"] | None = (
+        None  # by default, its country's
+    )
 
     @field_validator("size", mode="before")
     @classmethod
@@ -90,6 +93,9 @@ class AnnualSettings(RegionalSettings):
     incidence_ages: Literal["15-49", "15+"] = "15-49"
     scale_mortality: bool = True
     recover: bool = True
+    children: Literal["spectrum", "simple"] = "spectrum"
+    walk_start: int = Field(2005, ge=1985, le=2030)  # the year in which r leaves its curve for a random walk
+    art_allocation: Literal["weighted", "lowest-cd4-first"] = "weighted"
     strict_eligibility: bool = False
     mortality_weight: Proportion = 0.2
     coverage_odds: float = Field(1.5, ge=0.1, le=10)  # women's over men's, where a coverage is of both
@@ -108,6 +114,15 @@ class AnnualSettings(RegionalSettings):
             raise ValueError("the annual model bounds regions, and not their total. Move prevalence_bounds to them.")
         return self
 
+    @classmethod
+    def as_stored(cls, stored: Mapping[str, Any]) -> dict[str, Any]:
+        changes = [{"take_off_art": False, **change} for change in stored.get("changes", [])]
+        return {"children": "simple", **stored, "changes": changes}
+
+    def name_of(self, parameter: str, region: str) -> str:
+        """The errors of the inputs are the same in every region."""
+        return parameter if parameter in parameters.INPUT_ERRORS else super().name_of(parameter, region)
+
     def follows(self, vital: VitalRates) -> bool:
         """Whether a population is scaled to a known one each year, so that no death from AIDS is counted twice."""
         return len(vital.census_years) > 1 if self.follow_population is None else self.follow_population
@@ -115,8 +130,10 @@ class AnnualSettings(RegionalSettings):
     def region_parameters(self) -> dict[str, Parameter]:
         """Of one region."""
         counts = {"concentration": CONCENTRATION} if self.likelihood == "beta-binomial" else {}
-        epidemic = parameters.TRANSMISSION | parameters.STEPS | parameters.PATTERN | parameters.BIRTHS
-        return epidemic | parameters.OF_ROWS | parameters.BIAS_STEPS | counts
+        epidemic = (
+            parameters.TRANSMISSION | parameters.walk_steps(self.walk_start) | parameters.PATTERN | parameters.BIRTHS
+        )
+        return epidemic | parameters.OF_ROWS | parameters.BIAS_STEPS | parameters.INPUT_ERRORS | counts
 
     def known_parameters(self) -> dict[str, Parameter]:
         return {
@@ -136,85 +153,56 @@ class AnnualSettings(RegionalSettings):
         spreads = {key: spread * usual for key, usual in _SPREADS.items() if getattr(self, key) is None}
         return self.model_copy(update={"parameters": held | self.parameters, **spreads})
 
-    def _scale(self, name: str, rates: Mapping[str, VitalRates]) -> tuple[Floats, Floats]:
-        """Some years, and the population's size in each relative to its demography."""
-        population, vital = self.populations[name], rates[name]
-        if population.size:
-            years = np.array(sorted(population.size))
-            return years, np.array(
-                [population.size[year] / total_people(vital, population.onset, year) for year in years]
-            )
-        alike = (
-            r
-            for r in self.regions
-            if are_one([self.populations[r].demography, population.demography], [rates[r], vital])
-        )
-        years, shares = self._shares(name, list(alike))
-        # A lone census is a count of its own year, and not of the one from which the projection starts.
-        counted = vital.census_years[0]
-        return years, shares * vital.population[0].sum() / total_people(vital, population.onset, counted)
-
-    def _shares(self, name: str, among: list[str]) -> tuple[Floats, Floats]:
-        """Some years, and a region's share of the weights of these in each; 1 if they have none."""
-        weights = {r: w if isinstance(w := self.populations[r].weight, dict) else {2000.0: w or 1.0} for r in among}
-        years = np.array(sorted({year for weight in weights.values() for year in weight}))
-        sizes = {r: np.interp(years, sorted(w), [w[year] for year in sorted(w)]) for r, w in weights.items()}
-        unweighted = self.populations[name].weight is None
-        return years, np.ones(len(years)) if unweighted else sizes[name] / sum(sizes.values())
-
-    def _check_weights(self, rates: Mapping[str, VitalRates], arrays: Mapping[str, Arrays]) -> None:
-        """Weights divide a demography among the regions that share it. Across demographies, they must agree with it."""
-        year = float(np.median(self._shares(self.regions[0], self.regions)[0]))
-        sizes = {
-            name: in_years(arrays[name], "scale", np.array([year])).item()
-            * total_people(rates[name], self.populations[name].onset, year)
-            for name in self.regions
+    def vital_rates(self, folder: Path) -> dict[str, VitalRates]:
+        return {
+            name: beyond_censuses(vital, self.populations[name].onset)
+            for name, vital in super().vital_rates(folder).items()
         }
-        for name, size in sizes.items():
-            wanted, found = np.interp(year, *self._shares(name, self.regions)), size / sum(sizes.values())
-            if abs(np.log(found / wanted)) > _WEIGHTS_WITHIN:
-                raise InputError(
-                    f"key populations.{name}.weight: it is {wanted:.0%} of the total, but the region's demography has "
-                    f"{found:.0%} of the people. Give all regions one demography, or weights that match their own."
-                )
 
-    def _names(self, name: str) -> list[str]:
+    def _country(self, name: str) -> str | None:
         population = self.populations[name]
-        return [name, *filter(None, [population.country or getattr(population.demography, "country", None)])]
+        return population.country or getattr(population.demography, "country", None)
 
-    def _treatment(self, rows: pd.DataFrame, name: str, years: Floats, scale: Floats) -> Arrays:
-        of_region = rows_of(rows, self._names(name))
-        if of_region.empty and self.treatment:
+    def breastfeeding_of(self, name: str) -> tuple[str, bool]:
+        """A region's pattern, and whether anything but the default speaks for it."""
+        country = self._country(name) or name
+        known = self.populations[name].breastfeeding or breastfeeding_in(
+            int(country) if country.isdigit() else country_code(country)
+        )
+        return known or "eastern", bool(known or self.tables.breastfeeding)
+
+    def _art(self, table: pd.DataFrame, name: str, place: Place) -> Arrays:
+        rows = place.rows(table)
+        if rows.empty and self.treatment:
             raise InputError(
                 f"{self.treatment[0].file} has no row for {name!r}. Add its figures, or one row of 0 if it has no "
-                'treatment; or lend it another\'s with country = "NAME".'
+                'ART; or lend it another\'s with country = "NAME".'
             )
-        borrowed = not len(rows_of(rows[rows.population != ""], [name])) and of_region.people.notna().any()
-        if borrowed and (len(self.regions) > 1 or (self.populations[name].size and (of_region.population != "").any())):
+        if place.borrows(table) and rows.people.notna().any():
             raise InputError(
-                f"{of_region.file.iloc[0]}: the numbers on treatment are not those of {name!r} itself. Give it rows "
-                "of its own, or a coverage."
+                f"{rows.file.iloc[0]}: the numbers on ART are not those of {name!r} itself. Give it rows of its own, "
+                "or a coverage."
             )
-        return art_arrays(of_region, self.coverage_odds, scale, years)
+        return art_arrays(rows, self.coverage_odds, place.scale["scale"], place.scale["scale years"])
 
     def arrays(self, folder: Path, rates: Mapping[str, VitalRates]) -> dict[str, Arrays]:
-        arrays = self.tables.arrays(folder, {name: self._names(name) for name in self.populations}, self.total)
-        for name in self.regions:
-            if self.follow_population and len(rates[name].census_years) < 2:
-                raise InputError(f"key follow_population: {name} has a population for one year only. Remove the key.")
-            arrays[name] |= dated("scale", *self._scale(name, rates))
-        if self.total:
-            self._check_weights(rates, arrays)
+        regions, places = {name: self.populations[name] for name in self.regions}, {}
+        for name, scale in scales(regions, rates, self.follow_population, bool(self.total)).items():
+            names = [name, *filter(None, [self._country(name)])]
+            places[name] = Place(names, scale, alone=len(regions) == 1, sized=bool(regions[name].size))
         try:
             check_followed(self.changes, [name for name in self.regions if self.follows(rates[name])])
         except ValueError as error:
             raise InputError(f"key changes: {error}") from None
+        arrays = self.tables.arrays(folder, places, self.total)
         try:
-            rows = pd.DataFrame(columns=[*TreatmentTable.KEYS, *TreatmentTable.VALUES])
+            table = pd.DataFrame(columns=[*TreatmentTable.KEYS, *TreatmentTable.VALUES, "file", "row"])
             if self.treatment:
-                rows = read_keyed(self.treatment, folder, [self._names(name) for name in self.regions])
-            for name in self.regions:
-                arrays[name] |= self._treatment(rows, name, arrays[name]["scale years"], arrays[name]["scale"])
+                table = read_keyed(self.treatment, folder, [place.names for place in places.values()])
+            for name, place in places.items():
+                of_children = {} if self.children == "simple" else child_defaults(self.breastfeeding_of(name)[0])
+                standard = from_defaults(defaults() | of_children)
+                arrays[name] = standard | arrays[name] | place.scale | self._art(table, name, place)
         except InputError as error:
             raise InputError(f"key treatment: {error}") from None
         return arrays

@@ -8,6 +8,7 @@ from hivproj.models.ccmpp import unfitted
 from hivproj.models.ccmpp.core_model import CoreModel
 from hivproj.models.ccmpp.kernel.indicators import INDICATORS
 from hivproj.models.ccmpp.kernel.leslie import leslie_matrices
+from hivproj.models.ccmpp.options import check_changes
 from hivproj.models.ccmpp.parameters import DURATIONS
 from hivproj.models.ccmpp.sensitivities import derivatives
 from hivproj.study.abilities import DrawsPyramids, GivesSensitivities, HasLeslieMatrix, Projectable, TakesChanges
@@ -21,6 +22,7 @@ class Ccmpp(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, HasLes
     known_indicators = INDICATORS
 
     def with_changes(self, changes: Sequence[Change]) -> "Ccmpp":
+        check_changes(changes)
         if self.settings.treatment is None and any(change.rate == "treatment" for change in changes):
             raise InputError('the run has no treatment. Fit it again with treatment = "FILE.csv".')
         return Ccmpp(self.inputs.with_settings(changes=[*self.settings.changes, *changes]))

@@ -1,6 +1,6 @@
 """The keys of a study file of the cohort-component model, and the checks among them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -134,6 +134,7 @@ class CcmppOptions(Settings):
         if self.by_sex and self.plateau == "prevalence":
             raise ValueError('plateau = "prevalence" has no curve for each sex. Remove it, or by_sex.')
         check_populations(self.changes, list(self.populations))
+        check_changes(self.changes)
         if isinstance(self.treatment, dict) and self.treatment.keys() != self.populations.keys():
             raise ValueError(f"treatment must have a coverage for each population: {', '.join(self.populations)}.")
         if self.treatment is None and any(change.rate == "treatment" for change in self.changes):
@@ -145,3 +146,12 @@ class CcmppOptions(Settings):
         """Whether vertical transmission is more than one number."""
         changed = any(change.rate == "vertical_transmission" for change in self.changes)
         return self.fuller_model or changed or self.treatment is not None
+
+
+def check_changes(changes: Sequence[Change]) -> None:
+    for change in changes:
+        if change.rate in ("pmtct", "dropout", "infectiousness_on_art") or change.at_least or change.by:
+            raise ValueError(
+                "the five-year model has no change to pmtct, dropout or infectiousness_on_art, and takes neither "
+                "at_least nor by. Remove those, or use the annual model."
+            )

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hivproj.demography.ages import Floats
+from hivproj.engine.padding import bucket, padded
 from hivproj.models.bounds import bounds_at, times_with_bounds
 from hivproj.models.curves.kernel.observation import Observed, Surveys
 from hivproj.models.curves.settings import CurveSettings
@@ -14,16 +15,6 @@ from hivproj.tables.observations.rows import effective_counts
 
 # The smallest shapes. Times double as needed, and the others grow fourfold.
 TIMES, SITES, ROWS_PER_SITE, SINGLE_ROWS = 40, 32, 16, 16
-
-
-def bucket(count: float, smallest: int, factor: int = 4) -> int:
-    while smallest < count:
-        smallest *= factor
-    return smallest
-
-
-def _padded(values: np.ndarray, length: int) -> np.ndarray:
-    return np.pad(values, [(0, length - len(values))] + [(0, 0)] * (values.ndim - 1))
 
 
 def population_order(settings: CurveSettings) -> list[str]:
@@ -81,7 +72,7 @@ class RowPlaces:
         probit, variance = on_probit_scale(positive, size)
         columns = probit, weights[is_survey] / variance, -weights[is_survey] * np.log(2 * np.pi * variance) / 2
         length = bucket(is_survey.sum(), SINGLE_ROWS)
-        return Surveys(_padded(cell[is_survey], length), *(_padded(column[:, None], length) for column in columns))
+        return Surveys(padded(cell[is_survey], length), *(padded(column[:, None], length) for column in columns))
 
     def observed(self, weights: Floats) -> Observed:
         cell = self.population * len(self.times) + self.time
@@ -90,7 +81,7 @@ class RowPlaces:
             clinics, surveys = self.clinics(weights), self._surveys(cell, weights)
         else:
             length, clinics, surveys = bucket(len(cell), SINGLE_ROWS, 2), None, None
-            counted = Counts(*(_padded(column, length) for column in counts(self.rows, weights)))
+            counted = Counts(*(padded(column, length) for column in counts(self.rows, weights)))
         bounds = bounds_at(self.times, [self.settings.populations[name] for name in self.names])
-        cell, antenatal = _padded(cell, length), _padded(self.antenatal[:, None], length)
+        cell, antenatal = padded(cell, length), padded(self.antenatal[:, None], length)
         return Observed(self.times, shares(self.settings), bounds, cell, antenatal, counted, clinics, surveys)

@@ -1,87 +1,131 @@
 """Interpolate a table of ART coverage or numbers to each year's end, for women, for men and for children."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from hivproj.demography.ages import SEXES, Floats
 from hivproj.errors import InputError
-from hivproj.models.annual.inputs.art_targets import NUMBER, OF_ALL, OF_ELIGIBLE
+from hivproj.io.notices import warn
+from hivproj.models.annual.coverage_odds import coverage_by_sex
+from hivproj.models.annual.grid import CHILD_BANDS
+from hivproj.models.annual.inputs.art_groups import in_model_groups
+from hivproj.models.annual.inputs.art_targets import (
+    ALL_AGES,
+    BOTH_SEXES,
+    CHILDREN,
+    LIKE_ADULTS,
+    NUMBER,
+    OF_ALL,
+    OF_ELIGIBLE,
+    basic,
+)
 from hivproj.models.annual.inputs.by_year import Arrays
 
-LIKE_ADULTS = 3  # the kind of a figure for children that is a multiple of the adults' coverage
-CHILDREN = 2  # their column, after the sexes
-_KINDS = {"people": NUMBER, "eligible_coverage": OF_ELIGIBLE, "coverage": OF_ALL}
-_WOMEN = 0.6  # their usual share of adults with HIV, by which a coverage of both sexes is split
+# Typical shares, for a figure that must be split before the projection can tell the true ones.
+_WOMEN, _WOMEN_ON_ART = 0.6, 0.64
 _CHILDRENS_COVERAGE = 0.7  # relative to the adults', where the table does not say
 
 
-def by_sex(coverage: Floats, odds: float) -> Floats:
-    """[..., sex]: coverages whose odds are in this ratio, and whose mean over adults with HIV is the one given."""
-    low, high = np.zeros_like(coverage), np.ones_like(coverage)
-    for _ in range(50):
-        men = (low + high) / 2
-        women = odds * men / (1 + (odds - 1) * men)
-        short = _WOMEN * women + (1 - _WOMEN) * men < coverage
-        low, high = np.where(short, men, low), np.where(short, high, men)
-    return np.stack([women, men], axis=-1) * (coverage > 0)[..., None]
+class _Figure(NamedTuple):
+    value: float
+    kind: int
+
+    def plain(self, sex: int, odds: float) -> "_Figure":
+        """As a figure of one sex's adults alone."""
+        if not self.kind & BOTH_SEXES:
+            return _Figure(self.value, basic(self.kind))
+        if basic(self.kind) == NUMBER:
+            return _Figure(2 * self.value * (_WOMEN_ON_ART, 1 - _WOMEN_ON_ART)[sex], NUMBER)
+        return _Figure(coverage_by_sex(self.value, _WOMEN, odds)[sex], basic(self.kind))
 
 
-def _place(row: pd.Series) -> str:
-    return f"{row.file}, row {row.row}"
+def _known_figures(rows: pd.DataFrame, column: int, odds: float) -> dict[float, _Figure]:
+    """By time. Within its own years, a series for a narrower group prevails."""
+    if column == CHILDREN:
+        rows = rows[rows.age == "0-14"]
+    else:
+        rows = rows[(rows.age != "0-14") & rows.sex.isin(["", SEXES[column]])]
+    known: dict[float, _Figure] = {}
+    for (sex, age), series in sorted(rows.groupby(["sex", "age"]), key=lambda item: [*map(bool, item[0])]):
+        known = {time: figure for time, figure in known.items() if not series.year.min() <= time <= series.year.max()}
+        wider = 0 if column == CHILDREN else BOTH_SEXES * (not sex) + ALL_AGES * (not age)
+        for time, value, kind in zip(series.year, series.figure, series.kind, strict=True):
+            figure = _Figure(value / 2 if kind == NUMBER and wider & BOTH_SEXES else value, kind + wider)
+            known[time] = figure.plain(column, odds) if kind == OF_ELIGIBLE else figure
+    return dict(sorted(known.items()))
 
 
-def _figures(rows: pd.DataFrame) -> pd.DataFrame:
-    """With a `figure` and its `kind`, and with ages that are all, 15+ or 0-14."""
-    given = rows[list(_KINDS)].notna()
-    for _, row in rows[given.sum(axis=1) > 1].head(1).iterrows():
-        raise InputError(f"{_place(row)}: it has more than one of {', '.join(_KINDS)}. Keep one.")
-    rows = rows[given.any(axis=1)]
-    rows = rows.assign(figure=rows[list(_KINDS)].sum(axis=1), kind=given.loc[rows.index] @ np.array([*_KINDS.values()]))
-    rows["age"] = rows.age.mask((rows.age == "") & (rows.kind != OF_ALL), "15+").replace("0+", "")
-    child, sexed = rows.age == "0-14", rows.sex != ""
-    faults = {
-        "treatment is for all ages, 15+ or 0-14. Leave the row out with where.": ~child & ~rows.age.isin(["", "15+"]),
-        "it has no year. Give one.": rows.year.isna(),
-        "the annual model does not treat boys and girls apart. Give one row for both.": child & sexed,
-        "adults' numbers are needed by sex, at ages 15+. Give those, or a coverage.": (
-            (rows.kind == NUMBER) & ~child & ~(sexed & (rows.age == "15+"))
-        ),
-    }
-    for message, faulty in faults.items():
-        for _, row in rows[faulty].head(1).iterrows():
-            raise InputError(f"{_place(row)}: {message}")
-    return rows
+def _interpolated(known: dict[float, _Figure], year: float, column: int, odds: float) -> _Figure:
+    """Level after the last figure, and between a number and a coverage."""
+    before = max(time for time in known if time <= year)
+    after = min((time for time in known if time >= year), default=before)
+    first, last = known[before], known[after]
+    if before == after or basic(first.kind) != basic(last.kind):
+        return first
+    if first.kind != last.kind:
+        first, last = first.plain(column, odds), last.plain(column, odds)
+    return _Figure(first.value + (year - before) / (after - before) * (last.value - first.value), first.kind)
+
+
+def _warn_of_level_gaps(known: dict[float, _Figure], file: str) -> None:
+    for before, after in zip(known, list(known)[1:], strict=False):
+        if after - before > 1 and basic(known[before].kind) != basic(known[after].kind):
+            warn(
+                f"{file}: the figures of {before:g} and {after:g} are of different kinds, so ART is held level between "
+                "them and then leaps. Add the years between, or give all as numbers or all as coverages."
+            )
+
+
+def _children(known: dict[float, _Figure], years: Floats, adults: list[list[_Figure]], odds: float) -> list[_Figure]:
+    """They follow the adults until their own figures begin, and so as to meet the first where that can be told."""
+    start, multiple = min(known, default=math.inf), _CHILDRENS_COVERAGE
+    if known:
+        women, men = (
+            by_year[int(np.searchsorted(years, start))].plain(sex, odds) for sex, by_year in enumerate(adults)
+        )
+        coverage = _WOMEN * women.value + (1 - _WOMEN) * men.value
+        if known[start].kind == women.kind == men.kind == OF_ALL and coverage > 0:
+            multiple = known[start].value / coverage
+        if known[start].value == 0 or start <= years[1]:
+            known, start = {years[0]: _Figure(0, known[start].kind)} | known, years[0]
+    following = _Figure(multiple, LIKE_ADULTS)
+    return [following if year < start else _interpolated(known, year, CHILDREN, odds) for year in years]
 
 
 def art_arrays(rows: pd.DataFrame, odds: float, scale: Floats, scale_years: Floats) -> Arrays:
     """`treatment` and `treatment kind`, [year, women or men or children], from the year before the first figure.
 
-    Within its own years, a series for a narrower group prevails. `scale` is the population's size relative to its
-    demography, in which numbers of people are held.
+    `scale` is the population's size relative to its demography, in which numbers of people are held.
     """
-    rows = _figures(rows)
-    years = np.arange(rows.year.min() - 1, rows.year.max() + 1) if len(rows) else np.array([2000.0])
-    figures, kinds = np.full((len(years), 3), np.nan), np.full((len(years), 3), np.nan)
-    figures[0] = 0
-    for (sex, age), series in sorted(rows.groupby(["sex", "age"]), key=lambda item: [*map(bool, item[0])]):
-        series = series.drop_duplicates("year", keep="last").sort_values("year")
-        during = (years >= series.year.iloc[0]) & (years <= series.year.iloc[-1])
-        latest = np.searchsorted(series.year, years[during], "right") - 1
-        kind, figure = series.kind.to_numpy(), series.figure.to_numpy()
-        alike = kind[latest] == np.append(kind, -1)[latest + 1]
-        yearly = np.where(alike, np.interp(years[during], series.year, figure), figure[latest])
-        yearly = yearly / np.where(kind[latest] == NUMBER, np.interp(years[during], scale_years, scale), 1)
-        if age == "0-14":
-            figures[during, CHILDREN], kinds[during, CHILDREN] = yearly, kind[latest]
-        elif sex:
-            figures[during, SEXES.index(sex)], kinds[during, SEXES.index(sex)] = yearly, kind[latest]
-        else:
-            figures[during, :CHILDREN], kinds[during, :CHILDREN] = by_sex(yearly, odds), kind[latest, None]
-    if np.isnan(kinds[:, CHILDREN]).all():
-        figures[:, CHILDREN], kinds[:, CHILDREN] = _CHILDRENS_COVERAGE, LIKE_ADULTS
-    for index, sex in enumerate(SEXES):
-        if np.isnan(kinds[:, index]).all() and np.isfinite(kinds[:, 1 - index]).any():
-            raise InputError(f"{rows.file.iloc[0]}: there is no treatment for the sex {sex}. Add its rows.")
-    kinds = pd.DataFrame(kinds).ffill().bfill().fillna(OF_ALL).to_numpy()
-    figures = pd.DataFrame(figures).ffill().to_numpy()
-    return {"treatment": figures, "treatment years": years, "treatment kind": kinds, "treatment kind years": years}
+    rows, bands = in_model_groups(rows)
+    years = np.array([2000.0])
+    if len(rows):
+        years = np.arange(math.ceil(rows.year.min()) - 1.0, math.ceil(rows.year.max()) + 1)
+    *of_adults, of_children = known = [_known_figures(rows, column, odds) for column in range(3)]
+    for sex, figures, others in zip(SEXES, of_adults, of_adults[::-1], strict=True):
+        if others and not figures:
+            raise InputError(f"{rows.file.iloc[0]}: there is no ART for the sex {sex}. Add its rows.")
+    for figures in filter(None, known):
+        _warn_of_level_gaps(figures, rows.file.iloc[0])
+    if ((rows.kind == NUMBER) & (rows.sex == "") & (rows.age != "0-14")).any():
+        warn(
+            f"{rows.file.iloc[0]}: numbers on ART of both sexes are split between them, so that the odds of women's "
+            f"coverage are {odds:g} times men's. The key coverage_odds changes that."
+        )
+
+    adults = []
+    for sex, figures in enumerate(of_adults):
+        from_zero = {years[0]: _Figure(0, next(iter(figures.values())).kind if figures else OF_ALL)} | figures
+        adults.append([_interpolated(from_zero, year, sex, odds) for year in years])
+    for index, (women, men) in enumerate(zip(*adults, strict=True)):
+        if women.kind != men.kind:  # a figure of both sexes cannot stand for one of them
+            adults[0][index], adults[1][index] = women.plain(0, odds), men.plain(1, odds)
+    values, kinds = np.array([*adults, _children(of_children, years, adults, odds)], float).T
+    sizes = np.where(basic(kinds) == NUMBER, np.interp(years, scale_years, scale)[:, None], 1)
+    arrays = {"treatment": values / sizes, "treatment kind": kinds}
+    if len(bands):
+        arrays["child bands"] = bands.reindex(years, columns=CHILD_BANDS).to_numpy() / sizes[:, CHILDREN:]
+    return arrays | {f"{name} years": years for name in arrays}

@@ -7,8 +7,6 @@ import numpy as np
 
 from hivproj.demography.ages import AGES, Floats, age_limits, sex_shares
 from hivproj.models.annual.grid import ADULT, NINE_GROUPS, first_ages
-from hivproj.models.annual.inputs.art_coverage import CHILDREN, LIKE_ADULTS
-from hivproj.models.annual.inputs.art_targets import NUMBER, OF_ALL
 from hivproj.study.changes import Change
 
 
@@ -36,29 +34,38 @@ def check_changes(changes: Sequence[Change], single_ages: bool) -> None:
 
 def _during(change: Change, years: Floats) -> Floats:
     """[year]: the share of each that the change covers. One that starts in 2020 covers all of 2020."""
-    return np.clip(np.minimum(years + 1, change.end or math.inf) - np.maximum(years, change.start), 0, 1)
+    covered = np.clip(np.minimum(years + 1, change.end or math.inf) - np.maximum(years, change.start), 0, 1)
+    return covered * (np.interp(years + 0.5, [change.start, change.by], [0, 1]) if change.by else 1)
 
 
-def factor(changes: Sequence[Change], rate: str, years: Floats) -> Floats | None:
-    """[year, age, sex, 1], or None if nothing changes that rate."""
-    result = None
+def factor(changes: Sequence[Change], rate: str, years: Floats) -> Floats:
+    """[year, age, sex, 1]."""
+    result = np.ones((len(years), AGES, 2, 1))
     for change in (change for change in changes if change.rate == rate):
         low, high = age_limits(change.age)
         ages = (np.arange(AGES) >= min(low, AGES - 1)) & (np.arange(AGES) < high)
         reach = np.einsum("y,a,s->yas", _during(change, years), ages, sex_shares(change.sex))[..., None]
-        result = (1 + reach * ((change.factor or 0.0) - 1)) * (1 if result is None else result)
+        result *= 1 + reach * ((change.factor or 0.0) - 1)
     return result
 
 
-def changed_art(changes: Sequence[Change], years: Floats, figures: Floats, kinds: Floats) -> tuple[Floats, Floats]:
-    """The figures [year, women or men or children] at each year's end, and their kinds."""
-    for change in (change for change in changes if change.rate == "treatment"):
-        who = np.append(sex_shares(change.sex) * (change.age != "0-14"), change.age != "15+" and change.sex == "both")
-        reach = np.outer((years + 1 > change.start) & (years + 1 <= (change.end or math.inf)), who) > 0
-        if change.factor is None:
-            figures, kinds = np.where(reach, change.coverage or 0.0, figures), np.where(reach, OF_ALL, kinds)
+def level(changes: Sequence[Change], rate: str, years: Floats, before: Floats) -> Floats:
+    """[year]: a rate that is the same for everyone, under changes that multiply it or give it a value."""
+    for change in (change for change in changes if change.rate == rate):
+        after = change.value if change.factor is None else change.factor * before
+        before = before + _during(change, years) * (after - before)
+    return before
+
+
+def of_pmtct(changes: Sequence[Change], years: Floats) -> Floats:
+    """[4, year]: a factor on its coverage, a coverage to add, a floor, and the weight of the floor."""
+    factor, added, floor, weight = terms = np.zeros((4, len(years)))
+    factor += 1
+    for change in (change for change in changes if change.rate == "pmtct"):
+        reach, coverage = _during(change, years), change.coverage or 0.0
+        if change.at_least:
+            floor[reach > 0], weight[reach > 0] = coverage, reach[reach > 0]
         else:
-            reach[:, CHILDREN] &= (kinds[:, CHILDREN] != LIKE_ADULTS) | (change.age == "0-14")  # they follow anyway
-            most = np.where(np.isin(kinds, [NUMBER, LIKE_ADULTS]), np.inf, 1)
-            figures = np.where(reach, np.minimum(figures * change.factor, most), figures)
-    return figures, kinds
+            terms[:3] *= 1 + reach * ((change.factor or 0.0) - 1)
+            added += reach * coverage
+    return terms

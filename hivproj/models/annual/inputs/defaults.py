@@ -10,7 +10,6 @@ import numpy as np
 
 from hivproj.demography.ages import AGES, GROUPS, Floats
 from hivproj.demography.single_ages import beers
-from hivproj.io.spectrum.hiv_inputs import ENTRANTS_STAGES
 from hivproj.models.annual.grid import ADULT, DURATIONS, PRIME, STAGES
 
 # Rows are the ages 15-24, 25-34, 35-44 and 45+, and columns the stages. The treated have women's and then men's.
@@ -54,10 +53,6 @@ _AGE_PATTERN = (
 _UNTREATED_FERTILITY = (1.33, 0.89, 0.86, 0.69, 0.69, 0.69, 0.69)
 _FERTILITY_BY_STAGE = (1, 0.96, 0.88, 0.78, 0.61, 0.38, 0.30)
 _TREATED_FERTILITY = (0.93, 0.88, 0.84, 0.65, 0.55, 0.55, 0.55)
-# The shares of each stage among those who reach 15 on treatment, as in the files of 2018.
-_TREATED_ENTRANTS = np.array([0.02, 0.13, 0.32, 0.16, 0.13, 0.08, 0.16])
-
-ENTRANT_STAGES = ENTRANTS_STAGES, np.outer(np.arange(len(DURATIONS)) == len(DURATIONS) - 1, _TREATED_ENTRANTS)
 
 
 def _by_stage(text: str) -> Floats:

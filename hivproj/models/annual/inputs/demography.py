@@ -1,13 +1,17 @@
 """A population's vital rates by single years of age and time. No JAX is needed."""
 
+import dataclasses
+import math
 from typing import Any
 
 import numpy as np
 
-from hivproj.demography.ages import AGES, FEMALE, FERTILE, WIDTH, Floats
+from hivproj.demography.ages import AGES, FEMALE, FERTILE, STARTS, WIDTH, Floats
 from hivproj.demography.single_ages import beers, graduated, shared_out, through
 from hivproj.demography.vital_rates import VitalRates
 from hivproj.models.annual.grid import ADULT, PRIME
+
+_PROJECTED_TO = 2100
 
 
 def people_at(vital: VitalRates, times: Floats) -> Floats:
@@ -75,15 +79,54 @@ def demography(vital: VitalRates, start: int, last: int, calendar: bool, follow:
     return people[0, ..., None], [None if array is None else array[..., None] for array in rates]
 
 
+def _projected(vital: VitalRates, people: Floats, start: int, last: int) -> Floats:
+    """[year from `start`, age, sex], without HIV. It is the kernel's step in NumPy, for what must not wait for JAX."""
+    by_year = [people[..., None]]
+    for survival, fertility, shares, migrants in zip(*demography(vital, start, last, True, False)[1][:4], strict=True):
+        before = by_year[-1]
+        older = np.concatenate([0 * before[:1], before[:-1] * survival[1:-1]])
+        older[-1] += before[-1] * survival[-1]
+        older[0] = (fertility * (before + older)[ADULT : ADULT + PRIME, FEMALE]).sum() / 2 * shares * survival[0]
+        by_year.append(np.maximum(older + migrants, 0))
+    return np.array(by_year)[..., 0]
+
+
+def projected_totals(vital: VitalRates, start: int, years: Floats) -> Floats:
+    """Everyone, had there been no HIV, in a projection from the end of the year `start`."""
+    base = people_at(vital, np.array([start + 0.5]))[0]
+    totals = _projected(vital, base, start, int(max(years)) + 1).sum(axis=(1, 2))
+    return np.interp(years, start + 0.5 + np.arange(len(totals)), totals)
+
+
 def total_people(vital: VitalRates, start: int, year: float) -> float:
     """As counted. A demography with only one count is projected from the year `start`, without HIV."""
     if len(vital.census_years) > 1 or year <= start + 1:
         return float(vital.population_in(year).sum())
-    people, rates = demography(vital, start, int(year) + 1, calendar=True, follow=False)
-    totals = [people.sum()]
-    for survival, fertility, shares, migrants in zip(*rates[:4], strict=True):
-        older = np.concatenate([0 * people[:1], people[:-1] * survival[1:-1]])
-        older[-1] += people[-1] * survival[-1]
-        older[0] = (fertility * (people + older)[ADULT : ADULT + PRIME, FEMALE]).sum() / 2 * shares * survival[0]
-        totals.append((people := np.maximum(older + migrants, 0)).sum())
-    return float(np.interp(year, start + 0.5 + np.arange(len(totals)), totals))
+    return float(projected_totals(vital, start, np.array([year]))[0])
+
+
+def beyond_censuses(vital: VitalRates, onset: int) -> VitalRates:
+    """Several censuses, with a population every five years from before the `onset` to long after the last.
+
+    Later ones are projected by the demography's rates. Earlier ones have the ages of the first census, and grow to it
+    as those rates would make it grow.
+    """
+    first, last = vital.census_years[[0, -1]]
+    earlier = first - WIDTH * np.arange(max(math.ceil((first - onset) / WIDTH), 0), 0, -1)
+    later = last + WIDTH * np.arange(1, max(math.ceil((_PROJECTED_TO - last) / WIDTH), 0) + 1)
+    if len(vital.census_years) == 1 or not len(earlier) + len(later):
+        return vital
+    counted = people_at(vital, vital.census_years)
+    growth = [
+        _projected(vital, counted[0], int(year), int(year) + WIDTH)[-1].sum() / counted[0].sum() for year in earlier
+    ]
+    shrunk = counted[0] / np.cumprod(growth[::-1])[::-1, None, None]
+    grown = _projected(vital, counted[-1], int(last), int(later[-1]))[WIDTH::WIDTH] if len(later) else shrunk[:0]
+    before, after = (np.add.reduceat(people, STARTS, axis=1) for people in (shrunk, grown))
+    return dataclasses.replace(
+        vital,
+        census_years=np.concatenate([earlier, vital.census_years, later]),
+        population=np.concatenate([before, vital.population, after]),
+        single_population=None if vital.single_population is None else np.concatenate([shrunk, counted, grown]),
+        counted=np.array([first, last]),
+    )

@@ -12,7 +12,7 @@ from hivproj.io.spectrum.hiv_inputs import NATURAL_AGES, HivInputs
 from hivproj.io.spectrum.results import SpectrumResults
 from hivproj.io.spectrum.surveillance import Region
 from hivproj.models.annual.grid import ADULT, DURATIONS, STAGES
-from hivproj.models.annual.inputs.tables import UNTREATED
+from hivproj.models.annual.inputs.adult_tables import UNTREATED
 
 _GROUPING = np.einsum("xs,ya->xyas", [*map(sex_shares, REPORTED_SEXES)], [*map(age_shares, REPORTED_AGES)])
 

@@ -1,152 +1,223 @@
-"""A tenth of a year of the epidemic among adults (Stover and others 2021; Eaton and others 2019).
+"""A year of the epidemic among adults, in ten steps (Stover and others 2021; Eaton and others 2019).
 
 Every rate in a step uses the state at its start.
 """
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from hivproj.demography.ages import FEMALE
 from hivproj.engine.numerics import Tensor, share, total
-from hivproj.models.annual.grid import PRIME, STAGES, STEPS, prime_groups
+from hivproj.models.annual.grid import ADULT, PRIME, STAGES, STEPS, prime_groups
+from hivproj.models.annual.kernel import adult_art
 from hivproj.models.annual.kernel.age_groups import at_each_age, pooled, shifted
-from hivproj.models.annual.kernel.records import Art, Form, NaturalHistory, NewInfections, People
+from hivproj.models.annual.kernel.records import Form, NaturalHistory, People, Rates
+from hivproj.models.annual.kernel.transmission import Transmission, Values
 
 DT = 1 / STEPS
 _LEAVING = 2.0  # the rate of leaving a duration of six months
-
-
-class Adults(NamedTuple):
-    """What the steps of a year carry."""
-
-    people: People  # from age 15
-    plhiv: Tensor  # [group, sex, draws]
-    at_risk: Tensor  # [sex, draws]: the uninfected whom the incidence rate applies to
+_HIGHEST_RATE = 5.0  # of death under a change: no step may kill more than half of a stage
 
 
 class Events(NamedTuple):
-    """[adult age, sex, draws]."""
+    """Of a year, [adult age, sex, draws]."""
 
     infections: Tensor
-    deaths: Tensor  # of HIV, and the excess of other causes
+    hiv_deaths: Tensor
+    excess_deaths: Tensor  # of other causes
+
+
+class _Adults(NamedTuple):
+    """What the steps carry."""
+
+    infections: Tensor  # [adult age, sex, draws], so far in the year, like the next
     excess_deaths: Tensor
+    plhiv: Tensor
+    untreated: Tensor  # [stage, group, sex, draws]
+    on_art: tuple[Tensor, ...]
+    pooled_plhiv: Tensor  # [group, sex, draws]
+    at_risk: Tensor  # [sex, draws]: those whom the incidence rate applies to
 
 
-def _infectious_share(adults: Adults, step: Array, history: NaturalHistory, form: Form) -> Array:
+class _Year(NamedTuple):
+    """What the steps share."""
+
+    hiv_negative: Tensor  # [adult age, sex, draws], before the first
+    children: adult_art.ChildTotals
+    transmission: Transmission
+    values: Values
+    rates: Rates
+    history: NaturalHistory
+    form: Form
+
+
+def _infectious_share(adults: _Adults, hiv_negative: Array, step: Array, year: _Year) -> Array:
     """[draws], at ages 15-49. Everyone had a birthday as the year began, so that is undone for those yet to have it."""
-    people, first_old, early = adults.people, prime_groups(form.spans), 1 - step * DT
-    infectious = adults.plhiv
-    if people.treated:
-        infectious -= (1 - history.treated_infectiousness[None, None]) * total(people.treated).sum(axis=0)
+    first_old, early = prime_groups(year.form.spans), 1 - step * DT
+    infectious = adults.pooled_plhiv
+    if adults.on_art:
+        infectious -= (1 - year.transmission.infectiousness_on_art[None, None]) * total(adults.on_art).sum(axis=0)
 
     def aged(age: int, group: int) -> tuple[Array, Array]:
-        plhiv = people.plhiv[age]
-        return plhiv * share(infectious[group], adults.plhiv[group]), plhiv + people.hiv_negative[age]
+        plhiv = adults.plhiv[age]
+        return plhiv * share(infectious[group], adults.pooled_plhiv[group]), plhiv + hiv_negative[age]
 
     (spreading_15, aged_15), (spreading_50, aged_50) = aged(0, 0), aged(PRIME, first_old)
     spreading = infectious[:first_old].sum(axis=0) + early * (spreading_50 - spreading_15)
-    everyone = adults.at_risk + adults.plhiv[:first_old].sum(axis=0) + early * (aged_50 - aged_15)
+    everyone = adults.at_risk + adults.pooled_plhiv[:first_old].sum(axis=0) + early * (aged_50 - aged_15)
     return share(spreading.sum(axis=0), everyone.sum(axis=0))
 
 
-def _infect(
-    adults: Adults, step: Array, spread: NewInfections, history: NaturalHistory, form: Form
-) -> tuple[Array, Array]:
-    """The risk of infection [age, sex, draws], and the infections [group, sex, draws]."""
-    if spread.incidence is None:
-        rate = spread.transmission[step] * _infectious_share(adults, step, history, form) + (step == 0) * spread.seed
-        counted: int | None = prime_groups(form.spans)
+def _infect(adults: _Adults, step: Array, year: _Year) -> tuple[Array, Array]:
+    """New infections [age, sex, draws], and the same [group, sex, draws]."""
+    transmission, spans = year.transmission, year.form.spans
+    hiv_negative, counted = year.hiv_negative - adults.infections, prime_groups(spans)
+    if transmission.incidence is None:
+        rate = transmission.r[step] * _infectious_share(adults, hiv_negative, step, year)
+        rate += (step == 0) * transmission.seed
     else:
-        rate, counted = spread.incidence, prime_groups(form.spans) if form.incidence_ages == PRIME else None
-    weighted = adults.at_risk * jnp.where(np.arange(2)[:, None] == FEMALE, spread.sex_ratio[None], 1)
+        rate, counted = transmission.incidence, counted if year.form.incidence_ages == PRIME else len(spans)
+    weighted = adults.at_risk * jnp.where(np.arange(2)[:, None] == FEMALE, transmission.sex_ratio[None], 1)
     by_sex = weighted * share(DT * rate * adults.at_risk.sum(axis=0), weighted.sum(axis=0))[None]
-    pattern, hiv_negative = spread.age_pattern, adults.people.hiv_negative
-    exposed = pooled(pattern * hiv_negative, form.spans)
+    exposed = transmission.age_pattern * hiv_negative
+    by_group = pooled(exposed, spans)
     # However fast an epidemic is, no age can lose more people than it has.
-    level = jnp.minimum(share(by_sex, exposed[:counted].sum(axis=0)), spread.highest_level)[None]
-    if spread.factor is not None:
-        pattern = pattern * spread.factor
-        exposed = pooled(pattern * hiv_negative, form.spans)
-    return level * pattern, level * exposed
+    level = jnp.minimum(share(by_sex, by_group[:counted].sum(axis=0)), transmission.highest_level)[None]
+    if transmission.changed_pattern is not None:
+        exposed = transmission.changed_pattern * hiv_negative
+        by_group = pooled(exposed, spans)
+    return level * exposed, level * by_group
 
 
-def _untreated_flows(people: People, history: NaturalHistory, treatment: Art, form: Form) -> tuple[Array, Array]:
-    """The untreated after deaths, progression, and the return of those who drop out; and their deaths by group."""
-    untreated, mortality, progression = people.untreated, history.mortality, DT * history.progression
-    after = (1 - progression) * untreated + shifted(progression, 1) * shifted(untreated, 1)
-    if people.treated:
-        treated = total(people.treated)
-        if form.scale_mortality:
-            mortality = mortality * (1 - treatment.eligible[..., None] * share(treated, untreated + treated))
-        if form.recover:
-            better = people.treated[-1] * (np.arange(len(STAGES)) > 0)[:, None, None, None]
-            treated = treated - better + shifted(people.treated[-1], -1)
-        after += DT * treatment.dropout[0] * treated
-    deaths = DT * (mortality if history.excess is None else mortality + history.excess) * untreated
-    return after - deaths, deaths.sum(axis=0)
+def _off_art(on_art: tuple[Array, ...], history: NaturalHistory) -> Array:
+    """[stage, group, sex, draws]: the stages that these people would have if they left ART."""
+    recovering = history.recover[0] * on_art[-1]
+    improved = recovering * (np.arange(len(STAGES)) > 0)[:, None, None, None]
+    return total(on_art) - improved + shifted(recovering, -1)
 
 
-def _treated_risk(history: NaturalHistory, treatment: Art) -> Array:
-    """[duration, stage, group, sex, 1], of dying in a step."""
-    rates = history.treated_mortality * treatment.mortality_trend[:, None, None, None]
-    return DT * (rates if history.treated_excess is None else rates + history.treated_excess)
+def _untreated_flows(adults: _Adults, year: _Year) -> tuple[Array, Array]:
+    """The untreated after deaths and progression, and their deaths by group."""
+    history, untreated = year.history, adults.untreated
+    mortality = history.mortality * year.values["untreated_mortality_factor"][None, None, None]
+    if adults.on_art:
+        on_art = total(adults.on_art)
+        scaled = history.scale_mortality[0] * year.rates.art.eligible[..., None]
+        mortality = mortality * (1 - scaled * share(on_art, untreated + on_art))
+    moving = DT * history.progression * untreated
+    progressed = year.values["progression_factor"][None, None, None] * (shifted(moving, 1) - moving)
+    deaths = DT * (mortality + history.excess) * untreated
+    return untreated + progressed - deaths, deaths.sum(axis=0)
 
 
-def _starting(
-    untreated: Array, treated: Array, target: Array, history: NaturalHistory, treatment: Art, form: Form
-) -> Array:
-    """[stage, sex, draws]: the share of the untreated who start treatment, when `treated` [sex, draws] are on it."""
-    by_stage = untreated.sum(axis=1)
-    eligible, dying = treatment.eligible * by_stage, treatment.eligible * (history.mortality * untreated).sum(axis=1)
-    everyone, others = eligible.sum(axis=0), by_stage - eligible
-    wanted = target[0] + target[1] * treated + target[2] * everyone + target[3] * (everyone + others.sum(axis=0))
-    wanted = jnp.maximum(wanted - treated, 0)
-    weight = history.mortality_weight[0]
-    starters = (1 - weight) * share(wanted, everyone)[None] * eligible
-    starters += weight * share(wanted, dying.sum(axis=0))[None] * dying
-    if form.widen:
-        sicker = (np.tri(len(STAGES), k=-1)[..., None, None] * others[:, None]).sum(axis=0)
-        starters += jnp.clip((wanted - everyone)[None] - sicker, 0, others)
-    return jnp.minimum(share(starters, by_stage), 1)
+def _art_flows(adults: _Adults, untreated: Array, step: Array, year: _Year) -> tuple[Array, tuple[Array, ...], Array]:
+    """The untreated and those on ART after the step, and the deaths on ART by group."""
+    history, art, on_art = year.history, year.rates.art, adults.on_art
+    standing: tuple[Array, ...] = ()
+    if year.form.as_leapfrog:  # it freezes those on ART in stages that are not eligible
+        standing = tuple((1 - art.eligible[..., None]) * counts for counts in on_art)
+        on_art = tuple(art.eligible[..., None] * counts for counts in on_art)
+
+    # Some die, some drop out, and the rest move on in duration.
+    trend = art.mortality_trend * year.values["art_mortality_factor"][None]
+    risks = DT * (history.art_mortality * trend[:, None, None, None] + history.art_excess)
+    retained = 1 - DT * art.dropout[0]
+    deaths = total([risk * counts for risk, counts in zip(risks, on_art, strict=True)]).sum(axis=0)
+    staying = (retained * total(on_art).sum(axis=0) - deaths).sum(axis=0)
+    untreated += DT * art.dropout[0] * _off_art(on_art, history)
+    first, second, longest = ((retained - risk) * counts for risk, counts in zip(risks, on_art, strict=True))
+    leaving = [DT * _LEAVING * counts for counts in on_art[:2]]
+    first, second, longest = first - leaving[0], second + leaving[0] - leaving[1], longest + leaving[1]
+
+    # Enough of the untreated start to meet the target. Only a change can take people off ART to meet a lower one.
+    by_stage, dying = adults.untreated.sum(axis=1), (history.mortality * adults.untreated).sum(axis=1)
+    error = year.values["art_count_factor"]
+    target = adult_art.target(step, staying, by_stage, year.children, error, year.rates, history.coverage_odds)
+    starting = adult_art.starting(jnp.maximum(target - staying, 0), by_stage, dying, art, history)
+    starters = jnp.minimum(starting[:, None] * adults.untreated, untreated)
+    untreated, on_art = untreated - starters, (first + starters, second, longest)
+    if year.rates.changes is not None:
+        stopping = (year.rates.changes.art_may_stop * share(jnp.maximum(staying - target, 0), staying))[None, None]
+        untreated += stopping * _off_art(on_art, history)
+        on_art = tuple((1 - stopping) * counts for counts in on_art)
+    if standing:
+        on_art = tuple(moved + still for moved, still in zip(on_art, standing, strict=True))
+    return untreated, on_art, deaths
 
 
-def advance(
-    adults: Adults, step: Array, spread: NewInfections, history: NaturalHistory, treatment: Art, form: Form
-) -> tuple[Adults, Events]:
-    people, spans = adults.people, form.spans
-    risk, infections = _infect(adults, step, spread, history, form)
-    untreated, deaths = _untreated_flows(people, history, treatment, form)
-    treated = people.treated
+def _advance(adults: _Adults, step: Array, year: _Year) -> _Adults:
+    history, spans = year.history, year.form.spans
+    by_age, infections = _infect(adults, step, year)
+    untreated, deaths = _untreated_flows(adults, year)
+    on_art = adults.on_art
+    if on_art:
+        untreated, on_art, deaths_on_art = _art_flows(adults, untreated, step, year)
+        deaths += deaths_on_art
 
-    # The treated move on in duration, and enough of the untreated join them to meet the year's aim.
-    if treated:
-        risks, retained = _treated_risk(history, treatment), 1 - DT * treatment.dropout[0]
-        first, second, longest = ((retained - risk) * counts for risk, counts in zip(risks, treated, strict=True))
-        treated_deaths = total([risk * counts for risk, counts in zip(risks, treated, strict=True)]).sum(axis=0)
-        staying, deaths = retained * total(treated).sum(axis=0) - treated_deaths, deaths + treated_deaths
-        starting = _starting(people.untreated, staying.sum(axis=0), treatment.targets[step], history, treatment, form)
-        starters = jnp.minimum(starting[:, None] * people.untreated, untreated)
-        leaving = [DT * _LEAVING * counts for counts in treated[:2]]
-        treated = first - leaving[0] + starters, second + leaving[0] - leaving[1], longest + leaving[1]
-        untreated -= starters
-
-    # The newly infected enter the stages, and each group's deaths fall evenly on its infected of every age.
+    # The newly infected enter the stages, and each group's deaths fall evenly on its PLHIV of every age.
     untreated += history.initial * infections[None]
-    dying = share(deaths, adults.plhiv + infections)
-    plhiv, surviving = (adults.plhiv + infections) * (1 - dying), 1 - at_each_age(dying, spans)
-    by_age = risk * people.hiv_negative
-    before = people.plhiv + by_age
-    later = People(people.hiv_negative - by_age, before * surviving, untreated, treated)
+    pooled_plhiv, plhiv = adults.pooled_plhiv + infections, adults.plhiv + by_age
+    surviving = 1 - share(deaths, pooled_plhiv)
+    states = zip([history.excess, *history.art_excess], [adults.untreated, *adults.on_art], strict=False)
+    excess = DT * total([rate * counts for rate, counts in states]).sum(axis=0)
     at_risk = adults.at_risk
-    if spread.incidence is None:
+    if year.transmission.incidence is None:
         at_risk -= infections[: prime_groups(spans)].sum(axis=0)
+    return _Adults(
+        adults.infections + by_age,
+        adults.excess_deaths + plhiv * at_each_age(share(excess, pooled_plhiv), spans),
+        plhiv * at_each_age(surviving, spans),
+        untreated,
+        on_art,
+        pooled_plhiv * surviving,
+        at_risk,
+    )
 
-    excess = jnp.zeros_like(before)
-    if history.excess is not None:
-        each = zip([history.excess, *history.treated_excess], [people.untreated, *people.treated], strict=False)
-        others = DT * total([rate * counts for rate, counts in each]).sum(axis=0)
-        excess = before * at_each_age(share(others, adults.plhiv + infections), spans)
-    return Adults(later, plhiv, at_risk), Events(by_age, before - later.plhiv, excess)
+
+def _under_changes(history: NaturalHistory, rates: Rates, form: Form) -> NaturalHistory:
+    if rates.changes is None:
+        return history
+    factor = (pooled(rates.changes.hiv_mortality[ADULT:], form.spans) / np.array(form.spans)[:, None, None])[None]
+    return history._replace(
+        mortality=jnp.minimum(history.mortality * factor, _HIGHEST_RATE),
+        art_mortality=jnp.minimum(history.art_mortality * factor[None], _HIGHEST_RATE),
+    )
+
+
+def adult_year(
+    start: People,
+    people: People,
+    children: adult_art.ChildTotals,
+    transmission: Transmission,
+    values: Values,
+    rates: Rates,
+    history: NaturalHistory,
+    form: Form,
+) -> tuple[People, Events]:
+    """Of `people` who have aged since the year's `start`."""
+    hiv_negative, plhiv = people.hiv_negative[ADULT:], people.plhiv[ADULT:]
+    year = _Year(hiv_negative, children, transmission, values, rates, _under_changes(history, rates, form), form)
+    if transmission.incidence is None:
+        at_risk = hiv_negative[:PRIME].sum(axis=0)
+    else:
+        at_risk = start.hiv_negative[ADULT : ADULT + form.incidence_ages].sum(axis=0)
+    none = jnp.zeros_like(plhiv)
+    adults = _Adults(none, none, plhiv, people.untreated, people.on_art, pooled(plhiv, form.spans), at_risk)
+
+    @jax.checkpoint  # a reverse pass works a step out again, which is quicker than fetching its parts from memory
+    def step(adults: _Adults, index: Array) -> tuple[_Adults, None]:
+        return _advance(adults, index, year), None
+
+    adults, _ = lax.scan(step, adults, jnp.arange(STEPS))
+    later = people._replace(
+        hiv_negative=jnp.concatenate([people.hiv_negative[:ADULT], hiv_negative - adults.infections]),
+        plhiv=jnp.concatenate([people.plhiv[:ADULT], adults.plhiv]),
+        untreated=adults.untreated,
+        on_art=adults.on_art,
+    )
+    hiv_deaths = jnp.maximum(plhiv + adults.infections - adults.plhiv - adults.excess_deaths, 0)
+    return later, Events(adults.infections, hiv_deaths, adults.excess_deaths)

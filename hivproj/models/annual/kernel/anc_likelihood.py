@@ -63,11 +63,13 @@ class AncSites(NamedTuple):
         joint = (self.log_weight + shared.sum(axis=0))[None]
         return independent + logsumexp(joint, axis=1) - logsumexp(joint - shared, axis=1)
 
-    def draw_effects(self, probits: Floats, values: Mapping[str, Floats], new: int, rng: np.random.Generator) -> Floats:
-        """[site, draws], with `new` more that have no rows: their variance given each curve, then the effects."""
-        *_, precision, residual = self._sums(probits, values)
+    def draw_effects(
+        self, probits: Floats, values: Mapping[str, Floats], known: int, new: int, rng: np.random.Generator
+    ) -> Floats:
+        """[site, draws], of the `known` sites and of `new` ones with no rows: their variance, and then the effects."""
+        precision, residual = (sums[:known] for sums in self._sums(probits, values)[2:])
         joint = self.log_weight + rng.gumbel(size=(len(self.log_weight), probits.shape[1]))
-        for site in range(len(precision)):
+        for site in range(known):
             joint += self._by_node(precision[site, None], residual[site, None], np.log)[0]
         variance = self.effect_variance[joint.argmax(axis=0)]
         precision, residual = (np.pad(sums, ((0, new), (0, 0))) for sums in (precision, residual))

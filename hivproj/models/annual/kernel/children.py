@@ -1,6 +1,6 @@
-"""Pregnant women with HIV, their infected births, and the survival of those children to 15.
+"""Spectrum's model of children with HIV, in one step a year (Stover and others 2019; Mahy and others 2017).
 
-Children have no CD4 stages, and the treated are a share of them and not a state. docs/annual.md has the sources.
+The untreated are [stage, mode, age, sex, draws], and other counts [age, sex, draws] unless marked.
 """
 
 from typing import NamedTuple
@@ -9,73 +9,165 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from hivproj.demography.ages import FEMALE
-from hivproj.engine.numerics import Tensor, share, total
-from hivproj.models.annual.grid import ADULT, PRIME, prime_groups
-from hivproj.models.annual.kernel.age_groups import repeated
-from hivproj.models.annual.kernel.records import Children, Mothers, People
+from hivproj.engine.numerics import Tensor, ratio, share, total
+from hivproj.models.annual.grid import ADULT, MODES, STAGES, YOUNG
+from hivproj.models.annual.kernel.age_groups import shifted
+from hivproj.models.annual.kernel.child_art import ArtFlows, Setting, art_year
+from hivproj.models.annual.kernel.child_records import ChildHistory, ChildRates, Cotrimoxazole
+from hivproj.models.annual.kernel.records import Inputs, People, Rates
+from hivproj.models.annual.kernel.transmission import Values
+from hivproj.models.annual.kernel.vertical_transmission import VerticalTransmission
 
-# The risk of infecting a child, in pregnancy and breastfeeding together.
-WITHOUT_DRUGS, WITH_PROPHYLAXIS, WITH_TREATMENT = 0.31, 0.13, 0.04
-_SEROCONVERSION = 0.54  # two years of pregnancy and breastfeeding, times the risk of 0.27 if she is infected in them
-_PRIORITY = 2  # the sickest children and the pregnant come first: a coverage c reaches 1 - (1 - c)^2 of them
-_MOST_TREATED = 0.98
-# The risk of dying of HIV on the way into each age.
-UNTREATED_RISK = np.array([0.24, 0.22, 0.21, 0.052, 0.052, *np.linspace(0.039, 0.053, 10)])
-TREATED_RISK = 0.25 * UNTREATED_RISK
-
-
-class Pregnancies(NamedTuple):
-    births: Tensor  # [ages 15-49, draws]
-    plhiv: Tensor  # the births to women with HIV
-    treated: Tensor  # [draws]: the share of those women who are on treatment
-
-
-def pregnancies(before: People, after: People, births: Array, mothers: Mothers, spans: tuple[int, ...]) -> Pregnancies:
-    """Over the year between two states. HIV changes which women give birth, and not how many do."""
-    groups, ages = prime_groups(spans), slice(ADULT, ADULT + PRIME)
-    untreated, *treated = (stages[:, :groups, FEMALE] for stages in (after.untreated, *after.treated))
-    fertile = (mothers.untreated * untreated).sum(axis=0)
-    on_treatment = jnp.zeros_like(fertile)
-    if treated:
-        on_treatment = (mothers.untreated * treated[0] + mothers.treated[None] * total(treated[1:])).sum(axis=0)
-    women = total([untreated, *treated]).sum(axis=0)
-    ratio = repeated(share(fertile + on_treatment, women), spans[:groups]) * mothers.adjustment[None]
-    plhiv = ratio * (before.plhiv + after.plhiv)[ages, FEMALE]
-    plhiv = births * share(plhiv, plhiv + (before.hiv_negative + after.hiv_negative)[ages, FEMALE])
-    by_age = repeated(share(on_treatment, fertile + on_treatment), spans[:groups])
-    return Pregnancies(births, plhiv, share((plhiv * by_age).sum(axis=0), plhiv.sum(axis=0)))
+# [new stage, old stage]: from CD4 per cents to counts at age 5, and from those to the adults' stages at 15.
+_AT_5 = np.array([
+    [0.608439, 0.33873387, 0.2004, 0.0950, 0.03880388, 0.01861570, 0],
+    [0.185181, 0.22262226, 0.2562, 0.1693, 0.09030903, 0.01861570, 0.0014],
+    [0.105789, 0.29352935, 0.3636, 0.3082, 0.27592759, 0.09921774, 0.00990099],
+    [0.055594, 0.09350935, 0.1074, 0.2497, 0.25992599, 0.16506585, 0.00710071],
+    [0.018498, 0.03550355, 0.0579, 0.1449, 0.25572557, 0.36350134, 0.04960496],
+    [0.026499, 0.01610161, 0.0145, 0.0329, 0.07930793, 0.33498366, 0.93199334],
+    [0, 0, 0, 0, 0, 0, 0],
+])  # fmt: skip
+_AT_15 = np.zeros((len(STAGES), len(STAGES)))
+_AT_15[0, :3] = _AT_15[1, 3] = 1
+_AT_15[2:4, 4], _AT_15[4:, 5] = (0.6665589, 0.3334411), (0.35, 0.21, 0.44)
+# The share of each age that needs cotrimoxazole for its youth. Exposed infants have it until 18 months.
+_BY_AGE_ALONE = np.array([1, 0.5, 1, 1, 1, *[0] * (ADULT - YOUNG)])[:, None, None]
+_EXPOSED_YEARS = 1.5
+_FIRST_STAGE_AND_MODE = np.outer(np.arange(len(STAGES)) == 0, np.arange(len(MODES)) == 0)[..., None, None, None]
 
 
-def _reached(coverage: Array) -> Array:
-    return 1 - (1 - coverage) ** _PRIORITY
+class ChildFlows(NamedTuple):
+    """Of a year."""
+
+    infections: Tensor
+    deaths: Tensor
+    by_mode: Tensor  # [mode, age 0-2, sex, draws], of vertical infections
+    cotrimoxazole_need: Tensor  # [draws]
+    untreated_deaths: Tensor
+    art: ArtFlows | None
 
 
-def infected_births(pregnant: Pregnancies, incidence: Array, children: Children) -> Array:
-    """[draws]: the share of all births, given the `incidence` [ages 15-49, draws] of women."""
-    known = children.prophylaxis[0]
-    covered = jnp.where(known < 0, _reached(pregnant.treated), jnp.maximum(known, pregnant.treated))
-    risk = (1 - covered) * WITHOUT_DRUGS + (covered - pregnant.treated) * WITH_PROPHYLAXIS
-    plhiv = (risk + pregnant.treated * WITH_TREATMENT) * pregnant.plhiv.sum(axis=0)
-    plhiv += _SEROCONVERSION * (incidence * (pregnant.births - pregnant.plhiv)).sum(axis=0)
-    return jnp.minimum(share(plhiv * children.transmission, pregnant.births.sum(axis=0)), 1)
+def _restaged(matrix: np.ndarray, counts: Array) -> Array:
+    return (matrix.reshape(*matrix.shape, *[1] * (counts.ndim - 1)) * counts[None]).sum(axis=1)
+
+
+def _older(counts: Array, survival: Array) -> Array:
+    """Of [stage, ..., age, sex, draws]."""
+    aged_4 = _restaged(_AT_5, counts[..., YOUNG - 1 : YOUNG, :, :])
+    parts = [jnp.zeros_like(aged_4), counts[..., : YOUNG - 1, :, :], aged_4, counts[..., YOUNG:-1, :, :]]
+    return jnp.concatenate(parts, axis=-3) * jnp.expand_dims(survival[:ADULT], range(counts.ndim - 3))
+
+
+def aged(people: People, survival: Array) -> People:
+    """With the children's stages a year older."""
+    on_art = tuple(_older(counts, survival) for counts in people.children_on_art)
+    return people._replace(untreated_children=_older(people.untreated_children, survival), children_on_art=on_art)
+
+
+def turning_15(start: People) -> tuple[Array, tuple[Array, ...]]:
+    """[adult stage, sex, draws]: the untreated, and those in each duration of ART."""
+    untreated = _restaged(_AT_15, start.untreated_children[:, :, -1].sum(axis=1))
+    if not start.children_on_art:
+        return untreated, ()
+    recent, established = (_restaged(_AT_15, counts[:, -1]) for counts in start.children_on_art)
+    return untreated, (recent, 0 * recent, established)
+
+
+def on_art(people: People) -> Array:
+    return total(people.children_on_art).sum(axis=0) if people.children_on_art else 0 * people.plhiv[:ADULT]
+
+
+def _placed(by_timing: Array, hiv_negative: Array, birth_shares: Array, leapfrogs_sum: Array | None) -> Array:
+    """[mode, age 0-2, sex, draws]. No age loses more children than it has."""
+    infants = by_timing[:3, None] * birth_shares[None]
+    at_risk, infections = hiv_negative[1:3], by_timing[3:]
+    older = infections[:, None] * share(at_risk, at_risk.sum(axis=1, keepdims=True))
+    if leapfrogs_sum is not None:  # it takes the infected boys, times its stages' sum, out of the girls' denominator
+        girls = infections * share(at_risk[:, 0], at_risk.sum(axis=1) - leapfrogs_sum * older[:, 1])
+        older = jnp.stack([girls, older[:, 1]], axis=1)
+    infants = infants * jnp.minimum(share(hiv_negative[0], infants.sum(axis=0)), 1)[None]
+    by_age = jnp.pad(infants[:, None], ((0, 1), (0, 2), (0, 0), (0, 0)))
+    return by_age + jnp.pad(jnp.minimum(older, at_risk)[None], ((3, 0), (1, 0), (0, 0), (0, 0)))
 
 
 def _everyone(counts: Array) -> Array:
-    """[..., draws] -> [draws]. XLA vectorises this, and not a sum over several axes."""
-    counts = counts.reshape(-1, counts.shape[-1])
-    return (np.ones((1, len(counts))) @ counts)[0]
+    return counts.reshape(-1, counts.shape[-1]).sum(axis=0)
 
 
-def coverage(people: People, children: Children) -> Array:
-    """[draws]: the share of children with HIV who are treated."""
-    result = children.coverage[0] + share(children.number[0], _everyone(people.plhiv[:ADULT]))
-    if people.treated:
-        treated = _everyone(total(people.treated))
-        result += children.like_adults[0] * share(treated, _everyone(people.plhiv[ADULT:]))
-    return jnp.minimum(result, _MOST_TREATED)
+def _cotrimoxazole_need(start: People, people: People, mothers: Array, given: Cotrimoxazole) -> Array:
+    """[draws]. Untreated infants are among the exposed."""
+    untreated = people.untreated_children[:, :, 1:YOUNG].sum(axis=(0, 1))
+    young = _everyone(_BY_AGE_ALONE[1:YOUNG] * untreated) + _everyone(_BY_AGE_ALONE * on_art(people))
+    older = (given.eligible[:, YOUNG:] * start.untreated_children[:, :, YOUNG:].sum(axis=1)).sum(axis=0)
+    return _EXPOSED_YEARS * mothers + young + _everyone(older)
 
 
-def risk_of_death(treated: Array) -> Array:
-    """[age, 1, draws], at a coverage [draws]."""
-    return (UNTREATED_RISK[:, None] + (TREATED_RISK - UNTREATED_RISK)[:, None] * _reached(treated)[None])[:, None]
+def _protection(need: Array, given: Cotrimoxazole, as_leapfrog: bool) -> Array:
+    """[untreated or first year of ART or later, draws]: factors on mortality."""
+    coverage = given.coverage + ratio(given.people, need)
+    if not as_leapfrog:
+        return 1 - given.effect * jnp.minimum(coverage, 1)[None]
+    return jnp.where((given.counted > 0) & (need <= 0), 0, 1)[None] * (1 - given.effect * coverage[None])
+
+
+def _untreated_year(untreated: Array, factor: Array, history: ChildHistory, as_leapfrog: bool) -> tuple[Array, Array]:
+    """The untreated after deaths and progression, and their deaths."""
+    dying = history.mortality * factor[None, None]
+    if not as_leapfrog:
+        dying = jnp.minimum(dying, 1)
+    moving = history.progression[:, None] * (1 - dying / 2)
+    if not as_leapfrog:
+        moving = jnp.minimum(moving, 1 - dying)
+    return untreated * (1 - dying - moving) + shifted(untreated * moving, 1), untreated * dying
+
+
+def child_year(
+    start: People, people: People, vertical: VerticalTransmission, values: Values, rates: Rates, inputs: Inputs
+) -> tuple[People, ChildFlows]:
+    """Of `people` who have aged since the year's `start`, and whose adults have had their year."""
+    given, history, as_leapfrog = rates.children, inputs.child_history, inputs.form.as_leapfrog
+    assert isinstance(given, ChildRates) and history is not None
+
+    # Children are infected by their mothers.
+    by_mode = _placed(vertical.by_timing, people.hiv_negative, rates.demography.birth_shares, history.initial.sum() if as_leapfrog else None)
+    new = jnp.pad(by_mode, ((0, 0), (0, ADULT - 3), (0, 0), (0, 0)))
+    untreated = people.untreated_children + history.initial[:, None, None, None] * new[None]
+    if as_leapfrog:  # its stages at infection need not add up to 1
+        new *= jnp.where(jnp.arange(ADULT) > 0, history.initial.sum(), 1)[None, :, None, None]
+    infections = new.sum(axis=0)
+
+    # Cotrimoxazole saves some. The untreated die or progress; then some start ART, die on it or drop out.
+    need = _cotrimoxazole_need(
+        start, people._replace(untreated_children=untreated), vertical.mothers, given.cotrimoxazole
+    )
+    factors = _protection(need, given.cotrimoxazole, as_leapfrog) * values["child_mortality_factor"][None]
+    factors = factors[:, None, None]
+    if rates.changes is not None:
+        factors = factors * rates.changes.hiv_mortality[None, :ADULT]
+    untreated, untreated_deaths = _untreated_year(untreated, factors[0], history, as_leapfrog)
+    deaths, treated, flows = untreated_deaths.sum(axis=(0, 1)), people.children_on_art, None
+    if treated:
+        adults_coverage = share(_everyone(total(people.on_art).sum(axis=0)), _everyone(people.plhiv[ADULT:]))
+        setting = Setting(on_art(start), adults_coverage, values["child_art_count_factor"], factors[1:])
+        untreated, treated, flows = art_year(
+            untreated, treated, given.art, history, setting, rates.changes, as_leapfrog
+        )
+        deaths += (flows.first_year_deaths + flows.later_deaths).sum(axis=0)
+
+    # A few are infected in health care.
+    untreated += _FIRST_STAGE_AND_MODE * given.nosocomial[None, None]
+    infections += given.nosocomial
+    later = people._replace(
+        hiv_negative=jnp.concatenate([people.hiv_negative[:ADULT] - infections, people.hiv_negative[ADULT:]]),
+        plhiv=jnp.concatenate([people.plhiv[:ADULT] + infections - deaths, people.plhiv[ADULT:]]),
+        untreated_children=untreated,
+        children_on_art=treated,
+    )
+    return later, ChildFlows(infections, deaths, new[:, :3], need, untreated_deaths, flows)
+
+
+def with_migrants(people: People, factor: Array) -> People:
+    """With the children's stages multiplied by a `factor` [age, sex, draws]."""
+    on_art = tuple(counts * factor[None] for counts in people.children_on_art)
+    return people._replace(untreated_children=people.untreated_children * factor[None, None], children_on_art=on_art)

@@ -12,11 +12,12 @@ from hivproj.demography.ages import (
     MOTHERS_AGES,
     REPORTED_AGES,
     REPORTED_SEXES,
+    STARTS,
     Floats,
     age_limits,
     sex_shares,
 )
-from hivproj.models.annual.grid import ADULT, PRIME, STAGES
+from hivproj.models.annual.grid import ADULT, PRIME, SOURCES, STAGES
 from hivproj.models.annual.kernel.yearly_results import YearlyResults
 
 ADULT_AGES = (*LABELS[3:], "15-24", "15-49", "15+")
@@ -24,9 +25,9 @@ _BY_SEX = np.array([sex_shares(sex) for sex in REPORTED_SEXES])
 
 
 @cache
-def _grouping(spans: tuple[int, ...], ages: tuple[str, ...], low: int, high: int, sexes: int) -> Floats:
-    """[sex x age, span x sex], for the spans from the age `low` to `high`."""
-    starts = np.array([start for start in np.cumsum(spans) - spans if low <= start < high])
+def _grouping(ages: tuple[str, ...], low: int, high: int, sexes: int) -> Floats:
+    """[sex x age, group x sex], for the five-year groups from the age `low` to `high`."""
+    starts = STARTS[(low <= STARTS) & (high > STARTS)]
     covered = [(starts >= age_limits(age)[0]) & (starts < age_limits(age)[1]) for age in ages]
     by_sex = _BY_SEX if sexes == 2 else np.ones((1, 1))
     return np.einsum("xs,ya->xyas", by_sex, covered).reshape(len(by_sex) * len(ages), -1)
@@ -35,18 +36,16 @@ def _grouping(spans: tuple[int, ...], ages: tuple[str, ...], low: int, high: int
 class Year:
     """One year of the results: people in its middle, and events during it."""
 
-    def __init__(
-        self, results: YearlyResults, spans: tuple[int, ...], index: int, calendar: bool, everyone: Any = None
-    ) -> None:
-        """`everyone` [2, span, sex, draws] at the year's ends, if a region's weight changes between them."""
+    def __init__(self, results: YearlyResults, index: int, calendar: bool, everyone: Any = None) -> None:
+        """`everyone` [2, group, sex, draws] at the year's ends, if a region's weight changes between them."""
         two = slice(index - 1, index + 1)
         self.everyone = results.hiv_negative[two] + results.plhiv[two] if everyone is None else everyone
-        self.results, self.spans, self.index, self.calendar = results, spans, index, calendar
+        self.results, self.index, self.calendar = results, index, calendar
         self.xp = results.plhiv.__array_namespace__()
 
     def grouped(self, cells: Any, ages: tuple[str, ...] = REPORTED_AGES, low: int = 0, high: int = AGES) -> Any:
-        """[span, sex, draws] -> [sex, age, draws]."""
-        matrix = _grouping(self.spans, ages, low, high, cells.shape[1])
+        """[group, sex, draws] -> [sex, age, draws]."""
+        matrix = _grouping(ages, low, high, cells.shape[1])
         return (matrix @ cells.reshape(matrix.shape[1], -1)).reshape(-1, len(ages), cells.shape[-1])
 
     def middle(self, counts: Any) -> Any:
@@ -70,7 +69,7 @@ class Year:
 
     @cached_property
     def on_treatment(self) -> Any:
-        return self.grouped(self.middle(self.results.treated))
+        return self.grouped(self.middle(self.results.on_art))
 
     @cached_property
     def hiv_deaths(self) -> Any:
@@ -89,13 +88,13 @@ class Year:
         return self.share(events, (self.ends[0] + self.ends[1]) / 2)
 
     def incidence(self) -> Any:
-        """Infected births are not counted."""
-        adults = (np.cumsum(self.spans) > ADULT)[:, None, None]
+        """Children's infections are not counted."""
+        adults = (STARTS >= ADULT)[:, None, None]
         infections = self.grouped(self.results.infections[self.index] * adults)
         return self.share(infections, self.grouped(self.results.hiv_negative[self.index - 1]))
 
     def anc_prevalence(self) -> Any:
-        births = (self.results.infected_mothers[self.index], self.results.mothers[self.index])
+        births = (self.results.mothers_with_hiv[self.index], self.results.mothers[self.index])
         return self.share(*(self.grouped(counts, MOTHERS_AGES, ADULT, ADULT + PRIME) for counts in births))
 
     def untreated(self, stage: int) -> Any:
@@ -103,6 +102,12 @@ class Year:
 
     def newborn(self, counts: Any) -> Any:
         return (_BY_SEX @ counts[self.index])[:, None]
+
+    def of_mothers(self, infections: Any) -> Any:
+        return self.share(infections, self.results.pmtct_need[self.index])[None, None]
+
+    def vertical(self, period: int, source: int) -> Any:
+        return self.results.vertical_infections[self.index, period, source][None, None]
 
     def net_migrants(self) -> Any:
         return (self.ends[1] - self.ends[0] + self.deaths)[:, -1:] - self.newborn(self.results.births)
@@ -122,6 +127,26 @@ def _stage_name(stage: str) -> str:
     return "untreated_cd4_" + stage.replace("-", "_").replace("+", "_plus")
 
 
+_Mothers = partial(Indicator, sexes=("female",), ages=("15-49",))
+_Children = partial(Indicator, sexes=("both",), ages=("0-14",))
+# Those that need Spectrum's model of children.
+OF_PMTCT = {
+    "pmtct_need": _Mothers(lambda year: year.results.pmtct_need[year.index][None, None], counted=True),
+    "pmtct_coverage": _Mothers(lambda year: year.of_mothers(year.results.on_pmtct[year.index])),
+    "vertical_transmission_6_weeks": _Children(
+        lambda year: year.of_mothers(year.results.vertical_infections[year.index, 0].sum(axis=0))
+    ),
+    "vertical_transmission": _Children(
+        lambda year: year.of_mothers(year.results.vertical_infections[year.index].sum(axis=(0, 1)))
+    ),
+    **{
+        f"child_infections_{when}_{source}": _Children(
+            partial(Year.vertical, period=period, source=index), counted=True
+        )
+        for period, when in enumerate(("pregnancy", "breastfeeding"))
+        for index, source in enumerate(SOURCES)
+    },
+}
 _Vital = partial(Indicator, full=True, demographic=True, all_causes=True)
 INDICATORS = {
     "prevalence": Indicator(lambda year: year.share(year.people_with_hiv, year.population)),
@@ -134,6 +159,7 @@ INDICATORS = {
     "on_treatment": Indicator(lambda year: year.on_treatment, counted=True),
     "coverage": Indicator(lambda year: year.share(year.on_treatment, year.people_with_hiv)),
     "r": Indicator(lambda year: year.results.r[year.index][None, None], ("both",), ("15-49",)),
+    **OF_PMTCT,
     **{
         _stage_name(stage): Indicator(partial(Year.untreated, stage=index), ages=ADULT_AGES, full=True, counted=True)
         for index, stage in enumerate(STAGES)

@@ -1,37 +1,38 @@
 """What the annual model expects of each row, and the likelihood of the rows (Eaton and others 2019)."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from hivproj.engine.derivatives import from_forward_mode, from_reverse_mode
 from hivproj.engine.numerics import Tensor, inside_unit_interval, log, probit, share, take, total
-from hivproj.engine.one_kernel import one_kernel_unless_differentiated
 from hivproj.engine.parameter_map import ParameterMap
 from hivproj.models.annual.kernel.anc_likelihood import AncSites
+from hivproj.models.annual.kernel.projection import projected, reversibly_projected
+from hivproj.models.annual.kernel.records import Inputs
 from hivproj.models.annual.kernel.survey_likelihood import Counted, over_follow_up
-from hivproj.models.annual.kernel.transmission import Inputs
-from hivproj.models.annual.kernel.yearly_results import YearlyResults, yearly_results
+from hivproj.models.annual.kernel.yearly_results import YearlyResults, by_group_and_cut, for_rows
 
 # For each kind of row: the result that it counts, and those that it is a share of.
 QUOTIENTS = {
     "prevalence": ("plhiv", ("plhiv", "hiv_negative")),
-    "coverage": ("treated", ("plhiv",)),
+    "coverage": ("on_art", ("plhiv",)),
     "incidence": ("infections", ("hiv_negative",)),
-    "anc": ("infected_mothers", ("mothers",)),
+    "anc": ("mothers_with_hiv", ("mothers",)),
 }
+BIASES = ("anc_bias", "routine_bias", "anc_drift")
+OF_ROWS = (*BIASES, "site_extra_variance", "census_extra_variance", "concentration")  # the projection needs none
 
 
 class Reading(NamedTuple):
     """Weighted sums over the yearly results, one for each distinct time, sex and age among the rows of a kind."""
 
     years: Tensor  # [year that is read]
-    weights: Tensor  # [reading, year x span x sex]
+    weights: Tensor  # [reading, year x group or cut x sex]
 
 
 class Normals(NamedTuple):
@@ -51,58 +52,63 @@ class Observed(NamedTuple):
     census: Normals | None  # on the probit scale
     anc_sites: AncSites | None
     bounds: tuple[Tensor, Tensor, Tensor] | None  # readings, with their lowest and highest values [bound, 1]
-    reading: Tensor  # [row], of all the rows in their order
+
+
+class Expectations(NamedTuple):
+    """What turns the readings into the proportion that each row expects."""
+
+    reading: Tensor  # [row]
     follow_up: Tensor  # [row, 1]
     biases: Tensor  # [row, 2 + knot]: how much it has of anc_bias, of routine_bias and of each anc_drift
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Region:
+class Region(NamedTuple):
     parameters: ParameterMap
     inputs: Inputs
+    cuts: Tensor  # [cut]: see `yearly_results`
     readings: dict[str, Reading]
     observed: Observed
-    spans: tuple[int, ...] = field(metadata={"static": True})
+    expectations: Expectations
 
 
 class Data(NamedTuple):
     regions: tuple[Region, ...]
     order: Tensor  # [row]: where each row of the table stands among those of the regions
+    units: Tensor  # [unit]: where each stands among the regions' `unit_terms`
 
 
-def read(kept: YearlyResults, readings: Mapping[str, Reading]) -> list[Any]:
-    """[reading, draws] for each kind that has any, in NumPy or JAX."""
+def read(in_years: Callable[[str, Any], Any], readings: Mapping[str, Reading]) -> list[Any]:
+    """[reading, draws] for each kind that has any, in NumPy or JAX; from a function that gives a result by its name."""
 
-    def summed(counts: Any, years: Any, weights: Any) -> Any:
-        return weights @ counts[years].reshape(weights.shape[1], -1)
+    def summed(name: str, years: Any, weights: Any) -> Any:
+        return weights @ in_years(name, years).reshape(weights.shape[1], -1)
 
     result = []
     for kind, (part, wholes) in QUOTIENTS.items():
         if kind in readings:
             years, weights = readings[kind]
-            before = years - (kind == "incidence")  # a year's infections are of those uninfected at its start
-            whole = total([summed(getattr(kept, name), before, weights) for name in wholes])
-            result.append(share(summed(getattr(kept, part), years, weights), whole))
+            before = years - (kind == "incidence")  # a year's infections are of those without HIV at its start
+            whole = total([summed(name, before, weights) for name in wholes])
+            result.append(share(summed(part, years, weights), whole))
     return result
 
 
-def _needed_results(
-    kinds: tuple[str, ...], spans: tuple[int, ...], values: Mapping[str, Array], inputs: Inputs
-) -> YearlyResults:
-    kept, needed = (
-        yearly_results(spans, False, values, inputs),
-        {n for k in kinds for n in (QUOTIENTS[k][0], *QUOTIENTS[k][1])},
-    )
-    return YearlyResults(*(counts if name in needed else None for name, counts in kept._asdict().items()))
+def _shares(results: YearlyResults, base: Array, cuts: Array, readings: Mapping[str, Reading]) -> Array:
+    """[reading, draws]. The year 0 is that of the `base`, which the results do not have."""
+
+    def in_years(name: str, years: Array) -> Array:
+        first = by_group_and_cut(base, cuts)[None] if name == "hiv_negative" else 0
+        return jnp.where(years[:, None, None, None] > 0, take(getattr(results, name), jnp.maximum(years - 1, 0)), first)
+
+    return jnp.concatenate(read(in_years, readings))
 
 
-def _readings(theta: Array, region: Region) -> tuple[Array, dict[str, Array]]:
-    values = region.parameters.unpack(theta)
-    project = partial(_needed_results, tuple(region.readings), region.spans)
-    return jnp.concatenate(
-        read(one_kernel_unless_differentiated(project, values, region.inputs), region.readings)
-    ), values
+def of_projection(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: draws for name, draws in values.items() if name not in OF_ROWS}
+
+
+def of_rows(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: draws for name, draws in values.items() if name in OF_ROWS}
 
 
 def _normal(rows: Normals, expected: Array, extra: Array | float = 0.0) -> Array:
@@ -132,34 +138,62 @@ def unit_terms(given: tuple[Array, Mapping[str, Array]], observed: Observed) -> 
     return terms
 
 
-def _expected(shares: Array, values: Mapping[str, Array], observed: Observed) -> Array:
+def _expected(shares: Array, values: Mapping[str, Array], rows: Expectations) -> Array:
     probits = probit(inside_unit_interval(shares))
-    bias = observed.biases @ jnp.vstack([values["anc_bias"], values["routine_bias"], values["anc_drift"]])
-    at_anc_site = lax.erfc(-(take(probits, observed.reading) + bias) * math.sqrt(0.5)) / 2
-    elsewhere = over_follow_up(take(shares, observed.reading), observed.follow_up)
-    return jnp.where(observed.biases[:, :1] > 0, at_anc_site, elsewhere)
+    bias = rows.biases @ jnp.vstack([values[name] for name in BIASES])
+    at_anc_site = lax.erfc(-(take(probits, rows.reading) + bias) * math.sqrt(0.5)) / 2
+    elsewhere = over_follow_up(take(shares, rows.reading), rows.follow_up)
+    return jnp.where(rows.biases[:, :1] > 0, at_anc_site, elsewhere)
+
+
+def _by_row(data: Data, theta: Array) -> tuple[Array, Array]:
+    expected, terms = [], []
+    for region in data.regions:
+        values = region.parameters.unpack(theta)
+        results = projected(for_rows, of_projection(values), region.inputs, region.cuts)
+        shares = _shares(results, region.inputs.base, region.cuts, region.readings)
+        expected.append(_expected(shares, values, region.expectations))
+        terms.append(unit_terms((shares, values), region.observed))
+    return take(jnp.concatenate(expected), data.order), take(jnp.concatenate(terms), data.units)
 
 
 def by_row(theta: Array, data: Data) -> tuple[Array, Array]:
-    each = [(_readings(theta, region), region.observed) for region in data.regions]
-    expected = jnp.concatenate([_expected(*given, observed) for given, observed in each])
-    return take(expected, data.order), jnp.concatenate([unit_terms(*terms) for terms in each])
+    return from_forward_mode(partial(_by_row, data), theta)
+
+
+def of_results(
+    results: YearlyResults,
+    values: Mapping[str, Array],
+    base: Array,
+    cuts: Array,
+    readings: Mapping[str, Reading],
+    observed: Observed,
+) -> Array:
+    """[draws]: the log-likelihood of one region's rows."""
+    shares = _shares(results, base, cuts, readings)
+    probits = probit(inside_unit_interval(shares))
+    result = _normal_terms(shares, probits, values, observed).sum(axis=0)
+    if observed.counted is not None:
+        result += observed.counted.log_likelihood(shares, values.get("concentration"))
+    if observed.anc_sites is not None:
+        result += observed.anc_sites.log_likelihood(probits, values)
+    if observed.bounds is not None:
+        reading, low, high = observed.bounds
+        prevalence = take(shares, reading)
+        result = jnp.where(((prevalence < low) | (prevalence > high)).any(axis=0), -jnp.inf, result)
+    return result
+
+
+def reversible(theta: Array, data: Data) -> Array:
+    """[d, draws] -> [draws], with derivatives in reverse mode alone."""
+    terms = []
+    for parameters, inputs, cuts, readings, observed, _ in data.regions:
+        values = parameters.unpack(theta)
+        results = reversibly_projected(for_rows, of_projection(values), inputs, cuts)
+        terms.append(of_results(results, values, inputs.base, cuts, readings, observed))
+    return total(terms)
 
 
 def log_likelihood(theta: Array, data: Data) -> Array:
     """[d] -> [], or [d, draws] -> [draws]."""
-    result = jnp.zeros(())
-    for region in data.regions:
-        (shares, values), observed = _readings(theta.reshape(len(theta), -1), region), region.observed
-        probits = probit(inside_unit_interval(shares))
-        result += _normal_terms(shares, probits, values, observed).sum(axis=0)
-        if observed.counted is not None:
-            result += observed.counted.log_likelihood(shares, values.get("concentration"))
-        if observed.anc_sites is not None:
-            result += observed.anc_sites.log_likelihood(probits, values)
-        if observed.bounds is not None:
-            reading, low, high = observed.bounds
-            result = jnp.where(
-                ((take(shares, reading) < low) | (take(shares, reading) > high)).any(axis=0), -jnp.inf, result
-            )
-    return result.reshape(theta.shape[1:])
+    return from_reverse_mode(partial(reversible, data=data), theta.reshape(len(theta), -1)).reshape(theta.shape[1:])

@@ -1,231 +1,129 @@
-"""The one annual projection behind fitting, forecasting and simulation."""
+"""The one annual projection behind fitting, forecasting and simulation: a loop over `one_year`, and its reverse.
+
+How many years there are, and when ART starts, are data. So JAX cannot reverse the loop by itself.
+"""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
-from hivproj.demography.ages import AGES, FEMALE
-from hivproj.engine.numerics import Tensor, share
-from hivproj.models.annual.grid import ADULT, DURATIONS, PATTERN_AGES, PRIME, STAGES, STEPS
-from hivproj.models.annual.kernel import children
-from hivproj.models.annual.kernel.adults import Adults, Events, advance
-from hivproj.models.annual.kernel.age_groups import between_ages, pooled, shifted
-from hivproj.models.annual.kernel.records import Demography, Entrants, Form, NaturalHistory, People, Rates
+from hivproj.demography.ages import AGES
+from hivproj.engine.one_kernel import one_kernel
+from hivproj.models.annual.grid import ADULT, DURATIONS, MODES, STAGES
+from hivproj.models.annual.kernel.one_year import Year, one_year
+from hivproj.models.annual.kernel.records import Inputs, People, Rates
+from hivproj.models.annual.kernel.transmission import Values
 
-_AGE = np.arange(AGES)[:, None, None]
-
-
-class Year(NamedTuple):
-    """A year's two ends and its events, [age, sex, draws] unless marked. What a caller does not use is not computed."""
-
-    start: People
-    end: People
-    infections: Tensor  # at age 0, infected births
-    hiv_deaths: Tensor
-    other_deaths: Tensor
-    births: Tensor  # [sex, draws]
-    pregnant: children.Pregnancies
-    treated_children: Tensor  # [draws]: their share of children with HIV
+# What to keep of a year, from the `Year`, its `Rates`, the `Inputs` and some data of the caller's.
+Keep = Callable[[Year, Rates, Inputs, Any], Any]
 
 
-def _older(counts: Array, survival: Array, turning_15: Array) -> Array:
-    """Everyone a year older, with nobody at age 0. The open age also keeps its own."""
-    oldest = counts[-2:-1] * survival[-2:-1] + counts[-1:] * survival[-1:]
-    young, grown = counts[: ADULT - 1] * survival[1:ADULT], counts[ADULT:-2] * survival[ADULT + 1 : -2]
-    return jnp.concatenate([jnp.zeros_like(oldest), young, (turning_15 * survival[ADULT])[None], grown, oldest])
+def without_hiv(inputs: Inputs, draws: int, xp: Any = jnp) -> People:
+    """The population from which a projection starts."""
+    adults, zeros = (len(STAGES), len(inputs.form.spans), 2, draws), xp.zeros
+    people = People(inputs.base + zeros((AGES, 2, draws)), zeros((AGES, 2, draws)), zeros(adults), ())
+    people = people._replace(on_art=tuple(zeros(adults) for _ in DURATIONS))
+    if inputs.child_history is None:
+        return people
+    on_art = tuple(zeros((len(STAGES), ADULT, 2, draws)) for _ in range(2))
+    return people._replace(untreated_children=zeros((len(STAGES), len(MODES), ADULT, 2, draws)), children_on_art=on_art)
 
 
-def _staged(people: People, change: Callable[[Array], Array]) -> People:
-    return people._replace(untreated=change(people.untreated), treated=tuple(map(change, people.treated)))
+def _at(by_year: Any, index: Array) -> Any:
+    return jax.tree.map(lambda values: lax.dynamic_index_in_dim(values, index, keepdims=False), by_year)
 
 
-def _in_step(people: People, staged: Array, form: Form) -> People:
-    """With the stages scaled from the totals `staged` [group, sex, draws] to the infected of each group."""
-    scale = share(pooled(people.plhiv[ADULT:], form.spans), staged)
-    return _staged(people, lambda counts: counts * scale[None])
+def _with(by_year: Any, index: Array, of_year: Any) -> Any:
+    return jax.tree.map(lambda values, new: lax.dynamic_update_index_in_dim(values, new, index, 0), by_year, of_year)
 
 
-def _age(start: People, demography: Demography, entrants: Entrants | None, form: Form) -> tuple[People, Array]:
-    """The survivors, a year older; and the totals of their stages, in which nobody has died yet."""
-    hiv_negative, plhiv, spans = start.hiv_negative, start.plhiv, form.spans
-    turning_15, entering = hiv_negative[ADULT - 1] + plhiv[ADULT - 1], plhiv[ADULT - 1]
-    if entrants is not None and entrants.prevalence is not None:
-        entering = entrants.prevalence * turning_15
-
-    # Each group but the last passes on as much of every stage as its oldest age has of its infected.
-    staged = pooled(plhiv[ADULT:], spans)
-    leaving = plhiv[ADULT + np.cumsum(spans) - 1] * (np.arange(len(spans)) < len(spans) - 1)[:, None, None]
-    passed = share(leaving, staged)[None]
-    people = _staged(start, lambda counts: counts * (1 - passed) + shifted(counts * passed, 1, axis=1))
-    staged += shifted(leaving, 1) - leaving
-    if entrants is not None:
-        new = (np.arange(len(spans)) == 0)[:, None, None] * entering[None]
-        untreated = entrants.untreated if people.treated else entrants.untreated + entrants.treated.sum(axis=0)
-        treated = (
-            on_art + joining[:, None] * new[None]
-            for on_art, joining in zip(people.treated, entrants.treated, strict=False)
-        )
-        people = people._replace(untreated=people.untreated + untreated[:, None] * new[None], treated=tuple(treated))
-        staged += new
-    hiv_negative = _older(hiv_negative, demography.survival, turning_15 - entering)
-    plhiv = _older(plhiv, demography.survival, entering)
-    return people._replace(hiv_negative=hiv_negative, plhiv=plhiv), staged
+def _zeros_by_year(of_year: Any, inputs: Inputs) -> Any:
+    years = len(inputs.rates.demography.survival)
+    return jax.tree.map(lambda values: jnp.zeros((years, *values.shape), values.dtype), of_year)
 
 
-def _scaled(people: People, factor: Array) -> People:
-    return people._replace(hiv_negative=people.hiv_negative * factor, plhiv=people.plhiv * factor)
+def _advance(keep: Keep, start: People, values: Values, index: Array, inputs: Inputs, extra: Any) -> tuple[People, Any]:
+    rates = _at(inputs.rates, index)
+    year = one_year(start, values, rates, inputs)
+    return year.end, keep(year, rates, inputs, extra)
 
 
-def _migrate(people: People, migrants: Array) -> People:
-    """Migrants are like the residents of their sex and age, and no more can leave than are there."""
-    return _scaled(people, jnp.maximum(1 + share(migrants, people.hiv_negative + people.plhiv), 0))
+def _with_art(people: People, like: People) -> People:
+    return people._replace(on_art=like.on_art, children_on_art=like.children_on_art)
 
 
-def _surviving_migrants(start: People, aged: People, demography: Demography) -> Array:
-    """Those who come during the year face its mortality for half of it, or for a third if they are newborn."""
-    before, survival = start.hiv_negative + start.plhiv, demography.survival[:-1]
-    oldest = share((aged.hiv_negative + aged.plhiv)[-1:], before[-2:-1] + before[-1:])
-    alive = jnp.where(
-        _AGE == AGES - 1, (1 + oldest) / 2, jnp.where(_AGE == 0, (1 + 2 * survival) / 3, (1 + survival) / 2)
-    )
-    return demography.migrants * alive
+def continued(keep: Keep, people: People, values: Values, inputs: Inputs, extra: Any) -> tuple[People, Any]:
+    """The people after `inputs.years` more years; and what is kept, with the years first and zeros after the last."""
+    advance = jax.jit(partial(_advance, keep))
+
+    @jax.checkpoint
+    def year(index: Array, carried: tuple[People, Any]) -> tuple[People, Any]:
+        people, kept = advance(carried[0], values, index, inputs, extra)
+        return people, _with(carried[1], index, kept)
+
+    shapes = advance.eval_shape(people, values, jnp.asarray(0), inputs, extra)[1]
+    return lax.fori_loop(0, inputs.years, year, (people, _zeros_by_year(shapes, inputs)))
 
 
-def _births(start: People, aged: People, demography: Demography) -> Array:
-    """[ages 15-49, draws], to the mean of the women at the year's two ends."""
-    women = (start.hiv_negative + start.plhiv + aged.hiv_negative + aged.plhiv)[ADULT : ADULT + PRIME, FEMALE]
-    return demography.fertility * women / 2
+def _forward(keep: Keep, reversible: bool, values: Values, inputs: Inputs, extra: Any) -> tuple[Any, People | None]:
+    """What is kept, and the people at the start of each year if the loop is to be reversed.
 
-
-def _epidemic(
-    start: People, people: People, rates: Rates, history: NaturalHistory, form: Form
-) -> tuple[People, Events]:
-    """Ten steps among the adults."""
-    spread = rates.spread
-    if spread.age_factors is not None:
-        spread = spread._replace(age_pattern=spread.age_pattern * between_ages(spread.age_factors, PATTERN_AGES))
-    pattern = spread.age_pattern if spread.factor is None else spread.age_pattern * spread.factor
-    spread = spread._replace(highest_level=share(jnp.ones(()), pattern.max(axis=0)))
-    if spread.incidence is None:
-        at_risk = people.hiv_negative[ADULT : ADULT + PRIME].sum(axis=0)
-    else:
-        at_risk = start.hiv_negative[ADULT : ADULT + form.incidence_ages].sum(axis=0)
-    if rates.hiv_mortality is not None:
-        factor = (pooled(rates.hiv_mortality[ADULT:], form.spans) / np.array(form.spans)[:, None, None])[None]
-        history = history.with_mortality_times(factor)
-
-    def step(carried: tuple[Adults, Events], index: Array) -> tuple[tuple[Adults, Events], None]:
-        adults, events = advance(carried[0], index, spread, history, rates.treatment, form)
-        return (adults, jax.tree.map(jnp.add, carried[1], events)), None
-
-    grown = people._replace(hiv_negative=people.hiv_negative[ADULT:], plhiv=people.plhiv[ADULT:])
-    adults, none = Adults(grown, pooled(grown.plhiv, form.spans), at_risk), jnp.zeros_like(grown.plhiv)
-    (adults, events), _ = lax.scan(step, (adults, Events(none, none, none)), jnp.arange(STEPS))
-    hiv_negative = jnp.concatenate([people.hiv_negative[:ADULT], adults.people.hiv_negative])
-    plhiv = jnp.concatenate([people.plhiv[:ADULT], adults.people.plhiv])
-    return adults.people._replace(hiv_negative=hiv_negative, plhiv=plhiv), events
-
-
-def _childhood(
-    before: People, people: People, pregnant: children.Pregnancies, rates: Rates
-) -> tuple[People, Array, Array]:
-    """The people; the share of births that are infected; and the children's deaths from HIV."""
-    if rates.children is None:
-        return people, 0 * pregnant.treated, 0 * people.plhiv[:ADULT]
-    at_risk, escaped = (state.hiv_negative[ADULT : ADULT + PRIME, FEMALE] for state in (before, people))
-    incidence = share(at_risk - escaped, at_risk)
-    born_infected = children.infected_births(pregnant, incidence, rates.children)
-    infants = (_AGE == 0) * people.hiv_negative * born_infected[None, None]
-    people = people._replace(hiv_negative=people.hiv_negative - infants, plhiv=people.plhiv + infants)
-    risk = children.risk_of_death(children.coverage(people, rates.children))
-    if rates.hiv_mortality is not None:
-        risk = 1 - (1 - risk) ** rates.hiv_mortality[:ADULT]
-    deaths = people.plhiv[:ADULT] * risk
-    plhiv = people.plhiv - jnp.pad(deaths, ((0, AGES - ADULT), (0, 0), (0, 0)))
-    return people._replace(plhiv=plhiv), born_infected, deaths
-
-
-def one_year(start: People, rates: Rates, history: NaturalHistory, form: Form) -> Year:
-    demography, entrants = rates.demography, rates.entrants
-    if entrants is not None and entrants.prevalence is None and rates.children is not None:
-        treated = children.coverage(start, rates.children)
-        entrants = Entrants(
-            None, entrants.untreated * (1 - treated[None, None]), entrants.treated * treated[None, None, None]
-        )
-
-    # Everyone ages and some die of other causes; children with HIV who reach 15 enter the adults' stages.
-    aged, staged = _age(start, demography, entrants, form)
-
-    # A year that runs from one midsummer to the next takes its migrants now.
-    people, newcomers = aged, jnp.zeros(())
-    if demography.migrants is not None and not form.calendar:
-        migrants = _surviving_migrants(start, aged, demography)
-        people, newcomers = _migrate(people, migrants * (_AGE > 0)), migrants[0]
-    people = _in_step(people, staged, form)
-
-    # Women give birth.
-    by_mother = _births(start, people, demography)
-    births = demography.birth_shares * by_mother.sum(axis=0)[None]
-    infants = jnp.maximum(births * demography.survival[0] + newcomers, 0)
-    people = people._replace(hiv_negative=jnp.where(_AGE == 0, infants[None], people.hiv_negative))
-
-    # Adults are infected, fall ill, start treatment and die, in ten steps.
-    before_steps, (people, events) = people, _epidemic(start, people, rates, history, form)
-
-    # Some of the year's infants are infected, and some children die of it.
-    pregnant = children.pregnancies(start, people, by_mother, rates.mothers, form.spans)
-    people, born_infected, child_deaths = _childhood(before_steps, people, pregnant, rates)
-
-    # A calendar year takes its migrants at its end. A known population takes the place of all other causes.
-    if demography.population is not None or (demography.migrants is not None and form.calendar):
-        staged = pooled(people.plhiv[ADULT:], form.spans)
-        if demography.population is None:
-            people = _migrate(people, demography.migrants)
-        else:
-            people = _scaled(people, share(demography.population, people.hiv_negative + people.plhiv))
-        people = _in_step(people, staged, form)
-
-    def all_ages(young: Array, adults: Array) -> Array:
-        return jnp.concatenate([young, adults])
-
-    before = start.hiv_negative + start.plhiv
-    entering = jnp.where(_AGE == 0, births[None], _older(before, jnp.ones((AGES + 1, 1, 1)), before[ADULT - 1]))
-    survivors = jnp.where(_AGE == 0, (births * demography.survival[0])[None], aged.hiv_negative + aged.plhiv)
-    return Year(
-        start,
-        people,
-        infections=all_ages((_AGE[:ADULT] == 0) * (births * born_infected[None])[None], events.infections),
-        hiv_deaths=all_ages(child_deaths, events.deaths - events.excess_deaths),
-        other_deaths=entering - survivors + all_ages(0 * child_deaths, events.excess_deaths),
-        births=births,
-        pregnant=pregnant,
-        treated_children=0 * born_infected if rates.children is None else children.coverage(people, rates.children),
-    )
-
-
-def project(
-    base: Array, rates: Rates, history: NaturalHistory, form: Form, draws: int, keep: Callable[..., Any]
-) -> Any:
-    """`keep(year, its rates)` for each year after that of `base` [age, sex, 1], in which nobody has HIV.
-
-    `rates` and the result have the years first. The less that is kept, the faster.
+    The years before ART are a loop of their own, which carries nobody on ART and takes a third of the time.
     """
+    advance, first = jax.jit(partial(_advance, keep)), without_hiv(inputs, len(values["seed"]))
 
-    def year(start: People, of_year: Rates) -> tuple[People, Any]:
-        result = one_year(start, of_year, history, form)
-        return result.end, keep(result, of_year)
+    def year(index: Array, carried: tuple[People, Any, Any]) -> tuple[People, Any, Any]:
+        start, kept, starts = carried
+        people, of_year = advance(start, values, index, inputs, extra)
+        return people, _with(kept, index, of_year), starts and _with(starts, index, start)
 
-    nobody = jnp.zeros((len(STAGES), len(form.spans), 2, draws))
-    people = People(jnp.broadcast_to(base, (AGES, 2, draws)), jnp.zeros((AGES, 2, draws)), nobody, ())
-    years, kept = len(rates.demography.survival), []
-    # The years before treatment are a loop of their own, which carries no treated and takes a third of the time.
-    for span in (slice(0, min(form.untreated_years, years)), slice(form.untreated_years, years)):
-        if span.start < span.stop:
-            people, part = lax.scan(year, people, jax.tree.map(lambda x, span=span: x[span], rates))
-            kept.append(part)
-        people = people._replace(treated=(nobody,) * len(DURATIONS))
-    return jax.tree.map(lambda *parts: jnp.concatenate(parts), *kept)
+    kept = _zeros_by_year(advance.eval_shape(first, values, inputs.years, inputs, extra)[1], inputs)
+    starts = _zeros_by_year(first, inputs) if reversible else None
+    early = first.before_art(), kept, starts and starts.before_art()
+    people, kept, early_starts = lax.fori_loop(0 * inputs.years, inputs.years_before_art, year, early)
+    late = _with_art(people, first), kept, starts and _with_art(early_starts, starts)
+    return lax.fori_loop(inputs.years_before_art, inputs.years, year, late)[1:]
+
+
+def _backward(keep: Keep, slopes: Any, starts: People, values: Values, inputs: Inputs, extra: Any) -> Values:
+    """From the `slopes` of some function by what was kept, its slopes by the parameters."""
+
+    def years(first: Array, end: Array, starts: People, carried: tuple[People, Values]) -> tuple[People, Values]:
+        def year(back: Array, carried: tuple[People, Values]) -> tuple[People, Values]:
+            index = end - 1 - back
+            advance = partial(_advance, keep, index=index, inputs=inputs, extra=extra)
+            by_people, by_values = jax.vjp(advance, _at(starts, index), values)[1]((carried[0], _at(slopes, index)))
+            return by_people, jax.tree.map(jnp.add, carried[1], by_values)
+
+        return lax.fori_loop(0 * end, end - first, year, carried)
+
+    none = jax.tree.map(jnp.zeros_like, (_at(starts, inputs.years * 0), values))
+    by_people, by_values = years(inputs.years_before_art, inputs.years, starts, none)
+    return years(0 * inputs.years, inputs.years_before_art, starts.before_art(), (by_people.before_art(), by_values))[1]
+
+
+def projected(keep: Keep, values: Values, inputs: Inputs, extra: Any) -> Any:
+    """What is kept of each year, from a population without HIV. The less that is kept, the faster."""
+    return one_kernel(partial(_forward, keep, False), values, inputs, extra)[0]
+
+
+@partial(jax.custom_vjp, nondiff_argnums=(0,))
+def reversibly_projected(keep: Keep, values: Values, inputs: Inputs, extra: Any) -> Any:
+    """As `projected`, with derivatives by the `values` in reverse mode alone."""
+    return projected(keep, values, inputs, extra)
+
+
+def _saving_starts(keep: Keep, *arguments: Any) -> tuple[Any, tuple[Any, ...]]:
+    kept, starts = one_kernel(partial(_forward, keep, True), *arguments)
+    return kept, (starts, *arguments)
+
+
+def _from_starts(keep: Keep, saved: tuple[Any, ...], slopes: Any) -> tuple[Values, None, None]:
+    return one_kernel(partial(_backward, keep), slopes, *saved), None, None
+
+
+reversibly_projected.defvjp(_saving_starts, _from_starts)

@@ -1,11 +1,16 @@
 """What the annual projection takes and carries. Women come first, and every array ends in an axis of draws.
 
-An array that a study has no use for is None, which leaves its work out of the compiled code.
+That axis has length 1 in the inputs. An array that a form of the model has no use for is None, which leaves its work
+out of the compiled code. All else is data, so that studies of one form share their code.
 """
 
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import jax
+
 from hivproj.engine.numerics import Tensor
+from hivproj.models.annual.kernel.child_records import ChildHistory, ChildRates, SimpleChildRates
 
 
 class Form(NamedTuple):
@@ -13,31 +18,23 @@ class Form(NamedTuple):
 
     spans: tuple[int, ...]  # the ages in each group of adults
     calendar: bool  # a state is of the end of its year, and not of its middle
-    untreated_years: int  # before anyone is treated
-    scale_mortality: bool  # the sickest of a stage are treated first, so those left die more slowly
-    recover: bool  # those who drop out after a year of treatment are one stage better off
-    widen: bool  # where the eligible run out, treatment starts in the next stages up
     incidence_ages: int = 35  # from 15, of an incidence that is given
+    as_leapfrog: bool = False  # keep leapfrog's rules where ours differ, to compare with it
 
 
 class NaturalHistory(NamedTuple):
-    """Rates a year, [stage, group, sex, 1] unless marked."""
+    """Of adults: rates a year, [stage, group, sex, 1] unless marked."""
 
     initial: Tensor  # the shares of new infections
     progression: Tensor  # to the next stage; zero in the last
     mortality: Tensor
-    excess: Tensor  # or None: deaths of other causes, beyond those of the uninfected
-    treated_mortality: Tensor  # [duration, stage, group, sex, 1]
-    treated_excess: Tensor
-    mortality_weight: Tensor  # [1]: how far treatment goes by the risk of death
-    treated_infectiousness: Tensor  # [draws]
-
-    def with_mortality_times(self, factor: Tensor) -> "NaturalHistory":
-        """For a factor [1, group, sex, 1]. No step may then kill more than half of a stage."""
-        return self._replace(
-            mortality=(self.mortality * factor).clip(max=5),
-            treated_mortality=(self.treated_mortality * factor[None]).clip(max=5),
-        )
+    excess: Tensor  # deaths of other causes, beyond those of people without HIV
+    art_mortality: Tensor  # [duration, stage, group, sex, 1]
+    art_excess: Tensor
+    scale_mortality: Tensor  # [1]: 1 if the sickest of a stage start ART first, so that those left die more slowly
+    recover: Tensor  # [1]: 1 if those who drop out after a year of ART are one stage better off
+    mortality_weight: Tensor  # [1]: how far ART goes by the risk of death
+    coverage_odds: Tensor  # [1]: women's over men's, where a figure is of both
 
 
 class Demography(NamedTuple):
@@ -50,72 +47,125 @@ class Demography(NamedTuple):
     population: Tensor = None  # [age, sex, 1], which the year ends on, in place of migrants
 
 
-class NewInfections(NamedTuple):
-    """What infects adults in one year: `incidence`, or else `transmission` and `seed`."""
+class CourseOfR(NamedTuple):
+    """Where each step of a year stands on the logistic curve of r, and on its random walk."""
 
-    sex_ratio: Tensor  # [draws], of women's incidence to men's
-    age_pattern: Tensor  # [adult age, sex, draws]
-    incidence: Tensor = None  # [draws]
-    transmission: Tensor = None  # [step, draws]
-    seed: Tensor = None  # [draws], added to the incidence of the first step
-    factor: Tensor = None  # [adult age, sex, 1], on the infections that would otherwise happen
-    age_factors: Tensor = None  # [PATTERN_AGES, sex, draws], on the age pattern
-    highest_level: Tensor = None  # [sex, draws], which the projection works out for itself
+    curve_time: Tensor  # [step, 1]: the time, until the walk has taken over
+    turn_time: Tensor  # [step, 1]: the same, until the walk starts
+    walk: Tensor  # [step, knot]: what each of its steps adds to log r
+    seeded: Tensor  # [1]: 1 in the first year
+
+
+class NewInfections(NamedTuple):
+    """Who is infected among adults in one year. The level comes from `incidence`, or else from `r`."""
+
+    sex_ratio: Tensor  # [1], of women's incidence to men's
+    age_pattern: Tensor  # [adult age, sex, 1]
+    decades: Tensor  # [1]: how far the pattern has drifted
+    incidence: Tensor = None  # [1]
+    r: CourseOfR | None = None
+
+
+class ArtTargets(NamedTuple):
+    """The adults to have on ART after each step are the sum of these terms; [step, sex, 1] unless marked."""
+
+    number: Tensor
+    coverage: Tensor  # times all adults with HIV
+    eligible_coverage: Tensor  # times those on ART or eligible for it
+    kept: Tensor  # times those on ART
+    wider_weight: Tensor  # times the adults' part of the next two, which count children too, or both sexes
+    wider_number: Tensor
+    wider_coverage: Tensor
+    all_ages: Tensor  # 1 or 0
+    both_sexes: Tensor  # [step, 1, 1]: 1 or 0
 
 
 class Art(NamedTuple):
-    """Of one year."""
+    """Of adults in one year. The first three are [stage, 1, 1], and 1 or 0."""
 
-    eligible: Tensor  # [stage, 1, 1]: 1 or 0
-    # [step, 4, sex, 1]: the number to have on treatment is the first of these, plus the others times the treated,
-    # the eligible untreated and all the untreated
-    targets: Tensor
+    eligible: Tensor
+    shared: Tensor  # the stages among which starters are shared out
+    queued: Tensor  # those that take any who are left, from the lowest CD4 count up
+    targets: ArtTargets
     dropout: Tensor  # [1]
     mortality_trend: Tensor  # [duration, 1]
+    takes_entrants: Tensor  # [1]: 0 if children on ART who reach 15 must join the untreated
 
 
 class Entrants(NamedTuple):
-    """Those who reach 15 with HIV. The shares in `untreated` and `treated` add up to 1 together."""
+    """Those who reach 15 with HIV, where a table gives them. The shares of the stages add up to 1 together."""
 
-    prevalence: Tensor  # [sex, 1]; None for the projection's own children
-    untreated: Tensor  # [stage, sex, draws]
-    treated: Tensor  # [duration, stage, sex, draws]
+    prevalence: Tensor  # [sex, 1]
+    untreated: Tensor  # [stage, sex, 1]
+    on_art: Tensor  # [duration, stage, sex, 1]
 
 
-class Mothers(NamedTuple):
+class FertilityRatios(NamedTuple):
     """Fertility with HIV, relative to that without, in one year."""
 
-    untreated: Tensor  # [stage, group under 50, 1], which holds for the first duration of treatment too
-    treated: Tensor  # [group under 50, 1]
-    adjustment: Tensor  # [draws]
+    untreated: Tensor  # [stage, group under 50, 1], which holds for the first duration of ART too
+    on_art: Tensor  # [group under 50, 1]
 
 
-class Children(NamedTuple):
-    """Of one year."""
+class Floor(NamedTuple):
+    """A coverage to be raised to, if it is higher: by all of the gap where `weight` is 1."""
 
-    coverage: Tensor  # [1]: the share of children with HIV who are treated, plus
-    number: Tensor  # [1]: a number of them, plus
-    like_adults: Tensor  # [1]: a multiple of the adults' coverage
-    prophylaxis: Tensor  # [1]: the share of mothers with HIV who get any antiretrovirals; negative if not known
-    transmission: Tensor  # [draws]: a factor on the risk of an infected birth
+    coverage: Tensor
+    weight: Tensor
+
+
+class Changes(NamedTuple):
+    """Those changes of one year that cannot be made to the other inputs beforehand."""
+
+    incidence: Tensor  # [adult age, sex, 1], a factor on the infections that would otherwise happen
+    hiv_mortality: Tensor  # [age, sex, 1], a factor
+    infectiousness: Tensor  # [1], a factor on that of people on ART
+    art_coverage: Tensor  # [step, sex, 1], added to the targets and free of their error
+    art_floor: Floor  # [step, sex, 1]
+    art_may_stop: Tensor  # [sex, 1]: 1 if adults are taken off ART to meet a lower target
+    child_art_coverage: Tensor  # [1], likewise
+    child_art_floor: Floor  # [1]
+    child_art_may_stop: Tensor  # [1]
+    pmtct_factor: Tensor  # [1]: PMTCT coverage is multiplied by this,
+    pmtct_added: Tensor  # [1]: gains this,
+    pmtct_floor: Floor  # [1]: and is raised to this
 
 
 class Rates(NamedTuple):
-    """All that belongs to one year; or to every year, on a first axis."""
+    """All that belongs to one year; or to many years, on a first axis."""
 
     demography: Demography
-    spread: NewInfections
-    treatment: Art
-    mothers: Mothers
+    infections: NewInfections
+    art: Art
+    fertility_ratios: FertilityRatios
+    children: ChildRates | SimpleChildRates
     entrants: Entrants | None = None
-    children: Children | None = None
-    hiv_mortality: Tensor = None  # [age, sex, 1], a factor
+    changes: Changes | None = None
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Inputs:
+    """Everything that the projection of one population needs besides its parameters."""
+
+    base: Tensor  # [age, sex, 1], in the last year without HIV
+    rates: Rates  # of the years that follow; there may be more than are used
+    history: NaturalHistory
+    child_history: ChildHistory | None
+    years: Tensor  # []: how many are projected
+    years_before_art: Tensor  # []
+    form: Form = field(metadata={"static": True})
 
 
 class People(NamedTuple):
-    """The infected adults of a group always equal its untreated plus its treated."""
+    """The PLHIV of an age group equal its untreated plus those on ART. Before any ART, the tuples are empty."""
 
     hiv_negative: Tensor  # [age, sex, draws]
     plhiv: Tensor
-    untreated: Tensor  # [stage, group, sex, draws]
-    treated: tuple[Tensor, ...]  # one like `untreated` for each duration, or none before treatment starts
+    untreated: Tensor  # [stage, group, sex, draws], of adults
+    on_art: tuple[Tensor, ...]  # one like `untreated` for each duration
+    untreated_children: Tensor = None  # [stage, mode, age 0-14, sex, draws]
+    children_on_art: tuple[Tensor, ...] = ()  # [stage, age 0-14, sex, draws]: this year's starters, and the rest
+
+    def before_art(self) -> "People":
+        return self._replace(on_art=(), children_on_art=())

@@ -1,7 +1,8 @@
-"""What is kept of each year of a projection, pooled into a few spans of ages."""
+"""What is kept of each year of a projection, by five-year age group.
 
-from collections.abc import Mapping
-from functools import partial
+Rows may have other ages. For each such age, or cut, the groups are followed by the part of its group below it.
+"""
+
 from typing import NamedTuple
 
 import jax
@@ -9,31 +10,36 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from hivproj.demography.ages import AGES
-from hivproj.engine.numerics import Tensor, share, total
-from hivproj.models.annual.grid import ADULT, PRIME
+from hivproj.demography.ages import GROUPS, WIDTH
+from hivproj.engine.numerics import Tensor, share, take, total
+from hivproj.models.annual.grid import ADULT, FIVE_YEARS, PRIME
 from hivproj.models.annual.kernel.age_groups import at_each_age, pooled
-from hivproj.models.annual.kernel.projection import Year
-from hivproj.models.annual.kernel.records import Rates
-from hivproj.models.annual.kernel.transmission import Inputs, projected
+from hivproj.models.annual.kernel.one_year import Year
+from hivproj.models.annual.kernel.records import Inputs, Rates
 
 _WITH_BOTH = np.array([[1.0, 0], [0, 1], [1, 1]])
+MOTHERS_GROUPS = slice(ADULT // WIDTH, (ADULT + PRIME) // WIDTH)
 
 
 class YearlyResults(NamedTuple):
-    """[year, span, sex, draws] unless marked: people at the end of each year from the start, and events during it."""
+    """[year, group or cut, sex, draws] unless marked: people at the end of each year, and events during it."""
 
+    # What rows read
     hiv_negative: Tensor
     plhiv: Tensor
-    treated: Tensor
+    on_art: Tensor
     infections: Tensor
-    mothers: Tensor  # [year, span from 15 to 49, 1, draws], like the next: births
-    infected_mothers: Tensor
-    hiv_deaths: Tensor
-    r: Tensor  # [year, draws]
-    # Only for the full list of indicators
+    mothers: Tensor  # [year, group from 15 to 49 or cut, 1, draws], like the next: births
+    mothers_with_hiv: Tensor
+    # What a fit reports as well, without the cuts
+    hiv_deaths: Tensor = None
+    r: Tensor = None  # [year, draws], like the next two
+    pmtct_need: Tensor = None
+    on_pmtct: Tensor = None
+    vertical_infections: Tensor = None  # [year, pregnancy or breastfeeding, SOURCES, draws]
+    # The rest, which are named in RARELY_NEEDED
     other_deaths: Tensor = None
-    untreated: Tensor = None  # [year, stage, span from 15, sex, draws]
+    untreated: Tensor = None  # [year, stage, group from 15, sex, draws]
     births: Tensor = None  # [year, sex, draws], like the next
     infected_births: Tensor = None
     total_fertility: Tensor = None  # [year, draws]
@@ -41,9 +47,35 @@ class YearlyResults(NamedTuple):
     adult_mortality: Tensor = None
 
 
-def spans_within(spans: tuple[int, ...], low: int, high: int) -> tuple[int, ...]:
-    starts = np.cumsum(spans) - spans
-    return tuple(span for span, start in zip(spans, starts, strict=True) if low <= start < high)
+RARELY_NEEDED = YearlyResults._fields[YearlyResults._fields.index("other_deaths") :]
+
+
+def by_group_and_cut(by_age: Array, cuts: Array, first_age: int = 0) -> Array:
+    """[age from `first_age`, sex, draws] -> [group or cut, sex, draws]."""
+    groups = pooled(by_age, FIVE_YEARS if first_age == 0 else FIVE_YEARS[MOTHERS_GROUPS])
+    if not len(cuts):
+        return groups
+    ages = (cuts - cuts % WIDTH - first_age)[:, None] + np.arange(WIDTH - 1)[None]
+    below = (ages >= 0) & (ages < len(by_age)) & (ages < (cuts - first_age)[:, None])
+    parts = below[..., None, None] * take(by_age, jnp.clip(ages, 0, len(by_age) - 1))
+    return jnp.concatenate([groups, parts.sum(axis=1)])
+
+
+def _by_age(year: Year, staged: Array, spans: tuple[int, ...]) -> Array:
+    """[group, sex, draws] -> [adult age, sex, draws]. Every age of a group has the same stages."""
+    adults = year.end.plhiv[ADULT:]
+    return adults * at_each_age(share(staged, pooled(adults, spans)), spans)
+
+
+def for_rows(year: Year, rates: Rates, inputs: Inputs, cuts: Array) -> YearlyResults:
+    end = year.end
+    adults_on_art = 0 * end.plhiv[ADULT:]
+    if end.on_art:
+        adults_on_art = _by_age(year, total(end.on_art).sum(axis=0), inputs.form.spans)
+    on_art = jnp.concatenate([year.children_on_art, adults_on_art])
+    counts = [by_group_and_cut(by_age, cuts) for by_age in (end.hiv_negative, end.plhiv, on_art, year.infections)]
+    births = [by_group_and_cut(by_age[:, None], cuts, ADULT) for by_age in year.pregnant[:2]]
+    return YearlyResults._make([*counts, *births, *YearlyResults._field_defaults.values()])
 
 
 def _life_table(year: Year) -> tuple[Array, Array]:
@@ -55,37 +87,27 @@ def _life_table(year: Year) -> tuple[Array, Array]:
     return expectancy, 1 - share(lived[59] + lived[60], lived[14] + lived[15])
 
 
-def _kept(year: Year, rates: Rates, spans: tuple[int, ...], groups: tuple[int, ...], full: bool) -> YearlyResults:
-    end, draws = year.end, year.end.plhiv.shape[-1]
-    adults, in_group = end.plhiv[ADULT:], pooled(end.plhiv[ADULT:], groups)
-
-    def by_age(staged: Array) -> Array:
-        """Every age of a group has the same stages."""
-        return adults * at_each_age(share(staged, in_group), groups)
-
-    treated = by_age(total(end.treated).sum(axis=0)) if end.treated else 0 * adults
-    treated = jnp.concatenate([end.plhiv[:ADULT] * year.treated_children[None, None], treated])
-    counts = (pooled(single, spans) for single in (end.hiv_negative, end.plhiv, treated, year.infections))
-    births = (pooled(single, spans_within(spans, ADULT, ADULT + PRIME))[:, None] for single in year.pregnant[:2])
-    r = jnp.full(draws, jnp.nan) if rates.spread.transmission is None else rates.spread.transmission.mean(axis=0)
-    results = YearlyResults(*counts, *births, pooled(year.hiv_deaths, spans), r)  # type: ignore[call-arg]
-    if not full:
-        return results
+def for_estimates(year: Year, rates: Rates, inputs: Inputs, cuts: Array) -> YearlyResults:
+    draws, adult_groups = year.births.shape[-1], FIVE_YEARS[ADULT // WIDTH : GROUPS]
     life_expectancy, adult_mortality = _life_table(year)
-    return results._replace(
-        other_deaths=pooled(year.other_deaths, spans),
-        untreated=jax.vmap(lambda stage: pooled(by_age(stage), spans_within(spans, ADULT, AGES)))(end.untreated),
+    results = for_rows(year, rates, inputs, cuts)._replace(
+        hiv_deaths=pooled(year.hiv_deaths, FIVE_YEARS),
+        r=jnp.full(draws, jnp.nan) if year.r is None else year.r.mean(axis=0),
+        other_deaths=pooled(year.other_deaths, FIVE_YEARS),
+        untreated=jax.vmap(lambda stage: pooled(_by_age(year, stage, inputs.form.spans), adult_groups))(
+            year.end.untreated
+        ),
         births=year.births,
         infected_births=year.infections[0],
         total_fertility=jnp.broadcast_to(rates.demography.fertility.sum(axis=0), (draws,)),
         life_expectancy=life_expectancy,
         adult_mortality=adult_mortality,
     )
-
-
-def yearly_results(spans: tuple[int, ...], full: bool, values: Mapping[str, Array], inputs: Inputs) -> YearlyResults:
-    """`spans` cover all ages, and break at 15 and at 50. What the caller does not use is never computed."""
-    later = projected(values, inputs, partial(_kept, spans=spans, groups=inputs.form.spans, full=full))
-    first = jax.tree.map(lambda counts: jnp.zeros_like(counts[:1]), later)
-    first = first._replace(hiv_negative=first.hiv_negative + pooled(inputs.base, spans)[None])
-    return jax.tree.map(lambda *parts: jnp.concatenate(parts), first, later)
+    if (vertical := year.vertical) is None or year.child_flows is None:
+        return results
+    return results._replace(
+        pmtct_need=vertical.mothers,
+        on_pmtct=vertical.mothers * vertical.covered,
+        vertical_infections=vertical.by_source,
+        infected_births=year.child_flows.by_mode.sum(axis=(0, 1)),
+    )

@@ -26,9 +26,8 @@ def _site_effects(likelihood: Likelihood, draws: Draws, region: str, sites: pd.S
     if len(fitted.sites):
         probits = on_probit(likelihood.readings(draws, region, fitted))
     values = {name: drawn.T for name, drawn in likelihood.projector.values.drawn(draws, region).items()}
-    effects = fitted.anc_sites(np.ones(len(fitted.rows))).draw_effects(
-        probits, values, len(known) - len(fitted.sites), rng
-    )
+    sites_data, count = fitted.anc_sites(np.ones(len(fitted.rows))), len(fitted.sites)
+    effects = sites_data.draw_effects(probits, values, count, len(known) - count, rng)
     return effects[known.get_indexer(sites)].T
 
 

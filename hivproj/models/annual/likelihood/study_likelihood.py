@@ -2,22 +2,40 @@
 
 from collections.abc import Iterator, Mapping
 
+import jax
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
 from hivproj.demography.ages import Floats
 from hivproj.engine import compute
-from hivproj.models.annual.grid import spans_of
+from hivproj.models.annual.grid import padded_cuts
 from hivproj.models.annual.kernel import log_likelihood as kernel
+from hivproj.models.annual.kernel.projection import projected
+from hivproj.models.annual.kernel.yearly_results import for_rows
 from hivproj.models.annual.likelihood.rows import RegionRows
 from hivproj.models.annual.parameter_values import Draws
 from hivproj.models.annual.projector import Projector
 from hivproj.models.rows import on_probit
 from hivproj.study.model import resample
 
-_BIASES = ("anc_bias", "routine_bias", "anc_drift")
-_OF_ROWS = (*_BIASES, "site_extra_variance", "census_extra_variance", "concentration")
+_YEARS = 56, 80, 128, 304  # the lengths to which a projection's inputs are padded
+
+
+def _of_region(columns: slice, values: dict[str, Floats], region: kernel.Region) -> Floats:
+    _, inputs, cuts, readings, observed, _ = region
+    results = compute.call_on_device(projected, kernel.of_projection(values), inputs, cuts, static=(for_rows,))
+    terms = compute.call(kernel.of_results, results, kernel.of_rows(values), inputs.base, cuts, readings, observed)
+    return terms[: columns.stop - columns.start]
+
+
+def in_stages(theta: Floats, data: kernel.Data) -> Floats:
+    """[draw, d] -> [draw]. The projection and the rows are compiled apart, so no row can change the former's code."""
+    result = np.zeros(len(theta))
+    for region in data.regions:
+        values = jax.tree.map(np.asarray, region.parameters).unpack(theta.T)
+        result += np.concatenate(compute.over_lanes(_of_region, values, region))
+    return result
 
 
 class Likelihood:
@@ -36,19 +54,20 @@ class Likelihood:
     def data(self, rows: pd.DataFrame, weights: Floats) -> kernel.Data:
         regions, order = [], []
         for name, positions, placed in self.by_region(rows, bounded=True):
-            spans = spans_of(placed.edges)
-            parameters = self.projector.values.parameter_map(name)
-            inputs = self.projector.regions[name].for_kernel(placed.last)
-            observed = placed.observed(weights[positions])
-            regions.append(kernel.Region(parameters, inputs, placed.readings(spans), observed, spans))
+            region, cuts = self.projector.regions[name], padded_cuts(placed.cuts)
+            room = next(years for years in _YEARS if years >= placed.last - region.start)
+            arrays = region.for_kernel(placed.last, room), cuts, placed.readings(cuts)
+            observed = placed.observed(weights[positions]), placed.expectations
+            regions.append(kernel.Region(self.projector.values.parameter_map(name), *arrays, *observed))
             order.append(positions)
-        return kernel.Data(tuple(regions), np.argsort(np.concatenate(order)))
+        return kernel.Data(tuple(regions), np.argsort(np.concatenate(order)), self.units(rows)[1])
 
     def readings(self, draws: Draws, region: str, placed: RegionRows) -> Floats:
         """[reading, draw]."""
-        spans = self.projector.spans(placed.edges)
-        results = self.projector.results(draws, region, placed.last, spans)
-        return np.concatenate(kernel.read(results, placed.readings(spans)))
+        cuts = self.projector.cuts | placed.cuts
+        results = self.projector.results(draws, region, placed.last, cuts)
+        readings = placed.readings(padded_cuts(cuts))
+        return np.concatenate(kernel.read(lambda name, years: getattr(results, name)[years], readings))
 
     def units(self, rows: pd.DataFrame) -> tuple[list[str], np.ndarray]:
         """Their labels in the table's order, and their places among the kernel's terms. An ANC site is one unit."""
@@ -56,15 +75,14 @@ class Likelihood:
         first_row = {f"row {number}": number for number in range(1, len(rows) + 1)}
         for number, (name, site) in enumerate(zip(rows.population, rows.site, strict=True), 1):
             first_row.setdefault(f"{name}: {site or 'clinic'}", number)
-        order = np.argsort([first_row[label] for label in labels], kind="stable")
-        return [labels[index] for index in order], order
+        order = sorted((index for index, label in enumerate(labels) if label), key=lambda i: first_row[labels[i]])
+        return [labels[index] for index in order], np.array(order, int)
 
     def by_unit(self, draws: Draws, rows: pd.DataFrame) -> Floats:
         """[draw, unit]: log-likelihoods."""
         terms = []
         for region, positions, placed in self.by_region(rows):
-            values = self.projector.values.drawn(draws, region)
-            given = self.readings(draws, region, placed).T, {name: values[name] for name in values.keys() & _OF_ROWS}
+            given = self.readings(draws, region, placed).T, kernel.of_rows(self.projector.values.drawn(draws, region))
             observed = placed.observed(np.ones(len(positions)))
             terms.append(compute.over_draws(kernel.unit_terms, given, observed, chunks=8))
         return np.column_stack(terms)[:, self.units(rows)[1]]
@@ -74,10 +92,10 @@ class Likelihood:
         result = np.empty((len(draws.theta), len(rows)))
         for region, positions, placed in self.by_region(rows):
             readings, values = self.readings(draws, region, placed), self.projector.values.drawn(draws, region)
-            reading, at_site, cohort = placed.reading[: len(positions)], placed.at_anc_site, placed.follow_up > 0
-            expected = readings[reading]
-            expected[cohort] = -np.expm1(-expected[cohort] * placed.follow_up[cohort, None])
-            bias = placed.biases[at_site] @ np.column_stack([values[name] for name in _BIASES]).T
+            (reading, follow_up, biases), at_site = placed.expectations, placed.at_anc_site
+            expected, cohort = readings[reading], placed.follow_up > 0
+            expected[cohort] = -np.expm1(-expected[cohort] * follow_up[cohort])
+            bias = biases[at_site] @ np.column_stack([values[name] for name in kernel.BIASES]).T
             expected[at_site] = ndtr(on_probit(readings)[reading[at_site]] + bias)
             result[:, positions] = expected.T
         return result

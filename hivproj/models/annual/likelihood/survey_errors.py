@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hivproj.demography.ages import AGES, Floats, age_limits, sex_shares
+from hivproj.engine.padding import padded
 from hivproj.models.annual.kernel.survey_likelihood import SurveyErrorTerms, residuals
 from hivproj.models.likelihoods.counts import Counts
 
@@ -46,16 +47,13 @@ class SurveyErrors(NamedTuple):
         root = _root_information(counts)
         return np.linalg.inv(np.eye(len(rows)) + np.outer(root, root) * self.covariance(rows, rows))
 
-    def error_terms(self, rows: pd.DataFrame, counts: Counts) -> SurveyErrorTerms:
+    def terms(self, rows: pd.DataFrame, counts: Counts, room: int) -> SurveyErrorTerms:
+        """Padded to `room` rows."""
         root, precision = _root_information(counts)[:, None], self._precision(rows, counts)
         diagonal, determinant = np.diag(precision)[:, None], np.linalg.slogdet(precision)[1]
-        return SurveyErrorTerms(
-            root * precision,
-            self.covariance(rows, rows),
-            determinant,
-            (1 / diagonal - 1) / (root**2 + 1e-300),
-            diagonal,
-        )
+        pull, covariance = (padded(matrix, room, room) for matrix in (root * precision, self.covariance(rows, rows)))
+        alone = (1 / diagonal - 1) / (root**2 + 1e-300)
+        return SurveyErrorTerms(pull, covariance, determinant, padded(alone, room), padded(diagonal, room, fill=1))
 
     def drawn(
         self, rows: pd.DataFrame, fitted: pd.DataFrame, counts: Counts, expected: Floats, rng: np.random.Generator
