@@ -1,7 +1,7 @@
 """Gradient-safe primitives, written so that XLA turns them into vector instructions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -39,6 +39,33 @@ def total(arrays: Sequence[Array]) -> Array:
 def take(values: Array, index: ArrayLike) -> Array:
     """values[index] on the first axis, for indices known to be in range."""
     return jnp.asarray(values).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def take_rows(values: Array, index: ArrayLike, linear: Callable[[Array], Array] | None = None) -> Array:
+    """As `take`, for use within `one_kernel`, which cannot hold the scatter that would be its reverse.
+
+    Derivatives go through a function `linear` that does the same, or else through a product with a matrix.
+    """
+
+    def slope(primals: tuple[Array, Array], tangents: tuple[Array, Any]) -> tuple[Array, Array]:
+        (values, index), along = primals, tangents[0]
+        if linear is not None:
+            return taken(values, index), linear(along)
+        return taken(values, index), jnp.tensordot(jax.nn.one_hot(index, len(values), dtype=values.dtype), along, 1)
+
+    taken = jax.custom_jvp(take)
+    taken.defjvp(slope)
+    return taken(values, jnp.asarray(index))
+
+
+def computed_once(values: Array) -> Array:
+    """The same [..., draws]. On a CPU, XLA would repeat the work before them in every loop that reads them.
+
+    It cannot fuse through a branch. The branches differ only where the values are not finite.
+    """
+    if values.shape[-1] < 8 or jax.default_backend() != "cpu":
+        return values
+    return lax.cond(jnp.isnan(values[(0,) * values.ndim]), lambda x: x + 0 * x, lambda x: x, values)
 
 
 def add_up(terms: Array) -> Array:

@@ -11,10 +11,10 @@ import numpy as np
 from jax import Array, lax
 
 from hivproj.demography.ages import FEMALE
-from hivproj.engine.numerics import Tensor, share, total
+from hivproj.engine.numerics import Tensor, computed_once, share, total
 from hivproj.models.annual.grid import ADULT, PRIME, STAGES, STEPS, prime_groups
 from hivproj.models.annual.kernel import adult_art
-from hivproj.models.annual.kernel.age_groups import at_each_age, pooled, shifted
+from hivproj.models.annual.kernel.age_groups import at_each_age, of_neighbours, pooled, shifted
 from hivproj.models.annual.kernel.records import Form, NaturalHistory, People, Rates
 from hivproj.models.annual.kernel.transmission import Transmission, Values
 
@@ -83,7 +83,7 @@ def _infect(adults: _Adults, step: Array, year: _Year) -> tuple[Array, Array]:
         rate, counted = transmission.incidence, counted if year.form.incidence_ages == PRIME else len(spans)
     weighted = adults.at_risk * jnp.where(np.arange(2)[:, None] == FEMALE, transmission.sex_ratio[None], 1)
     by_sex = weighted * share(DT * rate * adults.at_risk.sum(axis=0), weighted.sum(axis=0))[None]
-    exposed = transmission.age_pattern * hiv_negative
+    exposed = computed_once(transmission.age_pattern * hiv_negative)
     by_group = pooled(exposed, spans)
     # However fast an epidemic is, no age can lose more people than it has.
     level = jnp.minimum(share(by_sex, by_group[:counted].sum(axis=0)), transmission.highest_level)[None]
@@ -95,9 +95,9 @@ def _infect(adults: _Adults, step: Array, year: _Year) -> tuple[Array, Array]:
 
 def _off_art(on_art: tuple[Array, ...], history: NaturalHistory) -> Array:
     """[stage, group, sex, draws]: the stages that these people would have if they left ART."""
-    recovering = history.recover[0] * on_art[-1]
-    improved = recovering * (np.arange(len(STAGES)) > 0)[:, None, None, None]
-    return total(on_art) - improved + shifted(recovering, -1)
+    stage = np.arange(len(STAGES))
+    gains, loses = (history.recover[0] * (stage != end)[:, None, None, None] for end in (stage[-1], 0))
+    return total(on_art) + gains * of_neighbours(on_art[-1], -1) - loses * on_art[-1]
 
 
 def _untreated_flows(adults: _Adults, year: _Year) -> tuple[Array, Array]:
@@ -108,8 +108,9 @@ def _untreated_flows(adults: _Adults, year: _Year) -> tuple[Array, Array]:
         on_art = total(adults.on_art)
         scaled = history.scale_mortality[0] * year.rates.art.eligible[..., None]
         mortality = mortality * (1 - scaled * share(on_art, untreated + on_art))
-    moving = DT * history.progression * untreated
-    progressed = year.values["progression_factor"][None, None, None] * (shifted(moving, 1) - moving)
+    moving = DT * history.progression
+    progressed = shifted(moving, 1) * of_neighbours(untreated, 1) - moving * untreated
+    progressed *= year.values["progression_factor"][None, None, None]
     deaths = DT * (mortality + history.excess) * untreated
     return untreated + progressed - deaths, deaths.sum(axis=0)
 
@@ -127,14 +128,14 @@ def _art_flows(adults: _Adults, untreated: Array, step: Array, year: _Year) -> t
     risks = DT * (history.art_mortality * trend[:, None, None, None] + history.art_excess)
     retained = 1 - DT * art.dropout[0]
     deaths = total([risk * counts for risk, counts in zip(risks, on_art, strict=True)]).sum(axis=0)
-    staying = (retained * total(on_art).sum(axis=0) - deaths).sum(axis=0)
-    untreated += DT * art.dropout[0] * _off_art(on_art, history)
+    staying = computed_once(retained * total(on_art).sum(axis=0) - deaths).sum(axis=0)
+    untreated = computed_once(untreated + DT * art.dropout[0] * _off_art(on_art, history))
     first, second, longest = ((retained - risk) * counts for risk, counts in zip(risks, on_art, strict=True))
     leaving = [DT * _LEAVING * counts for counts in on_art[:2]]
     first, second, longest = first - leaving[0], second + leaving[0] - leaving[1], longest + leaving[1]
 
     # Enough of the untreated start to meet the target. Only a change can take people off ART to meet a lower one.
-    by_stage, dying = adults.untreated.sum(axis=1), (history.mortality * adults.untreated).sum(axis=1)
+    by_stage, dying = computed_once(adults.untreated.sum(axis=1)), (history.mortality * adults.untreated).sum(axis=1)
     error = year.values["art_count_factor"]
     target = adult_art.target(step, staying, by_stage, year.children, error, year.rates, history.coverage_odds)
     starting = adult_art.starting(jnp.maximum(target - staying, 0), by_stage, dying, art, history)

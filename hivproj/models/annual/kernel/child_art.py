@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from hivproj.engine.numerics import Tensor, ratio, share, total
+from hivproj.engine.numerics import Tensor, computed_once, ratio, share, total
 from hivproj.models.annual.grid import ADULT, CHILD_BANDS, MODES, YOUNG
 from hivproj.models.annual.kernel.age_groups import repeated
 from hivproj.models.annual.kernel.child_records import ChildArt, ChildHistory
@@ -30,9 +30,14 @@ class Setting(NamedTuple):
     mortality_factor: Tensor  # [first year or later, age, sex, draws]
 
 
+def all_modes(untreated: Array) -> Array:
+    """[stage, mode, ...] -> [stage, ...]."""
+    return total([untreated[:, mode] for mode in range(len(MODES))])
+
+
 def _by_band(by_age_and_sex: Array) -> Array:
     """[age, sex, draws] -> [band, draws]."""
-    return by_age_and_sex.reshape(len(CHILD_BANDS), 2 * _BAND, -1).sum(axis=1)
+    return computed_once(by_age_and_sex).reshape(len(CHILD_BANDS), 2 * _BAND, -1).sum(axis=1)
 
 
 def _at_each_age(by_band: Array) -> Array:
@@ -83,7 +88,8 @@ def art_year(
         risks = jnp.minimum(risks, 1 - dropout)
 
     # Enough start to replace those who will die or drop out, and to meet the target.
-    by_stage = untreated.sum(axis=1)
+    untreated = computed_once(untreated)
+    by_stage = all_modes(untreated)
     eligible = art.eligible * by_stage
     expected_deaths = jnp.maximum(usual_risks[0] * recent, 0) + jnp.maximum(usual_risks[1] * established, 0)
     treated, waiting, dying, all_untreated = (
@@ -93,7 +99,7 @@ def art_year(
     gap = dying + target - (1 - dropout) * treated
     wanted = art.running[0] * art.starting[0] * jnp.minimum(jnp.maximum(gap, 0), waiting + dropout * treated)
     weighted = _pooled(art.start_weights * eligible.sum(axis=0), art)
-    starting = art.eligible * jnp.minimum(art.start_weights * _at_each_age(ratio(wanted, weighted)), 1)[None]
+    starting = art.eligible * computed_once(jnp.minimum(art.start_weights * _at_each_age(ratio(wanted, weighted)), 1))[None]
     starters = starting * by_stage
 
     recent_deaths, starters_deaths = (_deaths(risks[0], counts, as_leapfrog) for counts in (recent, starters))
@@ -112,4 +118,4 @@ def art_year(
     alike = jnp.where(by_stage > 0, 0, lost / len(MODES))
     kept = 1 - starting + jnp.where(by_stage > 0, ratio(lost, by_stage), 0)
     flows = ArtFlows(art.eligible[:, None] * untreated, wanted, recent_deaths + starters_deaths, later_deaths)
-    return untreated * kept[:, None] + alike[:, None], (new, established), flows
+    return untreated * kept[:, None] + alike[:, None], (computed_once(new), computed_once(established)), flows

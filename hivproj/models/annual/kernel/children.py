@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from hivproj.engine.numerics import Tensor, ratio, share, total
+from hivproj.engine.numerics import Tensor, computed_once, ratio, share, total
 from hivproj.models.annual.grid import ADULT, MODES, STAGES, YOUNG
-from hivproj.models.annual.kernel.age_groups import shifted
-from hivproj.models.annual.kernel.child_art import ArtFlows, Setting, art_year
+from hivproj.models.annual.kernel.age_groups import of_neighbours, shifted
+from hivproj.models.annual.kernel.child_art import ArtFlows, Setting, all_modes, art_year
 from hivproj.models.annual.kernel.child_records import ChildHistory, ChildRates, Cotrimoxazole
 from hivproj.models.annual.kernel.records import Inputs, People, Rates
 from hivproj.models.annual.kernel.transmission import Values
@@ -92,14 +92,16 @@ def _placed(by_timing: Array, hiv_negative: Array, birth_shares: Array, leapfrog
 
 
 def _everyone(counts: Array) -> Array:
-    return counts.reshape(-1, counts.shape[-1]).sum(axis=0)
+    """[..., draws] -> [draws]. XLA vectorises this, and not a sum over several axes."""
+    counts = counts.reshape(-1, counts.shape[-1])
+    return (np.ones((1, len(counts))) @ counts)[0]
 
 
 def _cotrimoxazole_need(start: People, people: People, mothers: Array, given: Cotrimoxazole) -> Array:
     """[draws]. Untreated infants are among the exposed."""
-    untreated = people.untreated_children[:, :, 1:YOUNG].sum(axis=(0, 1))
+    untreated = all_modes(people.untreated_children[:, :, 1:YOUNG]).sum(axis=0)
     young = _everyone(_BY_AGE_ALONE[1:YOUNG] * untreated) + _everyone(_BY_AGE_ALONE * on_art(people))
-    older = (given.eligible[:, YOUNG:] * start.untreated_children[:, :, YOUNG:].sum(axis=1)).sum(axis=0)
+    older = (given.eligible[:, YOUNG:] * all_modes(start.untreated_children[:, :, YOUNG:])).sum(axis=0)
     return _EXPOSED_YEARS * mothers + young + _everyone(older)
 
 
@@ -113,13 +115,15 @@ def _protection(need: Array, given: Cotrimoxazole, as_leapfrog: bool) -> Array:
 
 def _untreated_year(untreated: Array, factor: Array, history: ChildHistory, as_leapfrog: bool) -> tuple[Array, Array]:
     """The untreated after deaths and progression, and their deaths."""
-    dying = history.mortality * factor[None, None]
-    if not as_leapfrog:
-        dying = jnp.minimum(dying, 1)
-    moving = history.progression[:, None] * (1 - dying / 2)
-    if not as_leapfrog:
-        moving = jnp.minimum(moving, 1 - dying)
-    return untreated * (1 - dying - moving) + shifted(untreated * moving, 1), untreated * dying
+
+    def risks(mortality: Array, progression: Array) -> tuple[Array, Array]:
+        dying = jnp.minimum(mortality * factor[None, None], np.inf if as_leapfrog else 1)
+        moving = progression[:, None] * (1 - dying / 2)
+        return dying, moving if as_leapfrog else jnp.minimum(moving, 1 - dying)
+
+    dying, moving = risks(history.mortality, history.progression)
+    arriving = risks(shifted(history.mortality, 1), shifted(history.progression, 1))[1]
+    return untreated * (1 - dying - moving) + of_neighbours(untreated, 1) * arriving, untreated * dying
 
 
 def child_year(
@@ -131,7 +135,7 @@ def child_year(
 
     # Children are infected by their mothers.
     by_mode = _placed(vertical.by_timing, people.hiv_negative, rates.demography.birth_shares, history.initial.sum() if as_leapfrog else None)
-    new = jnp.pad(by_mode, ((0, 0), (0, ADULT - 3), (0, 0), (0, 0)))
+    new = computed_once(jnp.pad(by_mode, ((0, 0), (0, ADULT - 3), (0, 0), (0, 0))))
     untreated = people.untreated_children + history.initial[:, None, None, None] * new[None]
     if as_leapfrog:  # its stages at infection need not add up to 1
         new *= jnp.where(jnp.arange(ADULT) > 0, history.initial.sum(), 1)[None, :, None, None]
@@ -142,18 +146,18 @@ def child_year(
         start, people._replace(untreated_children=untreated), vertical.mothers, given.cotrimoxazole
     )
     factors = _protection(need, given.cotrimoxazole, as_leapfrog) * values["child_mortality_factor"][None]
-    factors = factors[:, None, None]
+    factors = computed_once(factors)[:, None, None]
     if rates.changes is not None:
         factors = factors * rates.changes.hiv_mortality[None, :ADULT]
     untreated, untreated_deaths = _untreated_year(untreated, factors[0], history, as_leapfrog)
-    deaths, treated, flows = untreated_deaths.sum(axis=(0, 1)), people.children_on_art, None
+    deaths, treated, flows = all_modes(untreated_deaths).sum(axis=0), people.children_on_art, None
     if treated:
         adults_coverage = share(_everyone(total(people.on_art).sum(axis=0)), _everyone(people.plhiv[ADULT:]))
         setting = Setting(on_art(start), adults_coverage, values["child_art_count_factor"], factors[1:])
         untreated, treated, flows = art_year(
             untreated, treated, given.art, history, setting, rates.changes, as_leapfrog
         )
-        deaths += (flows.first_year_deaths + flows.later_deaths).sum(axis=0)
+        deaths += computed_once(flows.first_year_deaths + flows.later_deaths).sum(axis=0)
 
     # A few are infected in health care.
     untreated += _FIRST_STAGE_AND_MODE * given.nosocomial[None, None]

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from hivproj.demography.ages import AGES
-from hivproj.engine.numerics import Tensor, share
+from hivproj.engine.numerics import Tensor, share, take_rows
 from hivproj.models.annual.grid import ADULT
 from hivproj.models.annual.kernel.age_groups import pooled, shifted
 from hivproj.models.annual.kernel.mothers import FERTILE
@@ -48,7 +48,7 @@ def aged(start: People, survival: Array, entrants: Turning15, spans: tuple[int, 
 
     # Each group but the last passes on as much of every stage as its oldest age has of its PLHIV.
     staged = pooled(plhiv[ADULT:], spans)
-    leaving = plhiv[ADULT + np.cumsum(spans) - 1] * (groups < len(spans) - 1)
+    leaving = take_rows(plhiv, ADULT + np.cumsum(spans) - 1) * (groups < len(spans) - 1)
     passed = share(leaving, staged)[None]
     people = _staged(start, lambda counts: counts * (1 - passed) + shifted(counts * passed, 1, axis=1))
     staged += shifted(leaving, 1) - leaving + (groups == 0) * entrants.plhiv[None]

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from hivproj.demography.ages import FEMALE
-from hivproj.engine.numerics import Tensor, share, total
+from hivproj.engine.numerics import Tensor, computed_once, share, total
 from hivproj.models.annual.grid import ADULT, PRIME, prime_groups
 from hivproj.models.annual.kernel.age_groups import pooled, repeated
 from hivproj.models.annual.kernel.records import FertilityRatios, People
@@ -27,7 +27,8 @@ def _weighted_women(people: People, ratios: FertilityRatios, groups: int) -> tup
     with_art = jnp.zeros_like(without_art)
     if on_art:
         with_art = (ratios.untreated * on_art[0] + ratios.on_art[None] * total(on_art[1:])).sum(axis=0)
-    return total([untreated, *on_art]).sum(axis=0), without_art, with_art
+    women, without_art, with_art = computed_once(jnp.stack([total([untreated, *on_art]).sum(axis=0), without_art, with_art]))
+    return women, without_art, with_art
 
 
 def pregnancies(

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from hivproj.demography.ages import AGES
-from hivproj.engine.numerics import Tensor, share, total
+from hivproj.engine.numerics import Tensor, computed_once, share, total
 from hivproj.models.annual.grid import ADULT
 from hivproj.models.annual.kernel import children, demography, mothers, simple_children
 from hivproj.models.annual.kernel.adult_art import ChildTotals
@@ -102,7 +102,8 @@ def one_year(start: People, values: Values, rates: Rates, inputs: Inputs) -> Yea
 
     # Adults are infected, fall ill, start ART and die.
     transmission = transmission_of(values, rates)
-    totals = ChildTotals(start.plhiv[:ADULT].sum(axis=0), _children_on_art(start, values, rates).sum(axis=0))
+    counts = start.plhiv[:ADULT], _children_on_art(start, values, rates)
+    totals = ChildTotals._make(computed_once(by_age).sum(axis=0) for by_age in counts)
     people, events = adult_year(start, before_steps, totals, transmission, values, rates, inputs.history, form)
 
     # Some mothers infect their children, and some children die of it.

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from hivproj.demography.ages import GROUPS, WIDTH
-from hivproj.engine.numerics import Tensor, share, take, total
+from hivproj.engine.numerics import Tensor, computed_once, share, take_rows, total
 from hivproj.models.annual.grid import ADULT, FIVE_YEARS, PRIME
 from hivproj.models.annual.kernel.age_groups import at_each_age, pooled
 from hivproj.models.annual.kernel.one_year import Year
@@ -57,14 +57,14 @@ def by_group_and_cut(by_age: Array, cuts: Array, first_age: int = 0) -> Array:
         return groups
     ages = (cuts - cuts % WIDTH - first_age)[:, None] + np.arange(WIDTH - 1)[None]
     below = (ages >= 0) & (ages < len(by_age)) & (ages < (cuts - first_age)[:, None])
-    parts = below[..., None, None] * take(by_age, jnp.clip(ages, 0, len(by_age) - 1))
+    parts = below[..., None, None] * take_rows(by_age, jnp.clip(ages, 0, len(by_age) - 1))
     return jnp.concatenate([groups, parts.sum(axis=1)])
 
 
 def _by_age(year: Year, staged: Array, spans: tuple[int, ...]) -> Array:
     """[group, sex, draws] -> [adult age, sex, draws]. Every age of a group has the same stages."""
     adults = year.end.plhiv[ADULT:]
-    return adults * at_each_age(share(staged, pooled(adults, spans)), spans)
+    return adults * at_each_age(computed_once(share(staged, pooled(adults, spans))), spans)
 
 
 def for_rows(year: Year, rates: Rates, inputs: Inputs, cuts: Array) -> YearlyResults:
@@ -72,7 +72,7 @@ def for_rows(year: Year, rates: Rates, inputs: Inputs, cuts: Array) -> YearlyRes
     adults_on_art = 0 * end.plhiv[ADULT:]
     if end.on_art:
         adults_on_art = _by_age(year, total(end.on_art).sum(axis=0), inputs.form.spans)
-    on_art = jnp.concatenate([year.children_on_art, adults_on_art])
+    on_art = computed_once(jnp.concatenate([year.children_on_art, adults_on_art]))
     counts = [by_group_and_cut(by_age, cuts) for by_age in (end.hiv_negative, end.plhiv, on_art, year.infections)]
     births = [by_group_and_cut(by_age[:, None], cuts, ADULT) for by_age in year.pregnant[:2]]
     return YearlyResults._make([*counts, *births, *YearlyResults._field_defaults.values()])
