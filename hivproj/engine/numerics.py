@@ -42,7 +42,7 @@ def take(values: Array, index: ArrayLike) -> Array:
 
 
 def take_rows(values: Array, index: ArrayLike, linear: Callable[[Array], Array] | None = None) -> Array:
-    """As `take`, for use within `one_kernel`, which cannot hold the scatter that would be its reverse.
+    """As `take`, without the scatter that would be its reverse, which is slow on a CPU.
 
     Derivatives go through a function `linear` that does the same, or else through a product with a matrix.
     """

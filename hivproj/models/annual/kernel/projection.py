@@ -118,12 +118,13 @@ def reversibly_projected(keep: Keep, values: Values, inputs: Inputs, extra: Any)
 
 
 def _saving_starts(keep: Keep, *arguments: Any) -> tuple[Any, tuple[Any, ...]]:
-    kept, starts = one_kernel(partial(_forward, keep, True), *arguments)
+    kept, starts = _forward(keep, True, *arguments)
     return kept, (starts, *arguments)
 
 
 def _from_starts(keep: Keep, saved: tuple[Any, ...], slopes: Any) -> tuple[Values, None, None]:
-    return one_kernel(partial(_backward, keep), slopes, *saved), None, None
+    """Not as one kernel, which would take four times as long to compile and run no faster."""
+    return _backward(keep, slopes, *saved), None, None
 
 
 reversibly_projected.defvjp(_saving_starts, _from_starts)
