@@ -9,8 +9,9 @@ import pandas as pd
 
 from hivproj.analysis.summaries.estimates import check_until, choose_indicators, estimate
 from hivproj.demography.ages import Floats
-from hivproj.errors import require_positive
+from hivproj.errors import InputError, require_positive
 from hivproj.inference.result import summarise
+from hivproj.io.notices import no_notices
 from hivproj.study.abilities import Projectable, require
 from hivproj.study.study import Study, load, model_of
 from hivproj.tables.observations.rows import no_observations
@@ -82,3 +83,17 @@ def project(
     parameters.loc[parameters["q2.5"] == parameters["q97.5"], "sd"] = 0.0
     estimates = estimate(model, theta, until, names)
     return Projection(projected, theta, parameters, until, estimates, [*notes, *model.assumptions(until)])
+
+
+def unlike_reference(source: str | os.PathLike[str]) -> list[str]:
+    """What a projection of a study that has a reference would warn of, over the years of that reference."""
+    try:
+        with no_notices():
+            study = load(source)
+        reference = model_of(study).reference()
+        if reference is None:
+            return []
+        projection = project(study, int(reference.year.max()), indicators=list(reference.indicator.unique()))
+    except InputError as error:
+        return [f"The study could not be checked against its file. {error}"]
+    return model_of(projection.study).warnings(projection.estimates)

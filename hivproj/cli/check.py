@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 
 def _observations(source: str) -> "pd.DataFrame | None":
-    """None for a published table of treatment, which is read as that."""
+    """None for a table of treatment, which is read as that."""
+    from hivproj.io.notices import warn
+    from hivproj.study.input_warnings import in_doubtful_units
     from hivproj.study.inputs import find_study
     from hivproj.study.splitting import observations_of
     from hivproj.tables.art_table import TreatmentTable
@@ -27,12 +29,15 @@ def _observations(source: str) -> "pd.DataFrame | None":
     if path.suffix.lower() in ("", ".toml") or path.is_dir():
         return observations_of(find_study(source))
     try:
-        return read_observations(path)
+        rows = read_observations(path)
     except Misplaced:
         with contextlib.suppress(Misplaced):
             TreatmentTable(file=path.name).rows(path.parent)
             return None
         raise
+    for text in in_doubtful_units(rows):
+        warn(text)
+    return rows
 
 
 def check(

@@ -4,6 +4,7 @@ import filecmp
 import os
 import shlex
 import shutil
+import tomllib
 from pathlib import Path
 from typing import Annotated
 
@@ -21,6 +22,16 @@ def _copy_example(name: str, folder: Path) -> None:
     for path in examples()[name].parent.iterdir():
         if path.is_file():
             shutil.copyfile(path, folder / path.name)
+
+
+def _check_against_file(folder: Path) -> None:
+    from hivproj.analysis.projection import unlike_reference
+    from hivproj.io.notices import warn
+
+    with log("checking the study against the file's own results"):
+        found = unlike_reference(folder)
+    for text in found:
+        warn(text)
 
 
 def init(
@@ -59,4 +70,8 @@ def init(
                 path.unlink()  # the table is in place already
             elif os.path.lexists(existing):
                 raise InputError(f"{existing} exists already. Choose another folder.")
+    if source is not None and "reference" in tomllib.loads((folder / "study.toml").read_text("utf-8")).get(
+        "tables", {}
+    ):
+        _check_against_file(folder)
     print(f"Wrote {folder / 'study.toml'}. Read it, then run: hivproj {command} {shlex.quote(str(folder))}")

@@ -42,8 +42,8 @@ def holding(problem: Problem, held: Any, theta: Floats) -> Problem:
         return (dataclasses.replace(whole, data=data) for data in inner(count, rng))
 
     priors = {name: prior for (name, prior), out in zip(problem.priors.items(), held, strict=True) if not out}
-    changes = {"priors": priors, "log_likelihood": _with_held, "data": whole, "resample": inner and resample}
-    return dataclasses.replace(problem, **changes)  # type: ignore[arg-type]
+    kinds = problem.broadcasts, problem.smooth, problem.bounded
+    return Problem(priors, _with_held, whole, *kinds, resample if inner else None)
 
 
 def without_effect(problem: Problem, theta: Floats) -> Any:

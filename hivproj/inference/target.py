@@ -47,9 +47,8 @@ class Target:
         members = tuple(np.flatnonzero([type(prior) is family for prior in priors]) for family in families)
         coefficients = tuple(np.stack([priors[i].coefficients for i in m], axis=1)[..., None] for m in members)
         arrays = compute.on_device((problem.data, members, coefficients, np.argsort(np.concatenate(members))))
-        return cls(
-            *arrays, families, getattr(problem, "reversible", None) or problem.log_likelihood, problem.broadcasts
-        )  # type: ignore[arg-type]
+        function = getattr(problem, "reversible", None) or problem.log_likelihood
+        return cls(*arrays, families, function, problem.broadcasts)  # type: ignore[arg-type]
 
     def natural(self, z: Array) -> Array:
         """[d, draws] -> [d, draws]."""

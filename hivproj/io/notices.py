@@ -32,3 +32,17 @@ def each_notice_once() -> Iterator[None]:
         yield
     finally:
         LOG.removeFilter(is_new)
+
+
+@contextlib.contextmanager
+def no_notices() -> Iterator[None]:
+    """For a reading that the user did not ask for."""
+
+    def never(record: logging.LogRecord) -> bool:
+        return False
+
+    LOG.addFilter(never)
+    try:
+        yield
+    finally:
+        LOG.removeFilter(never)

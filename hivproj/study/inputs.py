@@ -1,5 +1,6 @@
 """Everything that a study is made of, read from its files or from a stored run. No JAX is needed."""
 
+import contextlib
 import dataclasses
 import os
 from collections.abc import Callable, Mapping
@@ -14,10 +15,10 @@ from hivproj.demography.vital_rates import VitalRates
 from hivproj.errors import InputError, suggest
 from hivproj.io.data_sets.bundled import examples
 from hivproj.io.formats.toml import read_toml
-from hivproj.io.notices import each_notice_once
+from hivproj.io.notices import each_notice_once, no_notices
 from hivproj.io.schema import parse
 from hivproj.study.demography import read_together
-from hivproj.study.input_warnings import named
+from hivproj.study.input_warnings import in_doubtful_units, named
 from hivproj.study.registry import DEFAULT_MODEL, MODELS, settings_class
 from hivproj.study.settings import Settings
 from hivproj.tables.observations.rows import effective_counts, no_observations, read_observations
@@ -41,7 +42,7 @@ class StudyInputs:
 
     def warnings(self, unreached: np.ndarray | bool = False) -> list[str]:
         """What is known before a fit of how well the model suits; and of the rows that a fit left `unreached`."""
-        rows, found = self.observations, list(self.settings.warnings(self))
+        rows, found = self.observations, [*in_doubtful_units(self.observations), *self.settings.warnings(self)]
         if len(rows := rows[(self.settings.unreachable(rows) & (effective_counts(rows)[1] > 0)) | unreached]):
             found.append(
                 f"The model cannot produce what some rows found, whatever its parameters ({named(rows)}). They do not "
@@ -113,6 +114,22 @@ def read_study(source: str | os.PathLike[str], changes: Mapping[str, Any] | None
 
 def inputs_of(path: Path, given: Mapping[str, Any], rows_of: Callable[[Any], pd.DataFrame]) -> StudyInputs:
     """From the content of a study file, and a reader of the observations that its settings name."""
+    try:
+        return _inputs_of(path, given, rows_of)
+    except InputError as error:
+        for other in () if "model" in given else MODELS:
+            with contextlib.suppress(InputError), no_notices():
+                if other != DEFAULT_MODEL and _inputs_of(path, {**given, "model": other}, rows_of):
+                    break
+        else:
+            raise
+        raise InputError(
+            f"{error}\nThe study names no model, so the five-year model, {DEFAULT_MODEL}, was assumed. It is "
+            f'accepted as it stands if you add model = "{other}" at its top.'
+        ) from None
+
+
+def _inputs_of(path: Path, given: Mapping[str, Any], rows_of: Callable[[Any], pd.DataFrame]) -> StudyInputs:
     settings = parse_settings(given, str(path))
     try:
         settings = settings.with_files_read(path.parent)

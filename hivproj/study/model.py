@@ -178,6 +178,11 @@ class Model(ABC):
         return resample(rows, ["kind"], ["population", "source"], count, rng)
 
 
+def beside_reference(estimates: pd.DataFrame, reference: pd.DataFrame) -> pd.DataFrame:
+    """The estimates for both sexes that `Model.reference` has too, with its `value`."""
+    return estimates[estimates.sex == "both"].merge(reference, on=["population", "year", "indicator", "sex", "age"])
+
+
 def as_counted(expected: Floats, rows: pd.DataFrame, concentration: Floats | None, rng: np.random.Generator) -> Floats:
     """[draw, row]: binomial proportions, or beta-binomial ones with a `concentration` [draw, 1]."""
     shares, size = np.clip(expected, SMALLEST_PROPORTION, 1 - SMALLEST_PROPORTION), whole_sizes(rows)

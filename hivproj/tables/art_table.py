@@ -2,9 +2,13 @@
 
 from typing import ClassVar
 
+import pandas as pd
+
+from hivproj.io.cells import labels
 from hivproj.io.cells.numbers import split_unit
 from hivproj.io.cells.text import keyword, vocabulary
 from hivproj.tables.keyed_table import KeyedTable, Value
+from hivproj.tables.reader.cell_parsing import CellParser
 
 
 class TreatmentTable(KeyedTable):
@@ -26,3 +30,12 @@ class TreatmentTable(KeyedTable):
         """Whatever is in per cent is a coverage, even under no other heading."""
         column, (name, power) = super().meaning(heading), split_unit(heading)
         return "coverage" if power == -2 and (column == "people" or not keyword(name)) else column
+
+    def _read_years(self, texts: CellParser) -> None:
+        """A figure is of the end of its quarter, so the fourth gives the year itself."""
+        ends = labels.each_distinct(texts.rows.year, labels.quarter_end)
+        texts.rows["of_quarter"] = ends.notna()
+        texts.rows["year"] = texts.rows.year.mask(ends.notna(), ends.map(str))
+
+    def _part_years(self, rows: pd.DataFrame) -> "pd.Series[bool]":
+        return super()._part_years(rows) & ~rows.of_quarter

@@ -96,9 +96,9 @@ class KeyedTable(TableSource):
         for column, value in self.VALUES.items():
             if value.usual and (largest := rows[column].max()) > 0 and not value.usual[0] <= largest <= value.usual[1]:
                 warn(
-                    f"{file}, row {rows.row[rows[column].idxmax()]}, column {column}: its largest value is {largest:g}, "
-                    f"where {value.usual[0]:g} to {value.usual[1]:g} is usual. Check its unit: rates and shares are "
-                    "proportions, unless their heading says per cent."
+                    f"{file}, row {rows.row[rows[column].idxmax()]}, column {column}: its largest value is "
+                    f"{largest:g}, where {value.usual[0]:g} to {value.usual[1]:g} is usual. Check its unit: rates "
+                    "and shares are proportions, unless their heading says per cent."
                 )
 
     def _read_labels(self, texts: CellParser) -> None:

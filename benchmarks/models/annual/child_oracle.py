@@ -79,7 +79,10 @@ def as_arrays(given: Given) -> Arrays:
         "birth_risk": np.append(regimens[0, :, 0], untreated[[0, 2, 4, 7], 0]),
         "breastfeeding_risk": np.append(monthly, untreated[[0, 2, 4, 7], 1]),
         "usual regimens": np.zeros(7),
-        **{f"cotrimoxazole_effect{when}": x for when, x in zip(("", "_first_year", "_later"), given["cotrim_effect"], strict=True)},
+        **{
+            f"cotrimoxazole_effect{when}": x
+            for when, x in zip(("", "_first_year", "_later"), given["cotrim_effect"], strict=True)
+        },
     }
     kinds = ("daily_oral", "injectable")
     prep = [given[f"pbfw_prep_adherence_{kind}"] * given[f"pbfw_prep_person_years_{kind}"] for kind in kinds]
@@ -118,7 +121,9 @@ def _leapfrogs_art(given: Given, art: ChildArt) -> ChildArt:
     number = now * ~share[1:] + np.where(split[1:], bands[:-1] * split[:-1], last_total)
     of_need = now * share[1:] + ~split[1:] * share[:-1] * total[:-1]
     shared_out = (split[1:] & ~split[:-1]) * total[:-1]
-    starting = np.where(split[1:], total[:-1] + (bands[:-1] + bands[1:]).sum(axis=1, keepdims=True), total[:-1] + total[1:])
+    starting = np.where(
+        split[1:], total[:-1] + (bands[:-1] + bands[1:]).sum(axis=1, keepdims=True), total[:-1] + total[1:]
+    )
     return art._replace(
         number=number[..., None] / 2,
         of_need=of_need[..., None] / 2,
@@ -151,7 +156,11 @@ def ours(given: Given) -> tuple[dict[str, Floats], records.Inputs]:
         return given[name][..., ::-1, None]
 
     def yearly(name: str, sexes: bool = False) -> Floats:
-        return np.moveaxis(given[name], -1, 0)[..., :: -1 if sexes else 1, None] if given[name].ndim > 1 else given[name][:, None]
+        return (
+            np.moveaxis(given[name], -1, 0)[..., :: -1 if sexes else 1, None]
+            if given[name].ndim > 1
+            else given[name][:, None]
+        )
 
     progression = np.pad(by_sex("cd4_prog"), ((0, 1), (0, 0), (0, 0), (0, 0)))
     others = map(by_sex, ["cd4_mort", "cd4_nonaids_excess_mort", "art_mort", "art_nonaids_excess_mort"])
@@ -164,9 +173,13 @@ def ours(given: Given) -> tuple[dict[str, Floats], records.Inputs]:
     later = (np.arange(years) > given["t_ART_start"])[:, None]
     ratios = given["fert_rat"].T[:, None] * given["cd4fert_rat"][:, None], np.tile(given["frr_art6mos"], (years, 1))
     rates = records.Rates(
-        records.Demography(yearly("Sx", True), yearly("asfr"), yearly("births_sex_prop", True), yearly("netmigr_adj", True)),
+        records.Demography(
+            yearly("Sx", True), yearly("asfr"), yearly("births_sex_prop", True), yearly("netmigr_adj", True)
+        ),
         records.NewInfections(yearly("incrr_sex"), yearly("incrr_age", True), 0 * later, yearly("incidinput")),
-        records.Art(eligible, eligible, 0 * eligible, targets, yearly("art_dropout_rate"), yearly("artmx_timerr"), later),
+        records.Art(
+            eligible, eligible, 0 * eligible, targets, yearly("art_dropout_rate"), yearly("artmx_timerr"), later
+        ),
         records.FertilityRatios._make(given["frr_scalar"] * values[..., None] for values in ratios),
         None,
     )

@@ -37,7 +37,15 @@ def falling_transmission(years: int) -> Floats:
 
 def neutral_values() -> dict[str, Floats]:
     """Of one draw. With these, log r is the first column of the walk."""
-    ones = [*INPUT_ERRORS, "r_start", "r_endemic", "r_decline", "sex_factor", "fertility_adjustment", "child_transmission"]
+    ones = [
+        *INPUT_ERRORS,
+        "r_start",
+        "r_endemic",
+        "r_decline",
+        "sex_factor",
+        "fertility_adjustment",
+        "child_transmission",
+    ]
     values = dict.fromkeys(ones, np.ones(1)) | dict.fromkeys(["sex_drift", "r_midpoint"], np.zeros(1))
     return values | {"r_step": np.ones((1, 1)), "seed": np.array([SEED]), "treated_infectiousness": np.zeros(1)}
 
@@ -78,7 +86,9 @@ def ours(given: Given, single: bool = False, transmitted: bool = False) -> tuple
     )
     fertile = groups[: prime_groups(spans)]
     rates = records.Rates(
-        records.Demography(by_sex("survival"), given["fertility"][..., None], by_sex("birth_shares"), by_sex("migrants")),
+        records.Demography(
+            by_sex("survival"), given["fertility"][..., None], by_sex("birth_shares"), by_sex("migrants")
+        ),
         infections,
         art,
         records.FertilityRatios(*(given[f"{who}_fertility"][..., fertile, None] for who in ("untreated", "treated"))),

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from hivproj.analysis.summaries.indicator_names import HEADLINE, described, rounded
+from hivproj.analysis.summaries.indicator_names import HEADLINE, described, with_interval
 from hivproj.inference.result import Posterior
 
 
@@ -21,8 +21,7 @@ def headline_table(
     for name in names:
         about, cells = described(name), {}
         for _, row in latest[(latest.indicator == name) & (latest.age == about.age)].iterrows():
-            middle, low, high = (rounded(row[quantile], about.unit) for quantile in ("q50", "q2.5", "q97.5"))
-            cells[row.population] = middle + (f" ({low} to {high})" if row["q2.5"] < row["q97.5"] else "")
+            cells[row.population] = with_interval(name, row.to_dict())
         if cells:
             table[about.with_age] = table.population.map(cells).fillna("")
     return table

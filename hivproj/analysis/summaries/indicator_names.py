@@ -2,8 +2,10 @@
 
 import math
 import re
-from collections.abc import Collection
-from typing import Literal, NamedTuple, TypeAlias
+from collections.abc import Collection, Mapping
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
 
 Unit: TypeAlias = Literal["plain", "year", "share", "count", "size", "log"]  # a size is a count without its sign
 _WITHOUT_HIV = "_without_hiv"  # as in study/model.py, which would bring JAX into a batch's index
@@ -22,6 +24,20 @@ class Indicator(NamedTuple):
         return next((age for age in (self.age, "all", "15-49", "15+") if age in ages), list(ages)[-1])
 
 
+_MOTHERS = {
+    "mother_infected": "mother newly infected",
+    "no_art": "no ART or prophylaxis",
+    "dropped_out": "dropped out",
+    "prophylaxis": "prophylaxis alone",
+    "art_before": "ART before pregnancy",
+    "art_during": "ART during pregnancy",
+    "art_late": "ART late in pregnancy",
+}
+CHILD_SOURCES = {
+    f"child_infections_{when}_{source}": f"in {when}: {title}"
+    for when in ("pregnancy", "breastfeeding")
+    for source, title in _MOTHERS.items()
+}
 # In the order in which people ask for them.
 INDICATORS = {
     "prevalence": Indicator("Prevalence", "share", "15-49"),
@@ -35,6 +51,11 @@ INDICATORS = {
     "anc_prevalence": Indicator("Antenatal prevalence", "share", "15-49"),
     "coverage": Indicator("Treatment coverage", "share", "15+"),
     "on_treatment": Indicator("People on treatment"),
+    "pmtct_need": Indicator("Mothers needing PMTCT", age="15-49"),
+    "pmtct_coverage": Indicator("PMTCT coverage", "share", "15-49"),
+    "vertical_transmission_6_weeks": Indicator("Vertical transmission at six weeks", "share", "0-14"),
+    "vertical_transmission": Indicator("Vertical transmission at the end of breastfeeding", "share", "0-14"),
+    **{name: Indicator(f"Children infected {title}", age="0-14") for name, title in CHILD_SOURCES.items()},
     "population": Indicator("Population"),
     "life_expectancy": Indicator("Life expectancy at birth", "plain"),
     "deaths": Indicator("Deaths from all causes"),
@@ -63,3 +84,12 @@ def rounded(value: float, unit: Unit) -> str:
         return "0%" if unit == "share" else "0"
     places = digits - 1 - math.floor(math.log10(abs(value)))
     return f"{value:.{max(places, 1)}f}%" if unit == "share" else f"{round(value, min(places, 0)):,.0f}"
+
+
+def with_interval(name: str, row: Mapping[str, Any]) -> str:
+    """`5.7% (5.2% to 6.2%)`, from an indicator's quantiles; nothing if it is undefined."""
+    middle, low, high = (float(np.squeeze(row[quantile])) for quantile in ("q50", "q2.5", "q97.5"))
+    if not math.isfinite(middle):
+        return ""
+    texts = [rounded(value, described(name).unit) for value in (middle, low, high)]
+    return "{} ({} to {})".format(*texts) if low < high else texts[0]

@@ -71,10 +71,10 @@ def age_range(cell: str) -> tuple[int, float] | None:
     text = re.sub(r"(?<=\d)\.0\b", "", _AGE_WORDS.sub("", text).replace(" ", "")).strip("_*")
     first: int
     last: float
-    if match := re.fullmatch(rf"{_AGE}(?:-+|_|\.\.|to?|a|~){_AGE}|\[{_AGE}[-,;]{_AGE}\]", text):
+    if match := re.fullmatch(rf"{_AGE}(?:-+|_|\.\.|to?|a|~){_AGE}|\[{_AGE}[-,;:]{_AGE}\]", text):
         first, last = (int(age) for age in match.groups() if age)
         last = math.inf if last == 999 else last
-    elif match := re.fullmatch(rf"\[{_AGE}[-,;]{_AGE}[)\[]", text):
+    elif match := re.fullmatch(rf"\[{_AGE}[-,;:]{_AGE}[)\[]", text):
         first, last = int(match[1]), int(match[2]) - 1
     elif match := re.fullmatch(
         rf"(?:>=|ge){_AGE}|{_AGE}(?:and|or|&|et|ou|e|o|-)?(?:\+|plus|over|older|above|more|up|mais|mas)", text
@@ -140,6 +140,17 @@ def restored_ages(dates: Iterable[str], place: str) -> dict[str, tuple[int, floa
     return restored
 
 
+def quarter_end(cell: str) -> float | None:
+    """Where a whole number is the end of its year.
+
+    >>> quarter_end("CY2012Q4"), quarter_end("Q2 2017")
+    (2012.0, 2016.5)
+    """
+    text = re.sub(r"^(q\d)[- ](\d{4})$", r"\2\1", folded(cell[:100]).rstrip("*"))
+    quarter = re.fullmatch(r"(?:cy)?(\d{4})[- ]?q([1-4])", text)
+    return int(quarter[1]) - 1 + int(quarter[2]) / 4 if quarter else None
+
+
 def middle_year(cell: str) -> float | None:
     """The middle of a quarter or of a span of up to ten years, or None. 2004-07 could be July, and so is not a span.
 
@@ -149,8 +160,8 @@ def middle_year(cell: str) -> float | None:
     (2012.375, 2016.625)
     """
     text = folded(cell[:100]).rstrip("*")
-    if quarter := re.fullmatch(r"(?:cy)?(\d{4})[- ]?q([1-4])", re.sub(r"^(q\d)[- ](\d{4})$", r"\2\1", text)):
-        return int(quarter[1]) + (int(quarter[2]) - 2.5) / 4
+    if end := quarter_end(cell):
+        return end + 0.375
     if (date := re.fullmatch(r"(20\d\d)-(\d\d)-01", text)) and int(date[2]) == int(date[1]) % 100 + 1:
         return int(date[1]) + 0.5  # what a spreadsheet makes of 2004-05
     match = re.fullmatch(r"(\d{4}) ?(?:[-/_]|to|a) ?(\d{4}|\d\d?)", text, re.ASCII)

@@ -4,6 +4,8 @@ import csv
 import io
 import itertools
 import re
+from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from hivproj.demography.ages import Floats
 from hivproj.errors import InputError
 from hivproj.io import limits
 
+T = TypeVar("T")
 _FIRST_COLUMN = 3
 
 # For each known version of a block by sex, the row below the tag at which women and men start.
@@ -29,12 +32,21 @@ _BY_SEX = {
 }
 
 
+def if_readable(read: Callable[[], T]) -> T | None:
+    """For the blocks that a study can do without, such as results, which are no reason to refuse a file."""
+    try:
+        return read()
+    except InputError:
+        return None
+
+
 class Blocks:
     def __init__(self, content: bytes, place: str) -> None:
         self.place = place
         limits.table_within(content.count(b"\n"), 0, 0, place)
         text = content.decode("utf-8-sig", errors="replace")  # only tags and numbers are read
         self._blocks: dict[str, dict[str, str]] = {}  # the text of each, by name and version
+        self._asked_for: set[str] = set()
         tags = list(re.finditer(r'(?m)^"?<(\w+) ?(MV\d*)?>', text))
         for tag, following in zip(tags, [*tags[1:], None], strict=False):
             if following is not None and tag[1] != "End":
@@ -42,6 +54,7 @@ class Blocks:
 
     def has(self, name: str, *versions: str) -> bool:
         """In one of these versions or, if none is named, in any."""
+        self._asked_for.add(name)
         found = self._blocks.get(name, {})
         return any(version in found for version in versions or found)
 
@@ -50,6 +63,7 @@ class Blocks:
         return self._find(name, list(known))[0]
 
     def _find(self, name: str, known: list[str]) -> tuple[str, str]:
+        self._asked_for.add(name)
         versions = self._blocks.get(name, {})
         for version in known:
             if version in versions:
@@ -94,3 +108,13 @@ class Blocks:
     def number(self, name: str, version: str = "MV", default: float | None = None) -> float:
         """A block of one number. With a default, the block may be absent."""
         return default if default is not None and not self.has(name) else self.numbers(name, version, 2).item()
+
+    def never_asked_for(self) -> Iterator[str]:
+        return (name for name in self._blocks if name not in self._asked_for)
+
+    def values_in(self, name: str) -> set[float]:
+        """Every distinct number of a block, whatever its layout."""
+        lines = (line for text in self._blocks.get(name, {}).values() for line in text.splitlines()[1:])
+        cells = {cell for line in lines for cell in re.findall(r'"[^"]*"|[^,]*,?', line)[_FIRST_COLUMN:]}
+        texts = {cell.strip('", ').replace(",", ".") for cell in cells}
+        return {float(text) for text in texts if re.fullmatch(r"-?\d+\.?\d*(E[-+]?\d+)?", text, re.IGNORECASE)}

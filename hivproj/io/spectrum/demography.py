@@ -8,7 +8,7 @@ import numpy as np
 from hivproj.demography.ages import AGES, FERTILE, GROUPS, WIDTH, Floats
 from hivproj.errors import InputError
 from hivproj.io.notices import warn
-from hivproj.io.spectrum.blocks import Blocks
+from hivproj.io.spectrum.blocks import Blocks, if_readable
 
 _YEARS = range(1900, 2201)
 _END_OF_YEAR_FROM = 6.2
@@ -60,18 +60,15 @@ def read_demography(blocks: Blocks) -> SpectrumDemography:
     if not version:
         raise InputError(f"{place}: <ValidVers MV> gives no version of Spectrum. Save the file again.")
     number = version[1].replace(",", ".")
-    population = blocks.by_sex("BigPop", AGES, n)
+    population = np.maximum(blocks.by_sex("BigPop", AGES, n), 0)
     pattern = _shares(blocks.numbers("ASFR", "MV", 3, FERTILE.stop - FERTILE.start, n))
     totals = blocks.by_sex("MigrRate", 1, n)
     migrants = totals * _shares(blocks.by_sex("MigrAgeDist", GROUPS, n))
     if (lost := (abs(migrants.sum(axis=1) - totals[:, 0]) > 1).any(axis=1)).any():
         warn(f"{place}: in {lost.sum()} of the years, the migrants' ages add up to zero, so their total is lost.")
     prevalence = None
-    if blocks.has("HIVBySingleAge", "MV2"):
-        infected, adults = (
-            x[:, 15:50].sum(axis=(1, 2)) for x in (blocks.by_sex("HIVBySingleAge", AGES, n), population)
-        )
-        prevalence = infected / np.maximum(adults, 1)
+    if (plhiv := if_readable(lambda: blocks.by_sex("HIVBySingleAge", AGES, n))) is not None:
+        prevalence = plhiv[:, 15:50].sum(axis=(1, 2)) / np.maximum(population[:, 15:50].sum(axis=(1, 2)), 1)
     return SpectrumDemography(
         version=number,
         years=years,

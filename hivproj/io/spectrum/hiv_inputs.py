@@ -9,14 +9,15 @@ import numpy as np
 
 from hivproj.demography.ages import GROUPS, Floats
 from hivproj.errors import InputError
-from hivproj.io.spectrum.blocks import Blocks
+from hivproj.io.spectrum.blocks import Blocks, if_readable
 from hivproj.io.spectrum.demography import SpectrumDemography
-from hivproj.io.spectrum.results import SpectrumResults
+from hivproj.io.spectrum.results import SpectrumResults, yearly_result
 
 NATURAL_AGES = ("15-24", "25-34", "35-44", "45+")
 _FERTILE_AGES = ("15-19", "20-24", "25-29", "30-34", "35-39", "40-44", "45-49")
 _FERTILE_AGES_OF_2017 = ("15-17", "18-19", "20-24", "25-29", "30-34", "35-49")
 _STAGES, _STEPS = 7, 10
+_LOWEST_CD4_FIRST = 4  # among the ways to allocate ART
 _SCALED_FROM, _RECOVERY_FROM = 5.73, 6.14
 _CD4_FLOORS = np.array([500, 350, 250, 200, 100, 50, 0])
 # [child's stage, adult's stage]: children's counts are 1000+, 750-999, 500-749, 350-499, 200-349 and under 200.
@@ -36,7 +37,7 @@ class HivInputs(NamedTuple):
     treated_excess: Floats
     mortality_trend: Floats  # [year, the first year of treatment or later]
     treatment: Floats  # [year, sex], at the end of the year
-    treatment_is_share: Floats  # of the eligible
+    treatment_is_share: np.ndarray  # of the eligible
     eligible_below: Floats  # [year], a CD4 count
     dropout: Floats  # [year]
     prophylaxis: Floats | None  # [year], the share of pregnant women with HIV who get antiretrovirals
@@ -51,6 +52,7 @@ class HivInputs(NamedTuple):
     entrants: Floats | None  # [year, untreated or each duration, stage, sex]: shares of all who turn 15
     treated_infectiousness: float
     mortality_weight: float
+    lowest_cd4_first: bool
     scale_mortality: bool
     recover: bool
 
@@ -117,27 +119,31 @@ def _fertility(blocks: Blocks, years: int) -> tuple[tuple[str, ...], Floats, Flo
     return ages, local * untreated, local * treated
 
 
+def _stored_aged_14(blocks: Blocks, years: int) -> Floats:
+    if blocks.has("ChAged15ByCD4Cat"):  # ART changes fastest, then the stage, then sex
+        given = blocks.numbers("ChAged15ByCD4Cat", "MV", 2, 4 * _STAGES, years).reshape(years, 2, _STAGES, 2)
+        return np.einsum("ysat,td->ydas", given[:, ::-1], [[1, 0, 0, 0], [0, 0, 0, 1]])
+    # The untreated are in four rows, by the time of infection.
+    given = blocks.numbers("ChAged14ByCD4Cat", "MV", 2, 84, years).reshape(years, 2, 6, 7)
+    return np.einsum("ysct,ca,td->ydas", given[:, ::-1], _FROM_CHILDS_STAGE, np.eye(4)[[0, 0, 0, 0, 1, 2, 3]])
+
+
 def _aged_14(blocks: Blocks, results: SpectrumResults | None, years: int) -> Floats | None:
-    """[year, untreated or each duration, stage, sex]: those with HIV."""
-    if blocks.has("ChAged15ByCD4Cat"):
-        given = blocks.numbers("ChAged15ByCD4Cat", "MV", 2, 4 * _STAGES, years).reshape(years, 2, 2, _STAGES)
-        return np.einsum("ysta,td->ydas", given[:, ::-1], [[1, 0, 0, 0], [0, 0, 0, 1]])
-    if blocks.has("ChAged14ByCD4Cat"):
-        # The untreated are in four rows, by the time of infection.
-        given = blocks.numbers("ChAged14ByCD4Cat", "MV", 2, 84, years).reshape(years, 2, 6, 7)
-        return np.einsum("ysct,ca,td->ydas", given[:, ::-1], _FROM_CHILDS_STAGE, np.eye(4)[[0, 0, 0, 0, 1, 2, 3]])
-    if results is None:
-        return None
-    infected = results.people_with_hiv
-    treated = np.minimum(results.on_treatment[:, 2] / np.maximum(infected[:, 10:15].sum(axis=1), 1e-9), 1)
-    shares = np.stack([1 - treated, 0 * treated, 0 * treated, treated], axis=1) * infected[:, None, 14]
-    return shares[:, :, None] * ENTRANTS_STAGES[:, None]
+    """[year, untreated or each duration, stage, sex]: those with HIV. Their block is a result, and may be empty."""
+    stored = if_readable(lambda: np.maximum(_stored_aged_14(blocks, years), 0))
+    if results is None or (stored is not None and stored.any()):
+        return stored
+    plhiv = results.people_with_hiv
+    on_art = np.minimum(results.on_treatment[:, 2] / np.maximum(plhiv[:, 10:15].sum(axis=1), 1e-9), 1)
+    by_duration = np.stack([1 - on_art, 0 * on_art, 0 * on_art, on_art], axis=1) * plhiv[:, None, 14]
+    return by_duration[:, :, None] * ENTRANTS_STAGES[:, None]
 
 
 def _entrants(aged_14: Floats, population: Floats, eligible: np.ndarray) -> Floats:
     """A year later they are 15. Those treated in a stage that is not eligible go to the first that is."""
     shares = np.zeros_like(aged_14)
     shares[1:] = (aged_14 / np.maximum(population[:, None, None, 14], 1e-9))[:-1]
+    shares /= np.maximum(shares.sum(axis=(1, 2), keepdims=True) / 0.999, 1)
     for year, first in enumerate(np.minimum(eligible, _STAGES - 1)):
         shares[year, 1:, first] += shares[year, 1:, :first].sum(axis=1)
         shares[year, 1:, :first] = 0
@@ -145,10 +151,12 @@ def _entrants(aged_14: Floats, population: Floats, eligible: np.ndarray) -> Floa
 
 
 def _prophylaxis(blocks: Blocks, years: int) -> Floats | None:
-    if not (blocks.has("ChildNeedPMTCT", "MV") and blocks.has("ChildOnPMTCT", "MV")):
-        return None
-    given, needed = (_yearly(blocks, name, years) for name in ("ChildOnPMTCT", "ChildNeedPMTCT"))
-    return np.clip(given / np.maximum(needed, 1e-9), 0, 1)
+    given, needed = (yearly_result(blocks, name, years) for name in ("ChildOnPMTCT", "ChildNeedPMTCT"))
+    return None if given is None or needed is None else np.minimum(given / np.maximum(needed, 1e-9), 1)
+
+
+def _allocation_method(blocks: Blocks) -> float | None:
+    return if_readable(lambda: blocks.number("NewARTPatAllocationMethod", "MV2"))
 
 
 def _checked(inputs: HivInputs, place: str) -> HivInputs:
@@ -174,7 +182,9 @@ def read_hiv_inputs(
         excess = _by_stage(blocks, "AdultNonAIDSExcessMort", "MV", 2, rows=4)
     threshold = _yearly(blocks, "CD4ThreshHoldAdults", years)
     threshold = np.where(threshold == 200, 250, threshold)  # for those eligible by their symptoms
-    adjusted = blocks.number("EPPPrevAdj", default=0) and blocks.has("IncidenceAdjustmentFactor")
+    adjustment = yearly_result(blocks, "IncidenceAdjustmentFactor", years)
+    if adjustment is None or not blocks.number("EPPPrevAdj", default=0):
+        adjustment = np.ones(years)
     with np.errstate(invalid="ignore", divide="ignore"):
         dropout = -np.log1p(-_yearly(blocks, "PercLostFollowup", years) / 100)
     aged_14 = _aged_14(blocks, results, years)
@@ -195,7 +205,7 @@ def read_hiv_inputs(
         dropout=dropout,
         prophylaxis=_prophylaxis(blocks, years),
         incidence=_incidence(blocks, years),
-        incidence_adjustment=_yearly(blocks, "IncidenceAdjustmentFactor", years) if adjusted else np.ones(years),
+        incidence_adjustment=adjustment,
         incidence_ages="15+" if blocks.number("EPPPopulationAges", default=0) else "15-49",
         sex_ratio=_sex_ratio(blocks, years),
         age_pattern=blocks.by_sex("DistOfHIV", GROUPS, years),
@@ -205,6 +215,7 @@ def read_hiv_inputs(
         entrants=None if aged_14 is None else _entrants(aged_14, demography.population, first_eligible(threshold)),
         treated_infectiousness=1 - blocks.number("AdultInfectReduc"),
         mortality_weight=blocks.number("NewARTPatAlloc", default=0.5),
+        lowest_cd4_first=_allocation_method(blocks) == _LOWEST_CD4_FIRST,
         scale_mortality=version >= _SCALED_FROM,
         recover=version >= _RECOVERY_FROM,
     )

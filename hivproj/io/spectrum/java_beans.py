@@ -65,6 +65,14 @@ class Bean:
                     return self._value_of(access) if access.get("method") == "set" else self._bean(access)
         return self._bean(None)
 
+    def property_names(self) -> list[str]:
+        return [statement.attrib["property"] for statement in self._element.iterfind("void[@property]")]
+
+    def all_numbers(self) -> set[float]:
+        """Every distinct number within this bean, at any depth, without following links."""
+        tags = ("double", "float", "int", "long", "boolean")
+        return {self._bean(element).number() for element in self._element.iter() if element.tag in tags}
+
     def entries(self) -> dict[int, "Bean"]:
         """Those of an array that were written, by index, or the items of a list."""
         statements = self._element.findall("void")

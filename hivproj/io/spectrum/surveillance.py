@@ -8,6 +8,7 @@ from hivproj.io import limits
 from hivproj.io.cells.text import clean, folded
 from hivproj.io.notices import warn
 from hivproj.io.spectrum.java_beans import Bean
+from hivproj.io.spectrum.known_tags import DEFAULT_SETTINGS, HARMLESS_SETTINGS
 from hivproj.io.spectrum.other_inputs import counted
 
 _REGION = "epp2011.core.sets.ProjectionSet"
@@ -21,10 +22,13 @@ class Region(NamedTuple):
     rows: list[dict[str, Any]]  # observations, under their standard columns
     adults: dict[int, float]  # aged 15-49, by year
     has_parts: bool
-    more_rows: list[dict[str, Any]]  # routine antenatal testing, and surveys of incidence
+    more_rows: list[dict[str, Any]]  # routine antenatal testing, and surveys of incidence and of ART coverage
     left_out: list[str]  # what the file has, and does not itself use
     onset: float | None
     own_fit: dict[str, dict[int, float]]  # EPP's prevalence and incidence at ages 15-49, by year
+    plhiv: dict[int, float]  # in that fit, by year
+    walk_start: int  # of the random walk of r; 0 if the file has none
+    other_settings: list[str]  # those that are not known to be harmless, and are not at their defaults
 
 
 def _distinct(name: str, taken: set[str]) -> str:
@@ -75,6 +79,8 @@ def _surveys(region: Bean) -> Iterator[_Survey]:
             results = {"prevalence": (total["surveyHIV"].number(), total["surveyStandardError"].number())}
             if survey["usingIncidenceData"].number():
                 results["incidence"] = new["incidence"].number(), new["standardError"].number()
+            if survey["usingARTData"].number():
+                results["coverage"] = survey["pct15to49ART"].number(), survey["pct15to49ARTSE"].number()
             yield _Survey(clean(survey["name"].text()), survey["year"].number(_DEFAULT_SURVEY_YEAR), used, results)
         return
     keys = "surveyIsUsed", "surveyYears", "surveyHIV", "surveyStandardError", "inputInc", "inputIncSE"
@@ -94,6 +100,13 @@ def _survey_rows(surveys: list[_Survey], kind: str, place: str) -> Iterator[dict
             yield where | {"prevalence": per_cent / 100, "se": error / 100}
         elif survey.used and per_cent >= 0:
             warn(f"{place}: the survey of {survey.year:g} lacks its {kind} or the error of that, and is left out.")
+
+
+def _other_settings(region: Bean) -> list[str]:
+    names = (name for name in region.property_names() if not HARMLESS_SETTINGS.fullmatch(name))
+    values = {name: {round(x, 2) if abs(x) > 0.1 else x for x in region[name].all_numbers()} for name in names}
+    found = [clean(name) for name in values if values[name] - DEFAULT_SETTINGS.get(name, set()) - {0, -1}]
+    return ["groupToAssignTo (turnover)" if name == "groupToAssignTo" else name for name in found]
 
 
 def _region(bean: Bean, name: str, first_year: int, place: str) -> Region:
@@ -120,11 +133,14 @@ def _region(bean: Bean, name: str, first_year: int, place: str) -> Region:
         name,
         rows,
         yearly("pop15to49"),
-        any(bean.instances(_REGION)),
-        routine + limited(_survey_rows(surveys, "incidence", place)),
+        bool(bean["eppSetChildren"].entries()),
+        routine + [row for kind in ("incidence", "coverage") for row in limited(_survey_rows(surveys, kind, place))],
         left_out,
         bean["priorT0vr"].number() or None,
         {"prevalence": yearly("annualPrevalences"), "incidence": yearly("annualIncidences")},
+        yearly("annualNumWithHIV"),
+        int(bean["logRW_priorRWStartYear"].number()),
+        _other_settings(bean),
     )
 
 

@@ -3,14 +3,42 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from hivproj.models.annual.inputs.art_targets import CHILDREN, NUMBER
+from hivproj.models.annual.inputs.art_targets import CHILDREN, LIKE_ADULTS, NUMBER
 from hivproj.models.annual.region_inputs import RegionInputs
 from hivproj.models.annual.settings import AnnualSettings
 
+_PMTCT_FROM = 2003
 _STRAYING = (
     "Surveys stray from the model by more than their sampling error, in ways that last along a cohort. Predictions of "
     "survey rows include those departures; the indicators do not."
 )
+_CHILDREN = {
+    "simple": "Children have a simple model, with no CD4 stages. Those infected by breastfeeding are counted at birth.",
+    "spectrum": "Children follow Spectrum's model, by CD4 stage and time of infection. As there, all infections by "
+    "breastfeeding are counted in the year of the birth.",
+}
+
+
+def _of_children(region: RegionInputs) -> Iterator[str]:
+    """What stands in for the tables that the study lacks."""
+    tables, arrays = region.settings.tables, region.arrays
+    if "pmtct" not in arrays and "prophylaxis" not in arrays:
+        yield (
+            "No table gives PMTCT. Its coverage is taken to be 1 - (1 - c)², where c is the ART coverage of pregnant "
+            "women, so children's figures are rough. Add a table pmtct."
+        )
+    elif (first := arrays.get("pmtct years", arrays.get("prophylaxis years"))[0]) > _PMTCT_FROM:  # type: ignore[index]
+        yield f"Before {first:g}, which is its table's first year, PMTCT coverage follows that of ART."
+    if "pmtct" not in arrays or arrays["pmtct"][..., -1].any():
+        yield "Mothers who were not on ART already have the PMTCT regimens that were usual in each year."
+    if not tables.breastfeeding:
+        pattern, known = region.settings.breastfeeding_of(region.name)
+        how = "Mothers with HIV do not breastfeed" if pattern == "none" else f"Breastfeeding is as in {pattern} Africa"
+        yield how + ("." if known else ", for want of a country. The key breastfeeding chooses another pattern.")
+    if not tables.cotrimoxazole:
+        yield "No child has cotrimoxazole, since no table gives it. Children's deaths may be too high."
+    if (arrays["treatment kind"][:, CHILDREN] == LIKE_ADULTS).any() and arrays["treatment"][:, :CHILDREN].any():
+        yield "In the years without figures of their own, children's ART coverage is a fixed share of the adults'."
 
 
 def _of_region(region: RegionInputs, until: int) -> Iterator[str]:
@@ -21,8 +49,8 @@ def _of_region(region: RegionInputs, until: int) -> Iterator[str]:
     else:
         yield (
             f"HIV arrives in the year after {region.start}. Incidence is r times the share of adults who are "
-            "infectious; r falls along a logistic curve to 2005, and then takes a random walk, which goes on after the "
-            "data."
+            f"infectious; r falls along a logistic curve to {region.settings.walk_start}, and then takes a random "
+            "walk, which goes on after the data."
         )
     if region.follows:
         yield (
@@ -33,6 +61,10 @@ def _of_region(region: RegionInputs, until: int) -> Iterator[str]:
         yield f"The demography is {region.vital.description}, whose death rates must be free of AIDS."
     if region.settings.populations[region.name].size and len(region.vital.census_years) == 1:
         yield "The size that the study gives is that of the population had there been no HIV."
+    if region.vital.counted is not None:
+        yield "Before {:.0f} and after {:.0f}, it grows by its own rates of birth and death.".format(
+            *region.vital.counted
+        )
     if until > (last := region.vital.census_years[-1] if region.follows else region.vital.edges[-1]):
         yield f"The demographic inputs end in {last:.0f}, and their last values hold after that."
     figures, kinds = region.art_table(until)
@@ -43,6 +75,8 @@ def _of_region(region: RegionInputs, until: int) -> Iterator[str]:
         yield f"After {last:g}, the {held} stays as it was then."
     if "entrants" in region.arrays:
         yield "Those who reach 15 with HIV are given by the study's table, whatever the fit says of children."
+    if region.settings.children != "simple":
+        yield from _of_children(region)
 
 
 def assumptions(settings: AnnualSettings, regions_inputs: Mapping[str, RegionInputs], until: int) -> list[str]:
@@ -61,7 +95,7 @@ def assumptions(settings: AnnualSettings, regions_inputs: Mapping[str, RegionInp
         *sentences,
         *[_STRAYING] * bool(settings.cohort_spread or settings.survey_spread),
         *(change.in_words() for change in settings.changes),
-        "Children have a simple model, with no CD4 stages. Those infected by breastfeeding are counted at birth.",
+        _CHILDREN[settings.children],
         "Intervals reflect the uncertainty of the parameters alone. Treatment, natural history, the demography and the "
         "form of the model are taken as known.",
     ]

@@ -33,7 +33,7 @@ def child_history(arrays: Arrays) -> records.ChildHistory:
     )
 
 
-def _given_pmtct(arrays: Arrays, years: Floats) -> tuple[Floats, Floats]:
+def _given_pmtct(arrays: Arrays, years: Floats) -> tuple[Floats, np.ndarray]:
     """[year, people or coverage, each regimen or any]; and [year] whether it is known."""
     figures, known = np.zeros((len(years), 2, len(REGIMENS) + 1)), np.zeros(len(years), bool)
     if "pmtct" in arrays:

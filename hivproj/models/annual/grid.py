@@ -11,6 +11,7 @@ STEPS = 10  # in a year
 STAGES = ("500+", "350-499", "250-349", "200-249", "100-199", "50-99", "0-49")  # CD4 counts
 DURATIONS = ("0-5 months", "6-11 months", "12+ months")  # of ART
 KNOTS = 20  # five-year periods, in each of which log r has a slope of its own
+WALK_STARTS = range(1985, 2031)  # the years in which the first of them may begin
 BIAS_KNOTS = range(2000, 2101, 5)  # where the bias of ANC sites takes a new slope
 PATTERN_AGES = (17, 22, 27, 37, 52)  # where incidence by age may depart from its table, and between them linearly
 REFERENCE_AGE = 27  # where it does not
@@ -32,7 +33,8 @@ MODES = ("birth", "0-5 months", "6-11 months", "12+ months")  # when a child was
 CHILD_BANDS = ("0-4", "5-9", "10-14")  # of ART
 FEEDING_PERIODS = 18  # of two months
 REGIMENS = (
-    "option A", "option B", "nevirapine", "dual", "ART before pregnancy", "ART during pregnancy", "ART late in pregnancy"
+    "option A", "option B", "nevirapine", "dual",
+    "ART before pregnancy", "ART during pregnancy", "ART late in pregnancy",
 )  # fmt: skip
 BEFORE_PREGNANCY = REGIMENS.index("ART before pregnancy")
 # The mothers of the children who are infected, in pregnancy or in breastfeeding.

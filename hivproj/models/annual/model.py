@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from hivproj.models.annual.inputs.adult_tables import Reference
 from hivproj.models.annual.inputs.changes import check_changes, check_followed
 from hivproj.models.annual.inputs.input_warnings import more_treated_than_infected
 from hivproj.models.annual.kernel import log_likelihood as kernel
-from hivproj.models.annual.kernel.indicators import INDICATORS
+from hivproj.models.annual.kernel.indicators import INDICATORS, OF_PMTCT
 from hivproj.models.annual.likelihood.predictions import predictive
 from hivproj.models.annual.likelihood.rows import RegionRows
 from hivproj.models.annual.likelihood.seed_ridge import seed_ridge
@@ -26,6 +26,7 @@ from hivproj.models.annual.parameter_values import Draws, ParameterValues
 from hivproj.models.annual.parameters import BIRTHS, INPUT_ERRORS, PATTERN, borne_on
 from hivproj.models.annual.projector import Projector
 from hivproj.models.annual.region_inputs import RegionInputs
+from hivproj.models.annual.self_check import unlike_the_file
 from hivproj.models.annual.sensitivities import derivatives
 from hivproj.models.annual.settings import AnnualSettings
 from hivproj.models.future import normal_draws
@@ -44,14 +45,14 @@ from hivproj.study.parameters import family
 from hivproj.study.prior_draws import draw_chosen_priors
 from hivproj.tables.observations.rows import is_estimated_rate
 
+_HEADLINE = (
+    "prevalence", "anc_prevalence", "incidence", "population", "people_with_hiv", "new_infections", "hiv_deaths",
+    "on_treatment", "coverage", "r", *OF_PMTCT,
+)  # fmt: skip
 _REMEDY = "Give it under [parameters], draw it with --intervals, or give a table of incidence under [tables]."
 
 
 class Annual(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, DescribesAncSites):
-    headline = (
-        "prevalence", "anc_prevalence", "incidence", "population", "people_with_hiv", "new_infections", "hiv_deaths",
-        "on_treatment", "coverage", "r",
-    )  # fmt: skip
     options: ClassVar = {"imis": {"effective_draws": 4000}}  # more than the resample holds, from a costly likelihood
     site_effects = True
     known_indicators = INDICATORS
@@ -76,6 +77,7 @@ class Annual(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, Descr
         self.likelihood = Likelihood(self.projector, inputs.observations, fitted)
         self.estimates = Estimates(self.projector)
         self.parameters, self.indicator_names = self.values.in_fit, self.estimates.names
+        self.headline = tuple(name for name in _HEADLINE if name in self.indicator_names)
         self.density_of = self.likelihood.density_of
 
     def _regions_of(self, population: str) -> list[str]:
@@ -88,7 +90,7 @@ class Annual(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, Descr
         ridges = (
             seed_ridge(self.settings, self.parameters, name, region.start) for name, region in self.regions.items()
         )
-        quicker = {"evaluate": in_stages, "reversible": kernel.reversible}
+        quicker: dict[str, Any] = {"evaluate": in_stages, "reversible": kernel.reversible}
         return RidgedProblem(**vars(super().problem(kept)), **quicker, ridges=tuple(filter(None, ridges)))
 
     def units(self, rows: pd.DataFrame) -> list[str]:
@@ -158,8 +160,8 @@ class Annual(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, Descr
             onward = "Incidence is given: no onward infection is counted."
         return [
             onward,
-            "Nobody is taken off treatment: a lower coverage comes about by deaths and dropping out.",
-            "Where treatment is a coverage, fewer infections mean that fewer start it, and those left wait longer. "
+            "To meet a lower coverage, people are taken off ART, unless the change has take_off_art = false.",
+            "Where ART is a coverage, fewer infections mean that fewer start it, and those left wait longer. "
             "So deaths can rise for some years when infections fall, unless coverage rises too.",
         ]
 
@@ -180,6 +182,9 @@ class Annual(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, Descr
         rows, found = estimates[estimates.indicator == "people_with_hiv"], list[str]()
         for name, region in self.regions.items():
             found += more_treated_than_infected(name, region.arrays, rows[rows.population == name])
+        as_in_file = all(region.given_incidence for region in self.regions.values()) and not self.settings.changes
+        if as_in_file and (reference := self.reference()) is not None:
+            found += unlike_the_file(estimates, reference)
         return found
 
     def reference(self) -> pd.DataFrame | None:

@@ -93,7 +93,7 @@ class Projector:
         """To the year `last` at least."""
         inputs, key = self.regions[region], (region, frozenset(cuts), draws.block)
         with self._lock:
-            theta, results = self._kept.pop(key, (None, None))
+            theta, results = self._kept.pop(key, (draws.theta, None))
             enough = (
                 results and len(results.plhiv) > last - inputs.start and (results.births is not None or not everything)
             )

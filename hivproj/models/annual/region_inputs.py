@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import jax
 import numpy as np
@@ -44,7 +45,7 @@ _HIGHEST_DROPOUT = 2.0  # a year, so that a step leaves room for deaths
 def course_of_r(years: Floats, walk_start: int) -> records.CourseOfR:
     """The walk's first step comes in gradually, as the curve's slope fades. The time 2005.5 is the middle of 2005."""
     times = (years[:, None] - 0.5 + np.arange(STEPS) / STEPS)[..., None]
-    elapsed = np.clip(times - (walk_start + WIDTH * np.arange(KNOTS)), 0, WIDTH)
+    elapsed: Floats = np.clip(times - (walk_start + WIDTH * np.arange(KNOTS)), 0, WIDTH)
     elapsed[..., 0] *= elapsed[..., 0] / (2 * WIDTH)
     curve_time, turn_time = np.minimum(times, walk_start + WIDTH), np.minimum(times, walk_start)
     return records.CourseOfR(curve_time, turn_time, elapsed / np.sqrt(WIDTH), 1.0 * (years == years[0])[:, None])
@@ -129,7 +130,7 @@ class RegionInputs:
         adjustment = in_years(self.arrays, "adjustment", years) if "adjustment" in self.arrays else 1
         return infections._replace(incidence=(in_years(self.arrays, "incidence", years) * adjustment)[:, None])
 
-    def _art(self, years: Floats, steps: dict[str, Floats], begun: np.ndarray) -> records.Art:
+    def _art(self, years: Floats, steps: dict[str, Floats], begun: Any) -> records.Art:
         first = first_eligible(in_years(self.arrays, "eligible_below", years, stepwise=True))
         eligible = 1.0 * (np.arange(len(STAGES)) >= first[:, None])[..., None, None]
         shared = eligible * (self.settings.art_allocation != "lowest-cd4-first")

@@ -14,14 +14,15 @@ from hivproj.io.cells.labels import age_range
 from hivproj.io.data_sets.countries import country_code
 from hivproj.io.schema import FIRST_YEAR, LAST_YEAR, OneOrMore, Proportion, Year
 from hivproj.models.annual import parameters
-from hivproj.models.annual.grid import ADULT, PRIME
+from hivproj.models.annual.grid import ADULT, PRIME, WALK_STARTS
 from hivproj.models.annual.inputs.art_coverage import art_arrays
 from hivproj.models.annual.inputs.by_year import Arrays
 from hivproj.models.annual.inputs.changes import check_changes, check_followed
 from hivproj.models.annual.inputs.child_defaults import breastfeeding_in, child_defaults
 from hivproj.models.annual.inputs.defaults import defaults
 from hivproj.models.annual.inputs.demography import beyond_censuses
-from hivproj.models.annual.inputs.input_warnings import CONCENTRATED, after_treatment_ends
+from hivproj.models.annual.inputs.input_warnings import CONCENTRATED, after_treatment_ends, unused_child_tables
+from hivproj.models.annual.inputs.plausibility import implausible
 from hivproj.models.annual.inputs.sizes import scales
 from hivproj.models.annual.inputs.tables import Place, Tables, from_defaults
 from hivproj.models.annual.starter import AnnualStarter
@@ -44,9 +45,7 @@ class AnnualRegion(Region):
     weight: Positive | Annotated[dict[Year, Positive], Field(min_length=1)] | None = None  # type: ignore[assignment]
     size: dict[Year, Positive] = Field({})  # its people, where its demography is borrowed
     country: str | None = None  # whose rows it takes, in a table that has none of its own
-    breastfeeding: Literal["eastern", "central", "western", "southern", "none"] | None = (
-        None  # by default, its country's
-    )
+    breastfeeding: Literal["eastern", "central", "western", "southern", "none"] | None = None  # or its country's
 
     @field_validator("size", mode="before")
     @classmethod
@@ -94,7 +93,7 @@ class AnnualSettings(RegionalSettings):
     scale_mortality: bool = True
     recover: bool = True
     children: Literal["spectrum", "simple"] = "spectrum"
-    walk_start: int = Field(2005, ge=1985, le=2030)  # the year in which r leaves its curve for a random walk
+    walk_start: int = Field(2005, ge=WALK_STARTS[0], le=WALK_STARTS[-1])  # where r leaves its curve for a random walk
     art_allocation: Literal["weighted", "lowest-cd4-first"] = "weighted"
     strict_eligibility: bool = False
     mortality_weight: Proportion = 0.2
@@ -213,6 +212,10 @@ class AnnualSettings(RegionalSettings):
         if not self.treatment:
             yield from without_treatment(inputs.observations, 'Add treatment = "FILE.csv".')
         yield from after_treatment_ends(inputs.observations, inputs.arrays)
+        for name in self.regions:
+            rows = inputs.observations[inputs.observations.population == name]
+            yield from implausible(name, self.populations[name], inputs.rates[name], inputs.arrays[name], rows)
+        yield from unused_child_tables(self.children, inputs.arrays[self.regions[0]])
         unsized = {
             name: population
             for name, population in self.populations.items()

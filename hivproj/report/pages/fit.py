@@ -14,6 +14,7 @@ from hivproj.inference.methods import BAYESIAN
 from hivproj.report.charts import fit_figures, parameter_figures
 from hivproj.report.pages.page import Folded, Page, Section, folded, number
 from hivproj.report.pages.sections import anc_sites, headline_table, scores, trends
+from hivproj.report.pages.sections.beside_spectrum import beside_spectrum
 from hivproj.study.study import model_of
 
 METHOD_NAMES = {
@@ -127,7 +128,9 @@ def _summary(run: Run) -> Section:
     tables = [run.estimates, estimate_in(model, run.draws, spans, lacking)] if spans else [run.estimates]
     title, blocks = headline_table.summary(pd.concat(tables), years, model, "in the year of the last observation")
     nominal = "The size of these populations is nominal. hivproj forecast gives their counts of people and deaths."
-    return Section(title, [*blocks, nominal if lacking and not counted else None])
+    return Section(
+        title, [*blocks, *beside_spectrum(run.estimates, years, model), nominal if lacking and not counted else None]
+    )
 
 
 @compute.one_blas_thread

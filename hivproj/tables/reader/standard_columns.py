@@ -44,7 +44,7 @@ def _under(
     for names in (headings[column] for column in summed):
         if len({split_unit(name)[1] for name in names}) > 1:
             raise InputError(f"{cells.attrs['file']}: {' and '.join(names)} differ in their unit. Convert them to one.")
-    between = {column: PLUS if column in summed else " / " for column in headings}
+    between = {column: PLUS if column in summed else "-" if column == "age" else " / " for column in headings}
     columns = {column: joined(cells, names, between[column]).to_numpy() for column, names in headings.items()}
     titles = {column: between[column].join(names) for column, names in headings.items()}
     return pd.DataFrame(columns, cells.index, dtype=object), titles, summed
@@ -82,7 +82,7 @@ def _results(
         refuse_misspelt(file, [heading for heading in cells if not table.meaning(heading)], results)
         remedy = setting(f'columns = {{ {usual} = "ITS HEADING" }}')
         among = ", ".join(list(cells)[:20])
-        raise InputError(f"{file}: no column of results was found among: {among}. Name one {names} {remedy}")
+        raise Misplaced(f"{file}: no column of results was found among: {among}. Name one {names} {remedy}")
     if found == ["value"] and len(results) > 1 and not table.KIND.usual:
         remedy = setting(f'measure = "{usual}"')
         raise InputError(f"{file}: the table does not say what its values are. Name their column {names} {remedy}")

@@ -16,10 +16,11 @@ from hivproj.inference import target
 from hivproj.inference.nuts.straightening import _Map
 from hivproj.inference.ridges import Shear
 from hivproj.inference.target import Target
+from hivproj.models.annual.coverage_odds import coverage_by_sex
 from hivproj.models.annual.grid import STAGES
-from hivproj.models.annual.inputs.art_coverage import by_sex
 from hivproj.models.annual.inputs.demography import demography, total_people
 from hivproj.models.annual.kernel.transmission import log_r
+from hivproj.models.annual.region_inputs import course_of_r
 from hivproj.study.inputs import read_study
 from hivproj.study.study import model_of
 
@@ -65,7 +66,7 @@ def test_people_are_conserved_and_nothing_is_negative_however_wild_the_epidemic(
 def test_coverage_and_size_are_those_asked_for(study):
     found = series(model_of(study), typical(study), ["coverage", "population_without_hiv", "deaths"], years=[2020])
     assert found["population_without_hiv"][0, 2, -1, 0] == pytest.approx(10_000_000, rel=1e-9)
-    assert found["coverage"][0, 2, -2, 0] == pytest.approx(0.765, abs=0.01)  # half-way from 0.75 to 0.78
+    assert found["coverage"][0, 2, -1, 0] == pytest.approx(0.765, abs=0.005)  # all ages, half-way from 0.75 to 0.78
 
 
 def test_gradients_match_differences_and_are_finite_with_no_epidemic_and_no_treatment(study):
@@ -79,7 +80,9 @@ def test_gradients_match_differences_and_are_finite_with_no_epidemic_and_no_trea
 
     (region,) = goal.data.regions
     rates = region.inputs.rates
-    untreated = rates._replace(treatment=rates.treatment._replace(targets=0 * np.array(rates.treatment.targets)))
+    untreated = rates._replace(
+        art=rates.art._replace(targets=jax.tree.map(lambda x: 0 * np.array(x), rates.art.targets))
+    )
     region = dataclasses.replace(region, inputs=dataclasses.replace(region.inputs, rates=untreated))
     no_seed = [
         np.where(np.arange(len(own))[:, None, None] == 0, -1e4, own) if family.name == "log-uniform" else own
@@ -98,8 +101,9 @@ def test_r_is_the_integral_of_its_blended_slope(x64):
     blend = np.clip((times - 2005) / 5, 0, 1)
     slope = (1 - blend) * np.gradient(curve, times) + blend * steps[((times - 2005) // 5).astype(int)] / np.sqrt(5)
     given = {name: np.array([value]) for name, value in values.items()} | {"r_step": steps[:, None]}
-    found = log_r(jax.tree.map(jax.numpy.asarray, given), times[::100])[:, 0]
-    np.testing.assert_allclose(found, (curve[0] + 0.001 * np.cumsum(slope))[::100], atol=3e-4)
+    course = course_of_r(np.arange(1976.0, 2030), 2005)
+    found = jax.vmap(log_r, (None, 0))(jax.tree.map(jnp.asarray, given), course).ravel()
+    np.testing.assert_allclose(found, (curve[0] + 0.001 * np.cumsum(slope))[500:-500:100], atol=3e-4)
 
 
 def test_the_future_widens_and_each_draw_keeps_its_own(study):
@@ -165,7 +169,7 @@ def test_the_pattern_is_estimated_only_from_surveys_by_sex_and_age(study, tmp_pa
 
 
 def test_a_coverage_of_both_sexes_is_split_by_its_odds():
-    women, men = by_sex(np.array([0.05, 0.5, 0.95]), 1.5).T
+    women, men = coverage_by_sex(np.array([0.05, 0.5, 0.95]), 0.6, 1.5)
     np.testing.assert_allclose(women / (1 - women) / (men / (1 - men)), 1.5)
     np.testing.assert_allclose(0.6 * women + 0.4 * men, [0.05, 0.5, 0.95])
 
@@ -182,9 +186,13 @@ def test_a_country_follows_the_uns_population(shared):
 @pytest.mark.parametrize(
     ("file", "text", "message"),
     [
-        ("treatment.csv", "year,people\n2010,5000\n", "treatment.csv, row 2: adults' numbers are needed by sex"),
-        ("treatment.csv", "year,sex,coverage\n2010,female,0.3\n", "no treatment for the sex male"),
-        ("treatment.csv", "year,age,coverage\n2010,15-24,0.3\n", "row 2: treatment is for all ages"),
+        ("treatment.csv", "year,coverage\n20015,0.3\n", "row 2, column year: 20015 is not a year from 1900"),
+        ("treatment.csv", "year,sex,coverage\n2010,female,0.3\n", "no ART for the sex male"),
+        (
+            "treatment.csv",
+            "year,age,coverage\n2010,15-24,0.3\n",
+            "row 2: the groups of 2010 .15-24. leave out part of ages 15",
+        ),
         ("history.csv", "stage,mortality\n500+,0.1\n", "history.csv: no row gives mortality for stage 350-499"),
         ("history.csv", "stage,mortality\n600+,0.1\n", "history.csv, row 2, column stage"),
         ("observations.csv", "year,kind,sex,age,n,positive\n1970,prevalence,both,15-49,9,1\n", "earlier onset"),
@@ -207,10 +215,11 @@ def schedules(tmp_path, tables=(), **keys):
 
 def test_sparse_tables_begin_where_they_say(tmp_path):
     tables = {"incidence": "year,incidence\n1980,0\n1990,0.02\n", "programme": "year,prophylaxis\n2010,0.6\n2015,0.9\n"}
-    inputs = schedules(tmp_path, tables)[NAME].for_kernel(2012)
-    assert inputs.start == 1980
-    np.testing.assert_allclose(inputs.rates.spread.incidence[:3, 0], [0.002, 0.004, 0.006])
-    np.testing.assert_allclose(inputs.rates.children.prophylaxis[-4:, 0], [-1, 0.6, 0.66, 0.72])
+    region = schedules(tmp_path, tables)[NAME]
+    rates = region.for_kernel(2012).rates
+    assert region.start == 1980
+    np.testing.assert_allclose(rates.infections.incidence[:3, 0], [0.002, 0.004, 0.006])
+    np.testing.assert_allclose(rates.children.pmtct.any_coverage[-4:, 0], [-1, 0.6, 0.66, 0.72])
 
 
 def test_a_lone_census_is_of_its_own_year_and_rates_hold_before_their_first(tmp_path):

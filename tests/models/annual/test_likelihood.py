@@ -84,7 +84,7 @@ SHARES = np.array([[0.09], [0.16], [0.12], [0.004]])
 
 def test_the_surveys_errors_are_integrated_out_as_by_monte_carlo():
     errors, observed, rng = SurveyErrors(0.12, 0.05), counts(SURVEYS, np.ones(4)), np.random.default_rng(0)
-    rows = Counted(np.arange(4), np.zeros((4, 1)), observed, errors.error_terms(SURVEYS, observed))
+    rows = Counted(np.arange(4), np.zeros((4, 1)), observed, errors.terms(SURVEYS, observed, 4))
     drawn = rng.multivariate_normal(np.zeros(4), errors.covariance(SURVEYS, SURVEYS), 400_000)
     each = stats.binom.pmf(SURVEYS.positive, SURVEYS.n, special.expit(special.logit(SHARES.T) + drawn))
     joint = each.prod(axis=1)
@@ -106,7 +106,7 @@ def test_the_surveys_errors_do_not_bias_the_level():
     for drawn in rng.multivariate_normal(logits, errors.covariance(rows, rows), 200):
         own = rows.assign(positive=rng.binomial(rows.n.astype(int), special.expit(drawn)).astype(float))
         observed = counts(own, np.ones(len(own)))
-        counted = Counted(np.arange(len(own)), 0 * observed.weight, observed, errors.error_terms(own, observed))
+        counted = Counted(np.arange(len(own)), 0 * observed.weight, observed, errors.terms(own, observed, len(own)))
         heights = compute.call(Counted.log_likelihood, counted, special.expit(logits[:, None] + shifts), None)
         found.append(special.softmax(heights) @ shifts)
     assert abs(np.mean(found)) < 3 * np.std(found) / np.sqrt(len(found))

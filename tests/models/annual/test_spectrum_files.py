@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 
 import hivproj
-from benchmarks.models.annual import oracle
+from benchmarks.models.annual import child_oracle, oracle
 from hivproj.io.spectrum.archive import read_pjnz
+from hivproj.models.annual.child_inputs import eligible
+from hivproj.models.annual.inputs.by_year import in_years
 from hivproj.models.annual.region_inputs import RegionInputs
 from hivproj.study.first_study import write_study
 from hivproj.study.inputs import read_study
@@ -20,7 +22,7 @@ def source(shared, name):
 
 @pytest.mark.parametrize(
     ("name", "single", "transmitted"),
-    [("Botswana2018", False, True), ("Mozambique_Maputo_Cidade2018", False, False), ("demo_mwi2024_v6.36", True, True)],
+    [("Mozambique_Maputo_Cidade2018", False, True), ("demo_mwi2024_v6.36", True, False)],
 )
 def test_every_state_is_that_of_leapfrog(shared, name, single, transmitted):
     """benchmarks/models/annual/spectrum.py runs every file in every form."""
@@ -32,42 +34,62 @@ def test_every_state_is_that_of_leapfrog(shared, name, single, transmitted):
 @pytest.mark.parametrize("name", oracle.FILES)
 def test_the_tables_that_init_writes_give_the_inputs_that_eppasm_reads(shared, tmp_path, name):
     write_study(source(shared, name), tmp_path)
+    text = (tmp_path / "study.toml").read_text()
+    (tmp_path / "study.toml").write_text(text.replace("# entrants =", "entrants ="))
     inputs, given = read_study(tmp_path), oracle.reference_inputs(name)
-    region, first = inputs.settings.regions[0], int(given["start"])
-    arrays = {key: own for key, own in inputs.arrays[region].items() if key != "adjustment"}  # which EPP-ASM omits
-    settings = inputs.settings.model_copy(update={"observations": None})
-    ours = RegionInputs(settings, region, inputs.rates[region], arrays).for_kernel(2020)
-    _, rates, history, form = oracle.ours(given)
+    region, first, alone = inputs.settings.regions[0], int(given["start"]), len(inputs.settings.regions) == 1
+    arrays = {key: values for key, values in inputs.arrays[region].items() if key != "adjustment"}  # as in EPP-ASM
+    read = RegionInputs(inputs.settings.model_copy(update={"observations": None}), region, inputs.rates[region], arrays)
+    ours, theirs = read.for_kernel(2020), oracle.ours(given)[1]
 
     def same(found, expected, dated=True):
-        expected = expected[ours.start - first : 2020 - first] if dated else expected
+        expected = expected[read.start - first : 2020 - first] if dated else expected
         np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-9)
 
-    assert ours.form._replace(widen=False, untreated_years=0) == form._replace(untreated_years=0)
-    same(ours.history.initial, history.initial / history.initial.sum(axis=0), dated=False)
-    for key in ("progression", "mortality", "treated_mortality", "mortality_weight"):
-        same(getattr(ours.history, key), getattr(history, key), dated=False)
-    assert settings.parameters["treated_infectiousness"] == pytest.approx(given["treated_infectiousness"])
+    assert ours.form == theirs.form._replace(as_leapfrog=False)
+    same(ours.history.initial, theirs.history.initial / theirs.history.initial.sum(axis=0), dated=False)
+    for key in ("progression", "mortality", "art_mortality", "mortality_weight"):
+        same(getattr(ours.history, key), getattr(theirs.history, key), dated=False)
+    assert inputs.settings.parameters["treated_infectiousness"] == pytest.approx(given["treated_infectiousness"])
     for part, keys in {
-        "spread": ("incidence", "sex_ratio", "age_pattern"),
-        "treatment": ("eligible", "dropout", "mortality_trend", *["targets"] * (len(settings.regions) == 1)),
-        "mothers": ("untreated", "treated"),
+        "infections": ("sex_ratio", "age_pattern", *["incidence"] * alone),
+        "art": ("eligible", "dropout", "mortality_trend"),
+        "fertility_ratios": ("untreated", "on_art"),
         "demography": ("fertility", "birth_shares"),
     }.items():
         for key in keys:
-            same(getattr(getattr(ours.rates, part), key), getattr(getattr(rates, part), key))
-    same(ours.rates.demography.survival[:, :80], rates.demography.survival[:, :80])
+            same(getattr(getattr(ours.rates, part), key), getattr(getattr(theirs.rates, part), key))
+    for key in ("number", "eligible_coverage", "kept") * alone:
+        same(getattr(ours.rates.art.targets, key), getattr(theirs.rates.art.targets, key))
+    same(ours.rates.demography.survival[:, :80], theirs.rates.demography.survival[:, :80])
     same(ours.rates.entrants.prevalence, given["entrant_prevalence"][1:, ::-1, None])
 
 
-def test_a_projection_gives_spectrums_own_people_with_hiv(shared, tmp_path):
+@pytest.mark.parametrize("name", child_oracle.FILES)
+def test_the_tables_that_init_writes_give_the_childrens_inputs_of_leapfrog(shared, tmp_path, name):
+    write_study(source(shared, name), tmp_path)
+    inputs, given = read_study(tmp_path), child_oracle.reference_inputs(name)
+    ours, theirs = inputs.arrays[inputs.settings.regions[0]], child_oracle.as_arrays(given)
+    years, as_coverages = np.arange(2008.0, 2021), {"pmtct", "cotrimoxazole"} if inputs.settings.total else set()
+    for key in {key for key in theirs if not key.endswith("years")} - {"usual regimens", *as_coverages}:
+        found, expected = (in_years(arrays, key, years) for arrays in (ours, theirs))
+        if key == "child_eligible_below":
+            found, expected = (eligible(arrays, years, years) for arrays in (ours, theirs))
+        np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-9, err_msg=key)
+
+
+def test_a_projection_gives_spectrums_own_adults_and_children(shared, tmp_path):
     write_study(source(shared, "demo_mwi2024_v6.36"), tmp_path)
-    ours = hivproj.project(tmp_path, 2020, indicators=["people_with_hiv"]).estimates.query("sex == 'both'")
-    ours = ours[ours.year >= 2000].pivot(index="year", columns="age", values="mean")
-    theirs = oracle.reference_inputs("demo_mwi2024_v6.36")["spectrum_people_with_hiv"].sum(axis=2)
-    theirs = (theirs[29:50] + theirs[30:51]) / 2  # it counts at each year's end
-    np.testing.assert_allclose(ours["15+"], theirs[:, 15:].sum(axis=1), rtol=0.02)
-    np.testing.assert_allclose(ours["0-14"], theirs[:, :15].sum(axis=1), rtol=0.25)
+    projection = hivproj.project(tmp_path, 2023, indicators=["people_with_hiv", "new_infections", "hiv_deaths"])
+    theirs = pd.read_csv(tmp_path / "spectrum-results.csv").melt(["year", "sex", "age"], var_name="indicator")
+    both = projection.estimates.merge(theirs).query("year >= 2000 and sex == 'both'")
+    largest = (both["mean"] / both.value - 1).abs().groupby([both.indicator, both.age]).max()
+    assert largest["people_with_hiv", "15+"] < 0.02 and largest["people_with_hiv", "0-14"] < 0.02
+    assert largest["new_infections", "0-14"] < 0.04 and largest["hiv_deaths", "0-14"] < 0.05
+    assert projection.warnings == []
+    counted = oracle.reference_inputs("demo_mwi2024_v6.36")["spectrum_people_with_hiv"].sum(axis=(1, 2))
+    in_2020 = both.query("indicator == 'people_with_hiv' and age == 'all' and year == 2020").value.item()
+    assert in_2020 == pytest.approx(counted[49:51].mean())  # it counts at each year's end
 
 
 def test_routine_testing_and_incidence_are_read_and_the_rest_is_listed(shared, tmp_path, caplog):

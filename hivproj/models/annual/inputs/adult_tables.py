@@ -1,4 +1,4 @@
-"""The annual model's tables of adults' inputs, and the arrays that they give. A column that is left out takes its default."""
+"""The annual model's tables of adults' inputs. A column that is left out takes its default."""
 
 from collections.abc import Sequence
 from typing import ClassVar

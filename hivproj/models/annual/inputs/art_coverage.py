@@ -105,9 +105,9 @@ def art_arrays(rows: pd.DataFrame, odds: float, scale: Floats, scale_years: Floa
     if len(rows):
         years = np.arange(math.ceil(rows.year.min()) - 1.0, math.ceil(rows.year.max()) + 1)
     *of_adults, of_children = known = [_known_figures(rows, column, odds) for column in range(3)]
-    for sex, figures, others in zip(SEXES, of_adults, of_adults[::-1], strict=True):
+    for name, figures, others in zip(SEXES, of_adults, of_adults[::-1], strict=True):
         if others and not figures:
-            raise InputError(f"{rows.file.iloc[0]}: there is no ART for the sex {sex}. Add its rows.")
+            raise InputError(f"{rows.file.iloc[0]}: there is no ART for the sex {name}. Add its rows.")
     for figures in filter(None, known):
         _warn_of_level_gaps(figures, rows.file.iloc[0])
     if ((rows.kind == NUMBER) & (rows.sex == "") & (rows.age != "0-14")).any():
@@ -128,4 +128,5 @@ def art_arrays(rows: pd.DataFrame, odds: float, scale: Floats, scale_years: Floa
     arrays = {"treatment": values / sizes, "treatment kind": kinds}
     if len(bands):
         arrays["child bands"] = bands.reindex(years, columns=CHILD_BANDS).to_numpy() / sizes[:, CHILDREN:]
-    return arrays | {f"{name} years": years for name in arrays}
+    given = {"treatment given": rows.year[rows.age != "0-14"].drop_duplicates().sort_values().to_numpy(float)}
+    return arrays | {f"{name} years": years for name in arrays} | given

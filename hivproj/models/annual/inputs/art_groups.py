@@ -76,7 +76,7 @@ def in_model_groups(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
                 averaged.add(whole)
     if averaged:
         warn(
-            f"{rows.file.iloc[0]}: the model has one ART coverage for ages {' and one for '.join(sorted(averaged))}, so "
-            "narrower groups are averaged, with the ages of PLHIV in a typical mature epidemic as weights."
+            f"{rows.file.iloc[0]}: the model has one ART coverage for ages {' and one for '.join(sorted(averaged))}, "
+            "so narrower groups are averaged, with the ages of PLHIV in a typical mature epidemic as weights."
         )
     return pd.concat([rows[is_whole], *combined]), pd.DataFrame(bands).T

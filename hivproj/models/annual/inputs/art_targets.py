@@ -10,7 +10,7 @@ from hivproj.demography.ages import Floats, sex_shares
 from hivproj.models.annual.grid import STEPS
 from hivproj.study.changes import Change
 
-# What a figure is: people; a share of the eligible, or of all with HIV; or for children, a multiple of adults' coverage.
+# What a figure is: people; a share of the eligible, or of all PLHIV; or for children, a multiple of adults' coverage.
 NUMBER, OF_ELIGIBLE, OF_ALL, LIKE_ADULTS = range(4)
 # Added to the kind of a figure for adults that is wider than its column. A number of both sexes is half in each.
 BOTH_SEXES, ALL_AGES = 4, 8

@@ -52,7 +52,7 @@ def factor(changes: Sequence[Change], rate: str, years: Floats) -> Floats:
 def level(changes: Sequence[Change], rate: str, years: Floats, before: Floats) -> Floats:
     """[year]: a rate that is the same for everyone, under changes that multiply it or give it a value."""
     for change in (change for change in changes if change.rate == rate):
-        after = change.value if change.factor is None else change.factor * before
+        after = (change.value or 0.0) if change.factor is None else change.factor * before
         before = before + _during(change, years) * (after - before)
     return before
 

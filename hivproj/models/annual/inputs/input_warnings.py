@@ -5,9 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from hivproj.demography.ages import SEXES
 from hivproj.io.spectrum.other_inputs import counted
-from hivproj.models.annual.inputs.art_targets import NUMBER
+from hivproj.models.annual.inputs.art_targets import BOTH_SEXES, NUMBER
 from hivproj.models.annual.inputs.by_year import Arrays, in_years
 from hivproj.study.input_warnings import named
 
@@ -16,6 +15,7 @@ CONCENTRATED = (
     "fit, or a projection beyond the file's own incidence, does not describe it. Use a model of key populations."
 )
 _YEARS_OF_GRACE = 2
+_PEOPLE = {"female": "women", "male": "men", "both": "adults"}
 
 
 def after_treatment_ends(rows: pd.DataFrame, arrays: Mapping[str, Arrays]) -> Iterator[str]:
@@ -35,15 +35,27 @@ def after_treatment_ends(rows: pd.DataFrame, arrays: Mapping[str, Arrays]) -> It
 def more_treated_than_infected(name: str, arrays: Arrays, estimates: pd.DataFrame) -> Iterator[str]:
     """From the estimates of one population."""
     plhiv = estimates[(estimates.indicator == "people_with_hiv") & (estimates.age == "15+")]
-    for index, sex in enumerate(SEXES):
+    for sex, columns in {"female": [0], "male": [1], "both": [0, 1]}.items():
         of_sex = plhiv[plhiv.sex == sex]
-        years = of_sex.year.to_numpy(float)
-        ends = (in_years(arrays, "treatment", end, stepwise=True)[:, index] for end in (years - 1, years))
-        treated = sum(ends) / 2 * in_years(arrays, "scale", years)
-        kinds = [in_years(arrays, "treatment kind", end, stepwise=True)[:, index] for end in (years - 1, years)]
-        if (excess := (np.array(kinds) == NUMBER).all(axis=0) & (treated > of_sex.q50.to_numpy())).any():
+        years, wanted = of_sex.year.to_numpy(float), NUMBER + BOTH_SEXES * (sex == "both")
+        figures, kinds = (
+            np.array([in_years(arrays, key, end, stepwise=True)[:, columns] for end in (years - 1, years)])
+            for key in ("treatment", "treatment kind")
+        )
+        on_art = figures.mean(axis=0).sum(axis=1) * in_years(arrays, "scale", years)
+        if (excess := (kinds == wanted).all(axis=(0, 2)) & (on_art > of_sex.q50.to_numpy())).any():
             yield (
-                f"The table of treatment has more {('women', 'men')[index]} on treatment than the model has with HIV "
-                f"in {name} ({counted(years[excess], 'year')}). It then treats nearly all, and its incidence and "
-                "deaths may be too low. Check the table: some who are treated there may live elsewhere."
+                f"The table of treatment has more {_PEOPLE[sex]} on treatment than the model has with HIV in {name} "
+                f"({counted(years[excess], 'year')}). It then treats nearly all, and its incidence and deaths may be "
+                "too low. Check the table: some who are treated there may live elsewhere."
             )
+
+
+def unused_child_tables(children: str, arrays: Arrays) -> Iterator[str]:
+    if children == "simple" and "prophylaxis" not in arrays and "pmtct" in arrays and arrays["pmtct"][:, 0].any():
+        yield (
+            'With children = "simple", numbers on PMTCT are not used, and its coverage follows that of ART. Give a '
+            "coverage, or remove that key."
+        )
+    if children != "simple" and "pmtct" in arrays and "prophylaxis" in arrays:
+        yield "The table pmtct takes the place of the column prophylaxis in the table programme. Remove one of them."

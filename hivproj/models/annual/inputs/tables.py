@@ -39,7 +39,7 @@ def from_defaults(defaults: Mapping[str, Mapping[float, Any]]) -> Arrays:
 
 
 def _at_demographys_size(table: pd.DataFrame, counts: Sequence[str], place: Place) -> pd.DataFrame:
-    """A region's rows. Rare events of a larger population are shared in proportion, but a programme's count cannot be."""
+    """A region's rows. Rare events of a larger population are shared in proportion; a programme's count cannot be."""
     rows = place.rows(table)
     if not place.borrows(table):
         scale = in_years(place.scale, "scale", rows.year.fillna(2000).to_numpy()) if counts else 1

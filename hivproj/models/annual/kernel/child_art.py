@@ -99,7 +99,9 @@ def art_year(
     gap = dying + target - (1 - dropout) * treated
     wanted = art.running[0] * art.starting[0] * jnp.minimum(jnp.maximum(gap, 0), waiting + dropout * treated)
     weighted = _pooled(art.start_weights * eligible.sum(axis=0), art)
-    starting = art.eligible * computed_once(jnp.minimum(art.start_weights * _at_each_age(ratio(wanted, weighted)), 1))[None]
+    starting = (
+        art.eligible * computed_once(jnp.minimum(art.start_weights * _at_each_age(ratio(wanted, weighted)), 1))[None]
+    )
     starters = starting * by_stage
 
     recent_deaths, starters_deaths = (_deaths(risks[0], counts, as_leapfrog) for counts in (recent, starters))

@@ -134,7 +134,12 @@ def child_year(
     assert isinstance(given, ChildRates) and history is not None
 
     # Children are infected by their mothers.
-    by_mode = _placed(vertical.by_timing, people.hiv_negative, rates.demography.birth_shares, history.initial.sum() if as_leapfrog else None)
+    by_mode = _placed(
+        vertical.by_timing,
+        people.hiv_negative,
+        rates.demography.birth_shares,
+        history.initial.sum() if as_leapfrog else None,
+    )
     new = computed_once(jnp.pad(by_mode, ((0, 0), (0, ADULT - 3), (0, 0), (0, 0))))
     untreated = people.untreated_children + history.initial[:, None, None, None] * new[None]
     if as_leapfrog:  # its stages at infection need not add up to 1

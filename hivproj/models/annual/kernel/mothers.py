@@ -27,7 +27,9 @@ def _weighted_women(people: People, ratios: FertilityRatios, groups: int) -> tup
     with_art = jnp.zeros_like(without_art)
     if on_art:
         with_art = (ratios.untreated * on_art[0] + ratios.on_art[None] * total(on_art[1:])).sum(axis=0)
-    women, without_art, with_art = computed_once(jnp.stack([total([untreated, *on_art]).sum(axis=0), without_art, with_art]))
+    women, without_art, with_art = computed_once(
+        jnp.stack([total([untreated, *on_art]).sum(axis=0), without_art, with_art])
+    )
     return women, without_art, with_art
 
 

@@ -1,6 +1,6 @@
 """Children infected at birth and by breastfeeding, as in Spectrum. Counts are [draws] unless marked."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -77,7 +77,7 @@ def _breastfed(
     on_regimen = (feeding.infected[..., None] * coverage[None]).sum(axis=1)
     still_covered = (feeding.still_covered[..., None] * coverage[None]).sum(axis=1)
 
-    def period(carried: tuple[Array, ...], given: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
+    def period(carried: Any, given: Any) -> tuple[Any, Array]:
         (infected, never_covered, of_uncovered, of_never), (covered, of_covered, months) = carried, given
         uncovered, risk = jnp.maximum(1 - infected - covered, 0), months * monthly_risk
         new, never = risk * uncovered, risk * jnp.minimum(never_covered, uncovered)

@@ -50,7 +50,7 @@ class YearlyResults(NamedTuple):
 RARELY_NEEDED = YearlyResults._fields[YearlyResults._fields.index("other_deaths") :]
 
 
-def by_group_and_cut(by_age: Array, cuts: Array, first_age: int = 0) -> Array:
+def by_group_and_cut(by_age: Array, cuts: Tensor, first_age: int = 0) -> Array:
     """[age from `first_age`, sex, draws] -> [group or cut, sex, draws]."""
     groups = pooled(by_age, FIVE_YEARS if first_age == 0 else FIVE_YEARS[MOTHERS_GROUPS])
     if not len(cuts):

@@ -35,7 +35,8 @@ def _survey_errors(likelihood: Likelihood, draws: Draws, region: str, rows: pd.D
     """[draw, row] on the logit scale, given the fitted rows."""
     fitted = likelihood.fitted[region]
     positions = np.flatnonzero(fitted.rows.kind == "prevalence")
-    surveys, expected = fitted.rows.iloc[positions], np.zeros((0, len(draws.theta)))
+    surveys = fitted.rows.iloc[positions]
+    expected: Floats = np.zeros((0, len(draws.theta)))
     if len(surveys):
         expected = likelihood.readings(draws, region, fitted)[fitted.reading[positions]]
     return fitted.errors.drawn(rows, surveys, counts(surveys, np.ones(len(surveys))), _inside(expected), rng)

@@ -138,7 +138,9 @@ class RegionRows:
         rows, room = self.rows.iloc[positions], _room(len(positions))
         observed = counts(rows, weights[positions])
         errors = self.errors.terms(rows, observed, room) if any(self.errors) else None
-        observed = Counts(*(padded(column, room, fill=None) for column in observed[:-1]), padded(observed.weight, room))
+        observed = Counts._make(
+            padded(column, room, fill=0 if column is observed.weight else None) for column in observed
+        )
         reading, follow_up = self.reading[positions], self.follow_up[positions, None]
         return Counted(padded(reading, room, fill=None), padded(follow_up, room), observed, errors)
 

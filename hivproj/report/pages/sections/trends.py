@@ -8,6 +8,7 @@ from hivproj.report.charts import trend_figures
 from hivproj.report.explorer.content import Explorer
 from hivproj.report.observed_rows import observed
 from hivproj.report.pages.page import Section
+from hivproj.report.pages.sections.children import children
 from hivproj.study.model import Model
 
 _BANDS = "Lines are medians, and bands are 95% intervals."
@@ -39,6 +40,7 @@ def trends(
     """Figures of those indicators that the table has."""
     bands = _BANDS if (estimates["q2.5"] < estimates["q97.5"]).any() else ""
     sections, reference = [], model.reference()
+    of_children = children(estimates, years)
     kept = (estimates.indicator == "incidence") | estimates.age.isin({age for _, age in _TRENDS})
     estimates = estimates[kept]  # each figure then looks through fewer rows
     for (indicator, age), (title, text) in _TRENDS.items():
@@ -49,4 +51,4 @@ def trends(
         if indicator == "incidence" and (figure := trend_figures.by_age(estimates, indicator, years)):
             text = f"New infections a year among the uninfected of each age. {bands}"
             sections.append(Section("Incidence by sex and age", [text, figure]))
-    return sections
+    return sections + of_children

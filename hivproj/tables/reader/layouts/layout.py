@@ -15,7 +15,7 @@ from hivproj.tables.reader.table_settings import TableSource
 
 
 class Misplaced(InputError):
-    """A published file that holds another kind of table than the one that it was named as."""
+    """A file that may hold another kind of table than the one that it was named as."""
 
 
 class Download:

@@ -1,0 +1,1 @@
+"""A study and its tables, made from a Spectrum file."""

@@ -1,0 +1,50 @@
+"""A Spectrum file's own results, as the table that an annual study is compared with."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from hivproj.demography.ages import LABELS, REPORTED_AGES, REPORTED_SEXES, Floats, age_shares, sex_shares
+from hivproj.demography.life_tables import by_group
+from hivproj.io.spectrum.demography import SpectrumDemography
+from hivproj.io.spectrum.results import SpectrumResults
+from hivproj.io.spectrum.surveillance import Region
+from hivproj.models.annual.from_spectrum.long_table import long_table
+
+_GROUPING = np.einsum("xs,ya->xyas", [*map(sex_shares, REPORTED_SEXES)], [*map(age_shares, REPORTED_AGES)])
+
+
+def reference_table(results: SpectrumResults, given: SpectrumDemography, regions: Sequence[Region]) -> pd.DataFrame:
+    """Spectrum's results as the annual model defines its own; and EPP's for each of several regions."""
+
+    def grouped(cells: Floats) -> Floats:
+        if cells.shape[1] > len(LABELS):
+            cells = by_group(np.arange(cells.shape[1], dtype=float), cells.swapaxes(0, 1)).swapaxes(0, 1)
+        return np.einsum("xyas,tas->txy", _GROUPING, cells)
+
+    def middle(counts: Floats) -> Floats:
+        return (counts[:-1] + counts[1:]) / 2 if given.calendar else counts[1:]
+
+    plhiv, everyone, treated = map(grouped, (results.people_with_hiv, given.population, results.on_treatment))
+    adult_infections = grouped(results.new_infections * (np.arange(len(LABELS)) >= 3)[:, None])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        columns = {
+            "prevalence": middle(plhiv) / middle(everyone),
+            "incidence": adult_infections[1:] / (everyone - plhiv)[:-1],
+            "people_with_hiv": middle(plhiv),
+            "new_infections": grouped(results.new_infections)[1:],
+            "hiv_deaths": grouped(results.hiv_deaths)[1:],
+            "on_treatment": middle(treated),
+            "coverage": middle(treated) / middle(plhiv),
+        }
+    columns = {name: np.where(np.isfinite(values), np.maximum(values, 0), np.nan) for name, values in columns.items()}
+    table = long_table({"year": given.years[1:], "sex": REPORTED_SEXES, "age": REPORTED_AGES}, **columns)
+    epp_fits = [
+        pd.DataFrame(region.own_fit)
+        .rename_axis("year")
+        .reset_index()
+        .assign(population=region.name, sex="both", age="15-49")
+        for region in regions
+    ]
+    return pd.concat([table.assign(population="")[["population", *table]], *epp_fits]) if epp_fits else table

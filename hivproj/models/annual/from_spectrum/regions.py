@@ -1,0 +1,82 @@
+"""The regions of a Spectrum file as populations, and their parts of what the file counts for the nation."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from hivproj.demography.ages import Floats
+from hivproj.io.formats.toml import quoted
+from hivproj.io.spectrum.archive import Spectrum
+from hivproj.tables.demography.from_spectrum import DEMOGRAPHY_KEYS
+
+USUAL_ONSET = 1975
+
+
+class Regions:
+    def __init__(self, file: Spectrum) -> None:
+        self.file, self.years = file, file.demography.years
+        self.with_data = [region for region in file.regions if region.rows or region.more_rows]
+        smallest = [region for region in file.regions if not region.has_parts]
+        self.have_sizes = len(smallest) > 1
+        self.are_parts = len(self.with_data) > 1 or bool(self.with_data and self.have_sizes)  # of the nation
+        self.are_whole = self.with_data == smallest and all(any(region.adults.values()) for region in smallest)
+
+    def _by_year(self, series: list[dict[int, float]]) -> Floats:
+        """[region, year]."""
+        known = (sorted(by_year.items()) or [(0, 0.0)] for by_year in series)
+        return np.maximum([np.interp(self.years, *np.transpose(pairs)) for pairs in known], 0)
+
+    @cached_property
+    def plhiv_shares(self) -> dict[str, Floats]:
+        """[year] for each region, in EPP's fit; none unless several regions make up the nation."""
+        if not (self.are_parts and self.are_whole and all(any(region.plhiv.values()) for region in self.with_data)):
+            return {}
+        plhiv = self._by_year([region.plhiv for region in self.with_data]) + 1e-9
+        return dict(zip((region.name for region in self.with_data), plhiv / plhiv.sum(axis=0), strict=True))
+
+    def shared_out(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With rows for each region, whose `people` add up to the nation's."""
+        if "people" not in table or not self.plhiv_shares:
+            return table
+        parts = [
+            table.assign(population=name, people=table.people * np.interp(table.year, self.years, shares))
+            for name, shares in self.plhiv_shares.items()
+        ]
+        return pd.concat(parts)[["population", *table]]
+
+    def with_own_incidence(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With each region's incidence, relative to the nation's, as in EPP's fit."""
+        if not self.plhiv_shares or "year" not in table:
+            return table
+        incidence = self._by_year([region.own_fit["incidence"] for region in self.with_data]) + 1e-9
+        adults = self._by_year([region.adults for region in self.with_data]) + 1e-9
+        relative = incidence / np.average(incidence, axis=0, weights=adults)
+        parts = [
+            table.assign(population=region.name, incidence=np.minimum(table.incidence * factor, 1))
+            for region, factor in zip(self.with_data, relative, strict=True)
+        ]
+        return pd.concat(parts)[["population", *table]]
+
+    def as_populations(self) -> str:
+        """Their sections of the study file."""
+        first_year, population, text = int(self.years[0]), self.file.demography.population, ""
+        if not self.with_data:
+            return (
+                f"\n[populations.{quoted(self.file.name)}]\nonset = {max(USUAL_ONSET, first_year)}\n{DEMOGRAPHY_KEYS}"
+            )
+        people_per_adult = population.sum(axis=(1, 2)) / np.maximum(population[:, 15:50].sum(axis=(1, 2)), 1e-9)
+        for region in self.with_data:
+            earliest = min(row["year"] for row in (*region.rows, *region.more_rows))
+            onset = max(min(int(region.onset or USUAL_ONSET), int(earliest) - 1), first_year)
+            text += f"\n[populations.{quoted(region.name)}]\nonset = {onset}  # the last year without HIV\n"
+            sizes = {year: n for year, n in region.adults.items() if year % 5 == 0 and n > 0 and year in self.years}
+            if sizes and self.have_sizes:
+                key, what = "weight", "adults aged 15-49"
+                if not self.are_whole:
+                    key, what = "size", "people"
+                    sizes = {year: adults * people_per_adult[year - first_year] for year, adults in sizes.items()}
+                by_year = ", ".join(f"{year} = {size:.7g}" for year, size in sizes.items())
+                text += f"# Its {what}\n{key} = {{ {by_year} }}\n"
+            text += DEMOGRAPHY_KEYS
+        return text

@@ -1,0 +1,63 @@
+"""PMTCT, vertical transmission, and children's infections by their source: the stacked bar."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from hivproj.analysis.summaries.indicator_names import CHILD_SOURCES, INDICATORS, with_interval
+from hivproj.report.charts.chart import Area, Axis, Figure, Mark, Panel, grouped
+from hivproj.report.charts.colours import COLOURS
+from hivproj.report.pages.page import Folded, Section
+
+_FIGURES = {
+    ("people_with_hiv", "0-14"): "Children with HIV",
+    ("new_infections", "0-14"): "Children's new infections",
+    ("hiv_deaths", "0-14"): "Children's AIDS-related deaths",
+    ("coverage", "0-14"): "Children's ART coverage",
+    **{(name, about.age): about.title for name, about in INDICATORS.items() if name.startswith(("pmtct", "vertical"))},
+}
+_YEARS_SHOWN, _HALF_WIDTH = 15, 0.4
+
+
+def _stacked(name: str, sources: pd.DataFrame) -> Panel:
+    """Each source is one polygon, which runs along its own bars and has no height between them."""
+    means = sources.pivot(index="year", columns="indicator", values="mean")[-_YEARS_SHOWN:]
+    edges = (means.index.to_numpy()[:, None] + _HALF_WIDTH * np.array([-1, -1, 1, 1])).ravel()
+    in_bar, floor = np.tile([0, 1, 1, 0], len(means)), np.zeros(len(edges))
+    marks: list[Mark] = []
+    for index, (indicator, title) in enumerate(CHILD_SOURCES.items()):
+        period, source = divmod(index, len(CHILD_SOURCES) // 2)
+        top = floor + in_bar * np.repeat(means[indicator].to_numpy(), 4)
+        outline = np.append(edges, edges[::-1]), np.append(floor, top[::-1])
+        marks.append(Area(*outline, COLOURS[source], title, opacity=(0.95, 0.45)[period]))
+        floor = top
+    return Panel(name, marks, y=Axis(unit="count", from_zero=True))
+
+
+def _table(estimates: pd.DataFrame, years: Mapping[str, int], titles: Mapping[tuple[str, str], str]) -> pd.DataFrame:
+    rows = estimates[estimates.year == estimates.population.map(years)]
+    cells = grouped(
+        rows[(rows.sex == "both") | rows.indicator.str.startswith("pmtct")], "population", "indicator", "age"
+    )
+    table = {
+        f"{name}, {year}": [with_interval(key[0], cells[name, *key]) if (name, *key) in cells else "" for key in titles]
+        for name, year in years.items()
+    }
+    return pd.DataFrame({"": list(titles.values()), **table})
+
+
+def children(estimates: pd.DataFrame, years: Mapping[str, int]) -> list[Section]:
+    """Nothing, for a model without PMTCT. Each population is shown up to its year of `years`."""
+    estimates = estimates[estimates.age.isin(["0-14", "15-49"]) & (estimates.year <= estimates.population.map(years))]
+    sources = estimates[estimates.indicator.isin(CHILD_SOURCES)]
+    if sources.indicator.nunique() < len(CHILD_SOURCES) or not sources["mean"].any():
+        return []
+    bars = Figure([_stacked(str(name), rows) for name, rows in sources.groupby("population", sort=False)], large=True)
+    by_source = {(name, "0-14"): title.capitalize().replace("art", "ART") for name, title in CHILD_SOURCES.items()}
+    text = (
+        "PMTCT is the prevention of mother-to-child transmission. The bars divide each year's vertical infections by "
+        "when they happened and by what the mother had. They are means over the draws, so that they add up."
+    )
+    folded = Folded("The last year's infections by source", _table(sources, years, by_source))
+    return [Section("Children and PMTCT", [_table(estimates, years, _FIGURES), text, bars, folded])]

@@ -1,0 +1,137 @@
+"""Spectrum files whose stored inputs, results or surveillance are not in the usual state."""
+
+import runpy
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from annual_studies import series
+from conftest import ROOT
+
+import hivproj
+from hivproj.analysis.projection import unlike_reference
+from hivproj.io.spectrum.archive import read_pjnz
+from hivproj.io.spectrum.reconciling import at_year_end
+from hivproj.study.first_study import write_study
+from hivproj.study.inputs import read_study
+
+
+@pytest.fixture
+def made(shared, tmp_path, monkeypatch):
+    """The study of a shared case, whose script edits a real file."""
+
+    def make(case):
+        monkeypatch.chdir(tmp_path)
+        runpy.run_path(shared / "cases" / f"spectrum-{case}" / "make.py")
+        write_study(tmp_path / "made.PJNZ", tmp_path)
+        return tmp_path
+
+    return make
+
+
+def edited(shared, folder, name, *edits):
+    """The study of a real file, in which each edit (tag, row, columns, text) has been made."""
+    with zipfile.ZipFile(next((shared / "data" / "pjnz").glob(f"{name}.*"))) as source:
+        members = {member: source.read(member) for member in source.namelist() if member.endswith((".DP", ".xml"))}
+    member = next(member for member in members if member.endswith(".DP"))
+    rows = [line.split(",") for line in members[member].decode().splitlines()]
+    for tag, row, columns, text in edits:
+        for column in columns:
+            rows[next(i for i, cells in enumerate(rows) if cells[0] == tag) + row][3 + column] = text
+    with zipfile.ZipFile(folder / "x.PJNZ", "w") as copy:
+        for key, content in (members | {member: "\r\n".join(map(",".join, rows))}).items():
+            copy.writestr(key, content)
+    write_study(folder / "x.PJNZ", folder)
+    return folder
+
+
+def test_a_negative_count_among_the_results_is_taken_as_zero(made):
+    assert pd.read_csv(made("negative-entrants") / "entrants.csv").entrants.min() == 0
+
+
+@pytest.mark.parametrize("tag", ["<HIVBySingleAge MV2>", "<OnART MV>", "<ChAged14ByCD4Cat MV>", "<ChildNeedPMTCT MV>"])
+def test_no_result_is_a_reason_to_refuse_a_file(shared, tmp_path, tag):
+    folder = edited(shared, tmp_path, "Mozambique_Maputo_Cidade2018", *((tag, row, [40], "NAN") for row in (2, 6)))
+    assert read_study(folder).arrays["Maputo Cidade"]["treatment"].any()
+
+
+def test_the_incidence_that_made_the_results_is_used(made, caplog):
+    result = hivproj.project(made("goals-incidence"), 2020, indicators=["people_with_hiv", "new_infections"])
+    assert series(result, "people_with_hiv", "15+")[2020] == pytest.approx(935_459, rel=0.02)
+    assert "2.00 times theirs" in caplog.text and result.warnings == []
+
+
+def test_a_study_that_does_not_give_its_files_results_is_warned_of(shared, tmp_path):
+    folder = edited(shared, tmp_path, "demo_mwi2024_v6.36")
+    assert unlike_reference(folder) == []
+    pd.read_csv(folder / "incidence.csv").eval("incidence = 1.2 * incidence").to_csv(
+        folder / "incidence.csv", index=False
+    )
+    (warning,) = unlike_reference(folder)
+    assert "far from the Spectrum file's own results: adults with HIV" in warning
+
+
+def test_per_cents_of_the_eligible_become_the_results_numbers(shared, tmp_path):
+    years = range(33, 38)
+    edits = [
+        (f"<HAARTBySex{tag} MV>", row, years, text) for tag, text in (("", "20"), ("PerNum", "1")) for row in (4, 5)
+    ]
+    table = pd.read_csv(edited(shared, tmp_path, "demo_mwi2024_v6.36", *edits) / "treatment.csv")
+    assert table.query("year == 2005 and age == '15+'").people.sum() == pytest.approx(16_963 + 9_757, rel=1e-3)
+
+
+def test_midsummer_counts_are_moved_to_the_years_end():
+    ends = np.arange(12.0) ** 2 + 1
+    np.testing.assert_allclose(at_year_end((ends[:-1] + ends[1:]) / 2, calendar=False)[1:-2], ends[2:-2])
+
+
+def test_the_lowest_cd4_counts_come_first_if_the_file_says_so(made):
+    assert read_study(made("lowest-cd4-first")).settings.art_allocation == "lowest-cd4-first"
+
+
+def test_an_empty_block_of_14_year_olds_is_filled_from_the_results(made):
+    folder = made("empty-entrants")
+    assert pd.read_csv(folder / "entrants.csv").query("year == 2015").entrants.sum() > 0.02
+    result = hivproj.project(folder, 2020, indicators=["people_with_hiv"])
+    assert series(result, "people_with_hiv", "15-19")[2015] == pytest.approx(12_019, rel=0.05)
+
+
+def test_15_year_olds_are_read_with_art_changing_fastest(tmp_path):
+    write_study(ROOT / "tests" / "cases" / "spectrum-aged-15" / "made.PJNZ", tmp_path)
+    rows = pd.read_csv(tmp_path / "entrants.csv").query("entrants > 0")
+    assert {*zip(rows.duration, rows.stage, strict=True)} == {("untreated", "100-199")}
+
+
+def test_regions_share_out_the_programmes_count_though_one_names_the_other(made, caplog):
+    result = hivproj.project(made("turnover"), 2020, indicators=["population", "on_treatment"])
+    people = result.estimates.query("indicator == 'population' and sex == 'both' and age == 'all' and year == 2020")
+    assert list(people["mean"]) == pytest.approx([1.37e6, 0.96e6, 2.33e6], rel=0.02)
+    assert pd.read_csv("treatment.csv").query("year == 2017").people.sum() == pytest.approx(301_056, rel=0.03)
+    assert "groupToAssignTo (turnover)" in caplog.text
+
+
+def test_a_surveys_art_coverage_and_the_start_of_the_walk_are_read(made):
+    inputs = read_study(made("survey-coverage"))
+    (row,) = inputs.observations.query("kind == 'coverage'").itertuples()
+    assert (row.year, row.sex, row.age, row.prevalence, row.se) == (2016, "both", "15-49", 0.6, 0.02)
+    assert inputs.settings.walk_start == 2003
+
+
+def test_other_deaths_are_listed(made, caplog):
+    made("other-deaths")
+    assert "who inject drugs (61 years" in caplog.text and "COVID-19 (1 year, 2021)" in caplog.text
+
+
+def test_a_tag_is_listed_once_it_leaves_its_default_or_is_not_known(shared, tmp_path, caplog):
+    edited(shared, tmp_path, "demo_mwi2024_v6.36")
+    assert "other blocks" not in caplog.text
+    edited(
+        shared,
+        tmp_path,
+        "demo_mwi2024_v6.36",
+        ("<ChildMortalityRatesMultiplier MV>", 2, [0], "2"),
+        ("<LE MV2>", 0, [-3], "<Novel MV>"),
+    )
+    assert "may be inputs: Novel, ChildMortalityRatesMultiplier\n" in caplog.text
+    assert not any(region.other_settings for region in read_pjnz(shared / "data/pjnz/Botswana2018.PJNZ").regions)
