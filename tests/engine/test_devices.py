@@ -19,6 +19,8 @@ from hivproj.inference.ml import lbfgs
 from hivproj.inference.ml.ranges import Ranges
 from hivproj.inference.modes import Mode
 from hivproj.inference.nuts import hamiltonian
+from hivproj.models.annual.kernel.log_likelihood import of_projection
+from hivproj.models.annual.kernel.projection import without_hiv
 from hivproj.models.annual.parameter_values import Draws
 from hivproj.models.annual.projector import results_kernel
 from hivproj.study.study import model_of
@@ -112,5 +114,5 @@ def test_the_annual_models_outputs_lower_for_cuda():
     model = model_of(hivproj.load("simulated"))
     ((name, region),) = model.regions.items()
     values = model.values.drawn(Draws(np.ones((64, len(model.parameters.priors)))), name)
-    kernel = partial(results_kernel, model.projector.spans(), True)
-    lowered_for_cuda(partial(compute.in_chunks, kernel, 64), values, region.for_kernel(2030))
+    values, inputs = of_projection({key: drawn.T for key, drawn in values.items()}), region.for_kernel(2030, None, True)
+    lowered_for_cuda(results_kernel, without_hiv(inputs, 64, np), values, inputs, np.zeros(0, np.int32))

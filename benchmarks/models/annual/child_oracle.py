@@ -213,7 +213,7 @@ def states(year: Year, *_: Any) -> dict[str, Any]:
         "hc_art_init": flows.art.wanted if flows.art else none[0, :3, 0],
         "hiv_births": vertical.mothers,
         "pmtct_need": vertical.need,
-        "pmtct_coverage_at_delivery": vertical.at_birth * (vertical.mothers > 0),
+        "pmtct_coverage_at_delivery": vertical.at_birth * (vertical.mothers > 0)[None],
         "cotrim_need": flows.cotrimoxazole_need,
     }
 

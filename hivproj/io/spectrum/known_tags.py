@@ -9,28 +9,28 @@ def _any_of(patterns: str) -> re.Pattern[str]:
 
 # They cannot move an estimate: results, labels, sources of values that are read elsewhere, data for validation, and
 # the inputs of other tools, whose outcome is the file's incidence.
-HARMLESS_TAGS = _any_of("""
-    \\w*(Name|Title|Date|Sources?|Region|CustomFlag\\w*|RGIdx|YearIdx|Valid|Validation)
-    (CSAVR|Shiny90|FitIncidence|SOSP|DALY|KnowledgeOfStatus|ViralSuppression|HIVTesting|ECDC|KeyPops|Default)\\w*
-    (PrevSurvey|ARTCovSurvey|ARTTreatFit|PropOfDiagnosed|MeanCD4atDiagnosis|Urban|CD4Distribution|DeathsAvert)\\w*
-    (AIDSDeaths|AIDSMort|HIVPos|HIVPop|HIVPregWomen|PregWomenPrev|NeedART|NumChildOnART|NumberOnART|ARTCalc)\\w*
-    (RegionalAdjustPop|CountryProj|PopAdj|SurvARTchild|ChAged1|Perinatal|IncidenceInput|AllAIDS|AllCause)\\w*
-    \\w*(Orphans|45q15|ByMonth|ByRiskGroup|ExpUninfChildren|Need1To4|FittingValues)\\w*
+HARMLESS_TAGS = _any_of(r"""
+    \w*(Name|Title|Date|Sources?|Region|CustomFlag\w*|RGIdx|YearIdx|Valid|Validation)
+    (CSAVR|Shiny90|FitIncidence|SOSP|DALY|KnowledgeOfStatus|ViralSuppression|HIVTesting|ECDC|KeyPops|Default)\w*
+    (PrevSurvey|ARTCovSurvey|ARTTreatFit|PropOfDiagnosed|MeanCD4atDiagnosis|Urban|CD4Distribution|DeathsAvert)\w*
+    (AIDSDeaths|AIDSMort|HIVPos|HIVPop|HIVPregWomen|PregWomenPrev|NeedART|NumChildOnART|NumberOnART|ARTCalc)\w*
+    (RegionalAdjustPop|CountryProj|PopAdj|SurvARTchild|ChAged1|Perinatal|IncidenceInput|AllAIDS|AllCause)\w*
+    \w*(Orphans|45q15|ByMonth|ByRiskGroup|ExpUninfChildren|Need1To4|FittingValues)\w*
     EPP(Epidemic|PrevData|IncData|PopData|SexRatio|BaseYrPop|PathInfo|MaxAdjFactor|PrevAdjustmentYear) EppAgeRange
     VersionNum CustomFileYears SurvRate1970 UNPopASFR ASFRTables ASFRNum LE AdjLE LifeTableNum UseFYrSingleAges
-    COVID19DeathAgeDist ARTByAge\\w* ARTCovByAge ChildWeightBands TFRInputType FRRFitInput FittingAICData SAPFitType
+    COVID19DeathAgeDist ARTByAge\w* ARTCovByAge ChildWeightBands TFRInputType FRRFitInput FittingAICData SAPFitType
     SPTFileExists TimeInfToDiag Under5MortRate PMTCTProgEstNeed MortRateByAge NewlyStartingART FirstYearOfEpidemic
-    AdultsChildrenStartingART SingleYearProjection FutureART FourDecPlaceID HIVPrevModel \\w*FromEPP ChangesLog
+    AdultsChildrenStartingART SingleYearProjection FutureART FourDecPlaceID HIVPrevModel \w*FromEPP ChangesLog
     AdultPrevalence NumOfEPPEpidemics YrPtPrevalence_WB NonAIDSDeathsAmongIDU IMR CMR NewInfantInfections DeathsByAge
     AdultDeaths RegionalOutput AgeLastBDay CalcStateData ChildARTCalc UnmetNeedART NewlyNeedART MTCTRate6Wks NewlyOnART
     OnARTBySingleAge ARTDropOutRate OnSL PMTCTEffReg ImpactCalculated FirstYearChangedPercent InfectAvertPMTCT
-    LifeYearsGained ChildDeathsAvertART HIVChildNoARTByInfection TreatPercent AIDSBirths MedianCD4 Births\\w* Cascade
+    LifeYearsGained ChildDeathsAvertART HIVChildNoARTByInfection TreatPercent AIDSBirths MedianCD4 Births\w* Cascade
     SexuallyActive15to19 AdultAvgDurByCD4 PercART50Plus Prop350_500 ChildrenHIVtoAIDS CotrimPerNum EarlyInfantDiagnosis
     EIDPerNum IncidenceAgeGroupIndex DHSYr2?ID PrevIncid15Plus IncidenceAdjustmentFactor2012 AdultMedianTimeInfToDeath
-    PercVirallySuppressed RuralGrowthRate NewInfections\\w* CustomPopStopRescalingYear SexRatioByEpidPatt
-    NumNewlyInitART\\w* NumberInitTreatmentReinits\\w* ChildARTByAgeGroupPerNum ChildARTPerNum ChildTreatInputs2?
-    AdultARTAdjFactor\\w* AdultPatsAllocToFromOtherRegion ChildARTAdjFactorFlag NosocomialInfections\\w*
-    COVID19DeathRate_MV EnterCOVID19Deaths_MV EPPIDUMortality ChildMortByCD4WithART\\w*Perc
+    PercVirallySuppressed RuralGrowthRate NewInfections\w* CustomPopStopRescalingYear SexRatioByEpidPatt
+    NumNewlyInitART\w* NumberInitTreatmentReinits\w* ChildARTByAgeGroupPerNum ChildARTPerNum ChildTreatInputs2?
+    AdultARTAdjFactor\w* AdultPatsAllocToFromOtherRegion ChildARTAdjFactorFlag NosocomialInfections\w*
+    COVID19DeathRate_MV EnterCOVID19Deaths_MV EPPIDUMortality Deaths HIV
 """)
 # The value that changes nothing, where it is not zero.
 NEUTRAL_TAGS = {
@@ -43,8 +43,8 @@ NEUTRAL_TAGS = {
 
 # Of a region in EPP: its data, which are read; its results; copies of Spectrum's inputs; the state of its sampler; and
 # the settings of curves that hivproj does not have.
-HARMLESS_SETTINGS = _any_of("""
-    (annual|bayes|site|surv|PMTCT|censusPMTCT|inputInc|imisFitDone|wkbk|workbook|rtrend|phi|f0|t0|theta|pop|cal)\\w*
+HARMLESS_SETTINGS = _any_of(r"""
+    (annual|bayes|site|surv|PMTCT|censusPMTCT|inputInc|imisFitDone|wkbk|workbook|rtrend|phi|f0|t0|theta|pop|cal)\w*
     (RBest|RHigh|RLow|r|iota|aa2limit|ss2limit|stepsize|metric|fitApproach|fitDone|purposeOfFit|numResamples)
     (name|parent|parentWorkset|eppSetChildren|residesIn|dataInputMode|netMigration|incIsCohort|nonResponseRate)
     (first|last)ObsDataYr (lambdaRandomWalk|priorA_Lambda|priorLambda|priorV|usePriorARSpline|priorT0vr)

@@ -54,3 +54,8 @@ def prime_groups(spans: tuple[int, ...]) -> int:
 def padded_cuts(ages: set[int]) -> np.ndarray:
     """The ages, within five-year groups, at which results are cut as well."""
     return padded(np.array(sorted(ages), np.int32), bucket(len(ages), 8, 8) if ages else 0)
+
+
+def room_for(years: int) -> int:
+    """The length to which a likelihood's inputs are padded, with some years to spare for its report."""
+    return next(room for room in (56, 80, 320) if room >= years + 6)

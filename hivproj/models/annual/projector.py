@@ -1,7 +1,7 @@
 """Run the projection for many draws, and keep the latest results, since a report asks for them many times.
 
-The years go through the compiled code a few at a time, with every kind of change switched on. So one compilation
-serves the estimates of a fit, its forecasts to any year and its scenarios.
+What a fit reports comes from the compiled code of its likelihood. For anything else, the years go through other code a
+few at a time, with every kind of change switched on, so that one compilation serves all forecasts and scenarios.
 """
 
 import dataclasses
@@ -17,12 +17,18 @@ from hivproj.demography.ages import Floats
 from hivproj.engine import compute
 from hivproj.engine.one_kernel import one_kernel
 from hivproj.engine.padding import padded
-from hivproj.models.annual.grid import padded_cuts
+from hivproj.models.annual.grid import padded_cuts, room_for
 from hivproj.models.annual.kernel.child_records import ChildRates
 from hivproj.models.annual.kernel.log_likelihood import of_projection
-from hivproj.models.annual.kernel.projection import continued, without_hiv
+from hivproj.models.annual.kernel.projection import continued, projected, without_hiv
 from hivproj.models.annual.kernel.records import Inputs, People
-from hivproj.models.annual.kernel.yearly_results import RARELY_NEEDED, YearlyResults, by_group_and_cut, for_estimates
+from hivproj.models.annual.kernel.yearly_results import (
+    RARELY_NEEDED,
+    YearlyResults,
+    by_group_and_cut,
+    for_estimates,
+    for_fit,
+)
 from hivproj.models.annual.parameter_values import Draws, ParameterValues
 from hivproj.models.annual.region_inputs import RegionInputs
 
@@ -43,27 +49,51 @@ def _some_years(inputs: Inputs, first: int) -> Inputs:
     return dataclasses.replace(inputs, rates=rates, years=np.int32(min(inputs.years - first, _YEARS_A_CALL)))
 
 
-def _projected(values: dict[str, Floats], inputs: Inputs, cuts: np.ndarray, everything: bool) -> YearlyResults:
-    """From `values` [draw, ...]. The results start with the last year without HIV."""
-    years, count, lock = int(inputs.years), len(values["seed"]), threading.Lock()
-    firsts, results = range(0, years, _YEARS_A_CALL), dict[str, Floats]()
+def for_fit_kernel(values: dict[str, Floats], inputs: Inputs, cuts: Any) -> YearlyResults:
+    return compute.call_on_device(projected, values, inputs, cuts, static=(for_fit,))
+
+
+class _Collected:
+    """The results of all draws, from those of some years of some draws. They start with the last year without HIV."""
+
+    def __init__(self, years: int, draws: int, everything: bool) -> None:
+        self._years, self._draws, self._left_out = years, draws, () if everything else RARELY_NEEDED
+        self._arrays, self._lock = dict[str, Floats](), threading.Lock()
+
+    def add(self, part: YearlyResults, first: int, columns: slice) -> None:
+        for name, by_year in part._asdict().items():
+            if by_year is not None and name not in self._left_out:
+                with self._lock:
+                    if name not in self._arrays:
+                        self._arrays[name] = np.zeros((1 + self._years, *by_year.shape[1:-1], self._draws))
+                place = self._arrays[name][1 + first : 1 + first + len(by_year), ..., columns]
+                place[...] = np.asarray(by_year)[: len(place), ..., : place.shape[-1]]
+
+    def results(self, base: Floats, cuts: np.ndarray) -> YearlyResults:
+        self._arrays["hiv_negative"][0] = compute.call(_base_kernel, base, cuts)
+        return YearlyResults(**self._arrays)
+
+
+def _as_in_fit(values: dict[str, Floats], inputs: Inputs, cuts: np.ndarray) -> YearlyResults:
+    """From `values` [..., draw]."""
+    collected = _Collected(int(inputs.years), len(values["seed"]), everything=False)
+    compute.over_lanes(lambda columns, *rest: collected.add(for_fit_kernel(*rest), 0, columns), values, inputs, cuts)
+    return collected.results(inputs.base, cuts)
+
+
+def _in_spells(values: dict[str, Floats], inputs: Inputs, cuts: np.ndarray, everything: bool) -> YearlyResults:
+    """From `values` [..., draw]."""
+    collected = _Collected(int(inputs.years), len(values["seed"]), everything)
+    firsts = range(0, int(inputs.years), _YEARS_A_CALL)
 
     def project(columns: slice, values: dict[str, Floats], spells: list[Inputs], cuts: Any) -> None:
         people = without_hiv(inputs, len(values["seed"]), np)
         for first, spell in zip(firsts, spells, strict=True):
-            people, kept = compute.call_on_device(results_kernel, people, values, spell, cuts)
-            for name, by_year in kept._asdict().items():
-                if by_year is not None and (everything or name not in RARELY_NEEDED):
-                    with lock:
-                        if name not in results:
-                            results[name] = np.zeros((1 + years, *by_year.shape[1:-1], count))
-                    whole = results[name][1 + first : 1 + first + _YEARS_A_CALL, ..., columns]
-                    whole[...] = np.asarray(by_year)[: len(whole), ..., : whole.shape[-1]]
+            people, part = compute.call_on_device(results_kernel, people, values, spell, cuts)
+            collected.add(part, first, columns)
 
-    columns = {name: draws.T for name, draws in of_projection(values).items()}
-    compute.over_lanes(project, columns, [_some_years(inputs, first) for first in firsts], cuts)
-    results["hiv_negative"][0] = compute.call(_base_kernel, inputs.base, cuts)
-    return YearlyResults(**results)
+    compute.over_lanes(project, values, [_some_years(inputs, first) for first in firsts], cuts)
+    return collected.results(inputs.base, cuts)
 
 
 def with_no_infections(values: dict[str, Any], inputs: Inputs) -> tuple[dict[str, Any], Inputs]:
@@ -85,7 +115,8 @@ class Projector:
 
     def __init__(self, regions: Mapping[str, RegionInputs], values: ParameterValues, cuts: set[int], last: int) -> None:
         """The fitted rows have these `cuts`, and end in the year `last`."""
-        self.regions, self.values, self.cuts, self._usual_end = regions, values, cuts, last + _YEARS_AHEAD
+        self.regions, self.values, self.cuts = regions, values, cuts
+        self._last_fitted, self._usual_end = last, last + _YEARS_AHEAD
         self._kept: dict[tuple[Any, ...], tuple[Floats, YearlyResults]] = {}
         self._lock = threading.Lock()
 
@@ -94,17 +125,28 @@ class Projector:
         inputs, key = self.regions[region], (region, frozenset(cuts), draws.block)
         with self._lock:
             theta, results = self._kept.pop(key, (draws.theta, None))
-            enough = (
-                results and len(results.plhiv) > last - inputs.start and (results.births is not None or not everything)
-            )
-            if results is None or not enough or not np.array_equal(theta, draws.theta):
+            whole = results and (results.births is not None or not everything)
+            if not (
+                results and whole and len(results.plhiv) > last - inputs.start and np.array_equal(theta, draws.theta)
+            ):
                 self._kept, results = dict(list(self._kept.items())[-1:]), None  # which frees its memory first
-                years = inputs.for_kernel(max(last, self._usual_end), with_changes=True)
-                results = _projected(self.values.drawn(draws, region), years, padded_cuts(cuts), everything)
+                results = self._projected(draws, inputs, max(last, self._usual_end), padded_cuts(cuts), everything)
             self._kept[key] = draws.theta.copy(), results
             return results
 
+    def _columns(self, draws: Draws, region: str) -> dict[str, Floats]:
+        return {name: values.T for name, values in of_projection(self.values.drawn(draws, region)).items()}
+
+    def _projected(self, draws: Draws, region: RegionInputs, last: int, cuts: Any, everything: bool) -> YearlyResults:
+        values, room = self._columns(draws, region.name), room_for(self._last_fitted - region.start)
+        if everything or region.changes or region.settings.observations is None or last - region.start > room:
+            return _in_spells(values, region.for_kernel(last, with_changes=True), cuts, everything)
+        used = self.values.parameter_map(region.name).places
+        return _as_in_fit({name: values[name] for name in values if name in used}, region.for_kernel(last, room), cuts)
+
     def results_without_hiv(self, draws: Draws, region: str, last: int) -> YearlyResults:
-        values = self.values.drawn(Draws(draws.theta[:1]), region)
-        inputs = self.regions[region].for_kernel(last, with_changes=True)
-        return _projected(*with_no_infections(values, inputs), padded_cuts(self.cuts), True)
+        values, inputs = (
+            self._columns(Draws(draws.theta[:1]), region),
+            self.regions[region].for_kernel(last, None, True),
+        )
+        return _in_spells(*with_no_infections(values, inputs), padded_cuts(self.cuts), True)

@@ -111,7 +111,12 @@ class RegionInputs:
         progression[-1] = 0
         keys = "scale_mortality", "recover", "mortality_weight", "coverage_odds"
         numbers = (np.array([getattr(self.settings, key)], float) for key in keys)
-        return records.NaturalHistory._make([initial / initial.sum(axis=0), progression, *others, *numbers])
+        history = records.NaturalHistory._make([initial / initial.sum(axis=0), progression, *others, *numbers])
+        return (
+            history
+            if history.excess.any() or history.art_excess.any()
+            else history._replace(excess=None, art_excess=None)
+        )
 
     def _demography(self, years: Floats) -> tuple[Floats, records.Demography]:
         base, fields = demography(self.vital, self.start, int(years[-1]), self.calendar, self.follows)

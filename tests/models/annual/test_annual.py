@@ -83,7 +83,7 @@ def test_gradients_match_differences_and_are_finite_with_no_epidemic_and_no_trea
     untreated = rates._replace(
         art=rates.art._replace(targets=jax.tree.map(lambda x: 0 * np.array(x), rates.art.targets))
     )
-    region = dataclasses.replace(region, inputs=dataclasses.replace(region.inputs, rates=untreated))
+    region = region._replace(inputs=dataclasses.replace(region.inputs, rates=untreated))
     no_seed = [
         np.where(np.arange(len(own))[:, None, None] == 0, -1e4, own) if family.name == "log-uniform" else own
         for family, own in zip(goal.families, goal.coefficients, strict=True)

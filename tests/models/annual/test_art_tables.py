@@ -54,7 +54,7 @@ def test_lowest_cd4_first_empties_the_last_stage_and_leaves_the_first(tmp_path):
     def ratio(name):
         return series(lowest, name, "15+")[2020] / series(alike, name, "15+")[2020]
 
-    assert ratio("coverage") == pytest.approx(1, abs=1e-3)
+    assert ratio("coverage") == pytest.approx(1, abs=0.005)  # a target is met before its step has any infections
     assert ratio("untreated_cd4_0_49") < 0.01 and ratio("untreated_cd4_500_plus") > 1.1 and ratio("hiv_deaths") < 0.5
 
 
@@ -99,7 +99,7 @@ def test_check_reads_a_table_of_art_and_warns_of_an_incidence_in_per_cent():
 
 
 def test_a_study_that_names_no_model_is_told_which_would_take_it(tmp_path):
-    with pytest.raises(hivproj.InputError, match='(?s)no row for 2006.*ccmpp, was assumed.*model = "annual"'):
+    with pytest.raises(hivproj.InputError, match=r'(?s)no row for 2006.*ccmpp, was assumed.*model = "annual"'):
         read_study(CASES / "model-key-left-out")
     shutil.copytree(CASES / "model-key-left-out", tmp_path / "s")
     (tmp_path / "s" / "obs.csv").unlink()

@@ -107,7 +107,7 @@ def test_regions_share_out_the_programmes_count_though_one_names_the_other(made,
     result = hivproj.project(made("turnover"), 2020, indicators=["population", "on_treatment"])
     people = result.estimates.query("indicator == 'population' and sex == 'both' and age == 'all' and year == 2020")
     assert list(people["mean"]) == pytest.approx([1.37e6, 0.96e6, 2.33e6], rel=0.02)
-    assert pd.read_csv("treatment.csv").query("year == 2017").people.sum() == pytest.approx(301_056, rel=0.03)
+    assert pd.read_csv("treatment.csv").query("year == 2017").people.sum() == pytest.approx(311_823)  # at its end
     assert "groupToAssignTo (turnover)" in caplog.text
 
 

@@ -100,6 +100,10 @@ def _off_art(on_art: tuple[Array, ...], history: NaturalHistory) -> Array:
     return total(on_art) + gains * of_neighbours(on_art[-1], -1) - loses * on_art[-1]
 
 
+def _with_excess(mortality: Array, excess: Array | None) -> Array:
+    return mortality if excess is None else mortality + excess
+
+
 def _untreated_flows(adults: _Adults, year: _Year) -> tuple[Array, Array]:
     """The untreated after deaths and progression, and their deaths by group."""
     history, untreated = year.history, adults.untreated
@@ -111,7 +115,7 @@ def _untreated_flows(adults: _Adults, year: _Year) -> tuple[Array, Array]:
     moving = DT * history.progression
     progressed = shifted(moving, 1) * of_neighbours(untreated, 1) - moving * untreated
     progressed *= year.values["progression_factor"][None, None, None]
-    deaths = DT * (mortality + history.excess) * untreated
+    deaths = DT * _with_excess(mortality, history.excess) * untreated
     return untreated + progressed - deaths, deaths.sum(axis=0)
 
 
@@ -125,7 +129,7 @@ def _art_flows(adults: _Adults, untreated: Array, step: Array, year: _Year) -> t
 
     # Some die, some drop out, and the rest move on in duration.
     trend = art.mortality_trend * year.values["art_mortality_factor"][None]
-    risks = DT * (history.art_mortality * trend[:, None, None, None] + history.art_excess)
+    risks = DT * _with_excess(history.art_mortality * trend[:, None, None, None], history.art_excess)
     retained = 1 - DT * art.dropout[0]
     deaths = total([risk * counts for risk, counts in zip(risks, on_art, strict=True)]).sum(axis=0)
     staying = computed_once(retained * total(on_art).sum(axis=0) - deaths).sum(axis=0)
@@ -163,14 +167,16 @@ def _advance(adults: _Adults, step: Array, year: _Year) -> _Adults:
     untreated += history.initial * infections[None]
     pooled_plhiv, plhiv = adults.pooled_plhiv + infections, adults.plhiv + by_age
     surviving = 1 - share(deaths, pooled_plhiv)
-    states = zip([history.excess, *history.art_excess], [adults.untreated, *adults.on_art], strict=False)
-    excess = DT * total([rate * counts for rate, counts in states]).sum(axis=0)
-    at_risk = adults.at_risk
+    excess_deaths, at_risk = adults.excess_deaths, adults.at_risk
+    if history.excess is not None:
+        states = zip([history.excess, *history.art_excess], [adults.untreated, *adults.on_art], strict=False)
+        excess = DT * total([rate * counts for rate, counts in states]).sum(axis=0)
+        excess_deaths += plhiv * at_each_age(share(excess, pooled_plhiv), spans)
     if year.transmission.incidence is None:
         at_risk -= infections[: prime_groups(spans)].sum(axis=0)
     return _Adults(
         adults.infections + by_age,
-        adults.excess_deaths + plhiv * at_each_age(share(excess, pooled_plhiv), spans),
+        excess_deaths,
         plhiv * at_each_age(surviving, spans),
         untreated,
         on_art,

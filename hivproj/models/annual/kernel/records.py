@@ -28,7 +28,7 @@ class NaturalHistory(NamedTuple):
     initial: Tensor  # the shares of new infections
     progression: Tensor  # to the next stage; zero in the last
     mortality: Tensor
-    excess: Tensor  # deaths of other causes, beyond those of people without HIV
+    excess: Tensor  # deaths of other causes, beyond those of people without HIV; None if there are none
     art_mortality: Tensor  # [duration, stage, group, sex, 1]
     art_excess: Tensor
     scale_mortality: Tensor  # [1]: 1 if the sickest of a stage start ART first, so that those left die more slowly

@@ -64,7 +64,7 @@ def _coverage(need: Array, on_art: Array, pmtct: Pmtct, changes: Changes | None)
 
 def _incidence_with_prep(mothers: Mothers, need: Array, pmtct: Pmtct) -> Array:
     protected = pmtct.prep_share + ratio(pmtct.prep_people, jnp.maximum(mothers.births - need, 0))
-    return mothers.incidence * (1 - jnp.minimum(protected, 1))
+    return jnp.minimum(mothers.incidence, 1) * (1 - jnp.minimum(protected, 1))
 
 
 def _breastfed(
@@ -91,7 +91,7 @@ def _breastfed(
 
 def _by_source(newly_infected: Array, uncovered: Array, never_covered: Array, by_regimen: Array) -> Array:
     prophylaxis = by_regimen[:BEFORE_PREGNANCY].sum(axis=0)
-    others = jnp.stack([newly_infected, never_covered, uncovered - never_covered, prophylaxis])
+    others = jnp.stack([newly_infected, never_covered, jnp.maximum(uncovered - never_covered, 0), prophylaxis])
     return jnp.concatenate([others, by_regimen[BEFORE_PREGNANCY:]])
 
 
@@ -116,12 +116,14 @@ def vertical_transmission(
     by_regimen = coverage * jnp.where(_OPTIONS, overused[None], 1) * history.regimen_risk
     uncovered, never_covered = (jnp.maximum(1 - shares.sum(axis=0), 0) for shares in (coverage, started))
     at_birth = by_regimen.sum(axis=0) + uncovered * birth_risk
-    in_pregnancy = _PREGNANCY * incidence * history.newly_infected_risk[0] * share(mothers.births - need, need)
+    hiv_negative = jnp.maximum(mothers.births - need, 0)
+    in_pregnancy = _PREGNANCY * incidence * history.newly_infected_risk[0] * share(hiv_negative, need)
 
     # In breastfeeding. The infections of all three years are counted in this one.
     at_risk = never_covered * (1 - birth_risk)
     by_period, of_uncovered, of_never = _breastfed(coverage, at_birth, at_risk, monthly_risk, feeding)
-    seroconverting = (mothers.births - with_hiv) * incidence * history.newly_infected_risk[1] * feeding.mean_share
+    risk = incidence * history.newly_infected_risk[1] * feeding.mean_share
+    seroconverting = jnp.maximum(mothers.births - with_hiv, 0) * risk
     seroconverting = jnp.where(with_hiv > 0, seroconverting, 0)
 
     first, *later = (with_hiv * by_period[periods].sum(axis=0) for periods in _PERIODS)

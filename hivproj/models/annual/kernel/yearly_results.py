@@ -87,27 +87,25 @@ def _life_table(year: Year) -> tuple[Array, Array]:
     return expectancy, 1 - share(lived[59] + lived[60], lived[14] + lived[15])
 
 
+def for_fit(year: Year, rates: Rates, inputs: Inputs, cuts: Array) -> YearlyResults:
+    """What a fit reports costs so little more than its rows that one compiled projection serves both."""
+    r = jnp.full(year.births.shape[-1], jnp.nan) if year.r is None else year.r.mean(axis=0)
+    results = for_rows(year, rates, inputs, cuts)._replace(hiv_deaths=pooled(year.hiv_deaths, FIVE_YEARS), r=r)
+    if (vertical := year.vertical) is None:
+        return results
+    on_pmtct = vertical.mothers * vertical.covered
+    return results._replace(pmtct_need=vertical.mothers, on_pmtct=on_pmtct, vertical_infections=vertical.by_source)
+
+
 def for_estimates(year: Year, rates: Rates, inputs: Inputs, cuts: Array) -> YearlyResults:
-    draws, adult_groups = year.births.shape[-1], FIVE_YEARS[ADULT // WIDTH : GROUPS]
+    draws, spans, adult_groups = year.births.shape[-1], inputs.form.spans, FIVE_YEARS[ADULT // WIDTH : GROUPS]
     life_expectancy, adult_mortality = _life_table(year)
-    results = for_rows(year, rates, inputs, cuts)._replace(
-        hiv_deaths=pooled(year.hiv_deaths, FIVE_YEARS),
-        r=jnp.full(draws, jnp.nan) if year.r is None else year.r.mean(axis=0),
+    return for_fit(year, rates, inputs, cuts)._replace(
         other_deaths=pooled(year.other_deaths, FIVE_YEARS),
-        untreated=jax.vmap(lambda stage: pooled(_by_age(year, stage, inputs.form.spans), adult_groups))(
-            year.end.untreated
-        ),
+        untreated=jax.vmap(lambda stage: pooled(_by_age(year, stage, spans), adult_groups))(year.end.untreated),
         births=year.births,
-        infected_births=year.infections[0],
+        infected_births=year.infections[0] if year.child_flows is None else year.child_flows.by_mode.sum(axis=(0, 1)),
         total_fertility=jnp.broadcast_to(rates.demography.fertility.sum(axis=0), (draws,)),
         life_expectancy=life_expectancy,
         adult_mortality=adult_mortality,
-    )
-    if (vertical := year.vertical) is None or year.child_flows is None:
-        return results
-    return results._replace(
-        pmtct_need=vertical.mothers,
-        on_pmtct=vertical.mothers * vertical.covered,
-        vertical_infections=vertical.by_source,
-        infected_births=year.child_flows.by_mode.sum(axis=(0, 1)),
     )

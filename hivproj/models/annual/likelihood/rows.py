@@ -73,7 +73,7 @@ class RegionRows:
             self.distinct[name] = distinct = of_kind.iloc[np.unique(number, return_index=True)[1]]
             self.reading[kind == name] = len(times) + number
             times += [*padded(distinct.time.to_numpy(), _room(len(distinct)))]
-        self.drift = np.clip((np.array(times)[:, None] + region.start - BIAS_KNOTS) / WIDTH, 0, 1)
+        self.drift = np.clip((np.array(times or [0])[:, None] + region.start - BIAS_KNOTS) / WIDTH, 0, 1)
 
     def readings(self, cuts: np.ndarray) -> dict[str, Reading]:
         """Of results that have these `cuts`."""

@@ -9,22 +9,18 @@ from scipy.special import ndtr
 
 from hivproj.demography.ages import Floats
 from hivproj.engine import compute
-from hivproj.models.annual.grid import padded_cuts
+from hivproj.models.annual.grid import padded_cuts, room_for
 from hivproj.models.annual.kernel import log_likelihood as kernel
-from hivproj.models.annual.kernel.projection import projected
-from hivproj.models.annual.kernel.yearly_results import for_rows
 from hivproj.models.annual.likelihood.rows import RegionRows
 from hivproj.models.annual.parameter_values import Draws
-from hivproj.models.annual.projector import Projector
+from hivproj.models.annual.projector import Projector, for_fit_kernel
 from hivproj.models.rows import on_probit
 from hivproj.study.model import resample
-
-_YEARS = 56, 80, 128, 304  # the lengths to which a projection's inputs are padded
 
 
 def _of_region(columns: slice, values: dict[str, Floats], region: kernel.Region) -> Floats:
     _, inputs, cuts, readings, observed, _ = region
-    results = compute.call_on_device(projected, kernel.of_projection(values), inputs, cuts, static=(for_rows,))
+    results = for_fit_kernel(kernel.of_projection(values), inputs, cuts)
     terms = compute.call(kernel.of_results, results, kernel.of_rows(values), inputs.base, cuts, readings, observed)
     return terms[: columns.stop - columns.start]
 
@@ -55,7 +51,7 @@ class Likelihood:
         regions, order = [], []
         for name, positions, placed in self.by_region(rows, bounded=True):
             region, cuts = self.projector.regions[name], padded_cuts(placed.cuts)
-            room = next(years for years in _YEARS if years >= placed.last - region.start)
+            room = room_for(placed.last - region.start)
             arrays = region.for_kernel(placed.last, room), cuts, placed.readings(cuts)
             observed = placed.observed(weights[positions]), placed.expectations
             regions.append(kernel.Region(self.projector.values.parameter_map(name), *arrays, *observed))
