@@ -28,7 +28,7 @@ nav:
   - Three routes: [spectrum.md, first-fit.md, own-model.md]
   - Inputs: [study-file.md, observations.md, demography.md, tables.md]
   - Results: [report.md, outputs.md, comparing.md, projection.md, batch.md]
-  - Models: [annual.md, model.md, extensions.md, epp.md, minimalist.md]
+  - Models: [annual.md, children.md, model.md, extensions.md, epp.md, minimalist.md]
   - Methods and Python: [methods.md, python.md, reference.md]
   - Evidence: [backtest.md, agreement.md, speed.md, replication.md, extensions-evidence.md]
   - development.md
