@@ -21,6 +21,12 @@ def pooled(by_age: Array, spans: tuple[int, ...]) -> Array:
     return jnp.concatenate(parts)
 
 
+def everyone(counts: Array) -> Array:
+    """[..., draws] -> [draws]. XLA vectorises this, and not a sum over several axes."""
+    counts = counts.reshape(-1, counts.shape[-1])
+    return (np.ones((1, len(counts))) @ counts)[0]
+
+
 def at_each_age(by_group: Array, spans: tuple[int, ...]) -> Array:
     """[group, ...] -> [age, ...]."""
 

@@ -11,7 +11,7 @@ from jax import Array
 
 from hivproj.engine.numerics import Tensor, computed_once, ratio, share, total
 from hivproj.models.annual.grid import ADULT, MODES, STAGES, YOUNG
-from hivproj.models.annual.kernel.age_groups import of_neighbours, shifted
+from hivproj.models.annual.kernel.age_groups import everyone, of_neighbours, shifted
 from hivproj.models.annual.kernel.child_art import ArtFlows, Setting, all_modes, art_year
 from hivproj.models.annual.kernel.child_records import ChildHistory, ChildRates, Cotrimoxazole
 from hivproj.models.annual.kernel.records import Inputs, People, Rates
@@ -52,17 +52,18 @@ def _restaged(matrix: np.ndarray, counts: Array) -> Array:
     return (matrix.reshape(*matrix.shape, *[1] * (counts.ndim - 1)) * counts[None]).sum(axis=1)
 
 
-def _older(counts: Array, survival: Array) -> Array:
+def _older(counts: Array, survival: Array, at_5: np.ndarray) -> Array:
     """Of [stage, ..., age, sex, draws]."""
-    aged_4 = _restaged(_AT_5, counts[..., YOUNG - 1 : YOUNG, :, :])
+    aged_4 = _restaged(at_5, counts[..., YOUNG - 1 : YOUNG, :, :])
     parts = [jnp.zeros_like(aged_4), counts[..., : YOUNG - 1, :, :], aged_4, counts[..., YOUNG:-1, :, :]]
     return jnp.concatenate(parts, axis=-3) * jnp.expand_dims(survival[:ADULT], range(counts.ndim - 3))
 
 
-def aged(people: People, survival: Array) -> People:
+def aged(people: People, survival: Array, as_leapfrog: bool) -> People:
     """With the children's stages a year older."""
-    on_art = tuple(_older(counts, survival) for counts in people.children_on_art)
-    return people._replace(untreated_children=_older(people.untreated_children, survival), children_on_art=on_art)
+    at_5 = _AT_5 if as_leapfrog else _AT_5 / _AT_5.sum(axis=0)  # its rounding would lose children
+    untreated, *on_art = (_older(x, survival, at_5) for x in (people.untreated_children, *people.children_on_art))
+    return people._replace(untreated_children=untreated, children_on_art=tuple(on_art))
 
 
 def turning_15(start: People) -> tuple[Array, tuple[Array, ...]]:
@@ -91,18 +92,12 @@ def _placed(by_timing: Array, hiv_negative: Array, birth_shares: Array, leapfrog
     return by_age + jnp.pad(jnp.minimum(older, at_risk)[None], ((3, 0), (1, 0), (0, 0), (0, 0)))
 
 
-def _everyone(counts: Array) -> Array:
-    """[..., draws] -> [draws]. XLA vectorises this, and not a sum over several axes."""
-    counts = counts.reshape(-1, counts.shape[-1])
-    return (np.ones((1, len(counts))) @ counts)[0]
-
-
 def _cotrimoxazole_need(start: People, people: People, mothers: Array, given: Cotrimoxazole) -> Array:
     """[draws]. Untreated infants are among the exposed."""
     untreated = all_modes(people.untreated_children[:, :, 1:YOUNG]).sum(axis=0)
-    young = _everyone(_BY_AGE_ALONE[1:YOUNG] * untreated) + _everyone(_BY_AGE_ALONE * on_art(people))
+    young = everyone(_BY_AGE_ALONE[1:YOUNG] * untreated) + everyone(_BY_AGE_ALONE * on_art(people))
     older = (given.eligible[:, YOUNG:] * all_modes(start.untreated_children[:, :, YOUNG:])).sum(axis=0)
-    return _EXPOSED_YEARS * mothers + young + _everyone(older)
+    return _EXPOSED_YEARS * mothers + young + everyone(older)
 
 
 def _protection(need: Array, given: Cotrimoxazole, as_leapfrog: bool) -> Array:
@@ -157,7 +152,7 @@ def child_year(
     untreated, untreated_deaths = _untreated_year(untreated, factors[0], history, as_leapfrog)
     deaths, treated, flows = all_modes(untreated_deaths).sum(axis=0), people.children_on_art, None
     if treated:
-        adults_coverage = share(_everyone(total(people.on_art).sum(axis=0)), _everyone(people.plhiv[ADULT:]))
+        adults_coverage = share(everyone(total(people.on_art).sum(axis=0)), everyone(people.plhiv[ADULT:]))
         setting = Setting(on_art(start), adults_coverage, values["child_art_count_factor"], factors[1:])
         untreated, treated, flows = art_year(
             untreated, treated, given.art, history, setting, rates.changes, as_leapfrog

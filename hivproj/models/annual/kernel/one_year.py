@@ -83,7 +83,7 @@ def one_year(start: People, values: Values, rates: Rates, inputs: Inputs) -> Yea
 
     # Everyone ages and some die of other causes; children with HIV who reach 15 enter the adults' stages.
     aged, staged = demography.aged(start, vital.survival, _turning_15(start, values, rates), form.spans)
-    people = children.aged(aged, vital.survival) if staged_children else aged
+    people = children.aged(aged, vital.survival, form.as_leapfrog) if staged_children else aged
 
     # A year that runs from one midsummer to the next takes its migrants now.
     newborn_migrants = jnp.zeros(())

@@ -9,6 +9,7 @@ from jax import Array
 from hivproj.demography.ages import AGES
 from hivproj.engine.numerics import Tensor, share, total
 from hivproj.models.annual.grid import ADULT, ENTRANTS_ON_ART, UNTREATED_ENTRANTS
+from hivproj.models.annual.kernel.age_groups import everyone
 from hivproj.models.annual.kernel.child_records import SimpleChildRates
 from hivproj.models.annual.kernel.mothers import FERTILE, Pregnancies
 from hivproj.models.annual.kernel.records import People, Rates
@@ -43,19 +44,13 @@ def _infected_share(pregnant: Pregnancies, incidence: Array, factor: Array, rate
     return jnp.minimum(share(infected * factor * rates.children.transmission_factor, pregnant.births.sum(axis=0)), 1)
 
 
-def _everyone(counts: Array) -> Array:
-    """[..., draws] -> [draws]. XLA vectorises this, and not a sum over several axes."""
-    counts = counts.reshape(-1, counts.shape[-1])
-    return (np.ones((1, len(counts))) @ counts)[0]
-
-
 def coverage(people: People, values: Values, rates: Rates) -> Array:
     """[draws]: the share of children with HIV who are on ART."""
     given = rates.children
     assert isinstance(given, SimpleChildRates)
-    result = given.coverage[0] + share(given.number[0], _everyone(people.plhiv[:ADULT]))
+    result = given.coverage[0] + share(given.number[0], everyone(people.plhiv[:ADULT]))
     if people.on_art:
-        result += given.like_adults[0] * share(_everyone(total(people.on_art)), _everyone(people.plhiv[ADULT:]))
+        result += given.like_adults[0] * share(everyone(total(people.on_art)), everyone(people.plhiv[ADULT:]))
     result *= values["child_art_count_factor"]
     if rates.changes is not None:
         result += rates.changes.child_art_coverage
