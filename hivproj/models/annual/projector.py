@@ -7,7 +7,6 @@ few at a time, with every kind of change switched on, so that one compilation se
 import dataclasses
 import threading
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import jax
@@ -15,7 +14,6 @@ import numpy as np
 
 from hivproj.demography.ages import Floats
 from hivproj.engine import compute
-from hivproj.engine.one_kernel import one_kernel
 from hivproj.engine.padding import padded
 from hivproj.models.annual.grid import padded_cuts, room_for
 from hivproj.models.annual.kernel.child_records import ChildRates
@@ -37,7 +35,8 @@ _YEARS_A_CALL = 16
 
 
 def results_kernel(people: People, values: dict[str, jax.Array], inputs: Inputs, cuts: jax.Array) -> Any:
-    return one_kernel(partial(continued, for_estimates), people, values, inputs, cuts)
+    """Not as one kernel, which would run a third faster and take four times as long to compile."""
+    return continued(for_estimates, people, values, inputs, cuts)
 
 
 def _base_kernel(base: jax.Array, cuts: jax.Array) -> jax.Array:
@@ -139,7 +138,8 @@ class Projector:
 
     def _projected(self, draws: Draws, region: RegionInputs, last: int, cuts: Any, everything: bool) -> YearlyResults:
         values, room = self._columns(draws, region.name), room_for(self._last_fitted - region.start)
-        if everything or region.changes or region.settings.observations is None or last - region.start > room:
+        as_in_fit = region.settings.observations is not None and not region.changes and last - region.start <= room
+        if everything or not as_in_fit or len(draws.theta) == 1:
             return _in_spells(values, region.for_kernel(last, with_changes=True), cuts, everything)
         used = self.values.parameter_map(region.name).places
         return _as_in_fit({name: values[name] for name in values if name in used}, region.for_kernel(last, room), cuts)

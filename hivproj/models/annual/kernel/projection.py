@@ -74,19 +74,23 @@ def _forward(keep: Keep, reversible: bool, values: Values, inputs: Inputs, extra
 
     The years before ART are a loop of their own, which carries nobody on ART and takes a third of the time.
     """
-    advance, first = jax.jit(partial(_advance, keep)), without_hiv(inputs, len(values["seed"]))
+    advance, nobody = jax.jit(partial(_advance, keep)), without_hiv(inputs, len(values["seed"]))
 
-    def year(index: Array, carried: tuple[People, Any, Any]) -> tuple[People, Any, Any]:
-        start, kept, starts = carried
-        people, of_year = advance(start, values, index, inputs, extra)
-        return people, _with(kept, index, of_year), starts and _with(starts, index, start)
+    def years(first: Array, end: Array, carried: Any, values: Values, inputs: Inputs, extra: Any) -> Any:
+        def year(index: Array, carried: tuple[People, Any, Any]) -> tuple[People, Any, Any]:
+            start, kept, starts = carried
+            people, of_year = advance(start, values, index, inputs, extra)
+            return people, _with(kept, index, of_year), starts and _with(starts, index, start)
 
-    kept = _zeros_by_year(advance.eval_shape(first, values, inputs.years, inputs, extra)[1], inputs)
-    starts = _zeros_by_year(first, inputs) if reversible else None
-    early = first.before_art(), kept, starts and starts.before_art()
-    people, kept, early_starts = lax.fori_loop(0 * inputs.years, inputs.years_before_art, year, early)
-    late = _with_art(people, first), kept, starts and _with_art(early_starts, starts)
-    return lax.fori_loop(inputs.years_before_art, inputs.years, year, late)[1:]
+        return lax.fori_loop(first, end, year, carried)
+
+    loop = years if reversible else partial(one_kernel, years)
+    kept = _zeros_by_year(advance.eval_shape(nobody, values, inputs.years, inputs, extra)[1], inputs)
+    starts = _zeros_by_year(nobody, inputs) if reversible else None
+    early = nobody.before_art(), kept, starts and starts.before_art()
+    people, kept, early_starts = loop(0 * inputs.years, inputs.years_before_art, early, values, inputs, extra)
+    late = _with_art(people, nobody), kept, starts and _with_art(early_starts, starts)
+    return loop(inputs.years_before_art, inputs.years, late, values, inputs, extra)[1:]
 
 
 def _backward(keep: Keep, slopes: Any, starts: People, values: Values, inputs: Inputs, extra: Any) -> Values:
@@ -108,7 +112,7 @@ def _backward(keep: Keep, slopes: Any, starts: People, values: Values, inputs: I
 
 def projected(keep: Keep, values: Values, inputs: Inputs, extra: Any) -> Any:
     """What is kept of each year, from a population without HIV. The less that is kept, the faster."""
-    return one_kernel(partial(_forward, keep, False), values, inputs, extra)[0]
+    return _forward(keep, False, values, inputs, extra)[0]
 
 
 @partial(jax.custom_vjp, nondiff_argnums=(0,))
