@@ -15,11 +15,15 @@ import pandas as pd
 import hivproj
 from benchmarks.common import describe_machine, shared, show
 from benchmarks.inference.accuracy import errors
-from benchmarks.models.annual import oracle
+from benchmarks.models.annual import child_oracle, oracle
 from hivproj.io.notices import LOG
+from hivproj.models.annual.self_check import largest_differences
 from hivproj.study.first_study import write_study
+from hivproj.study.model import beside_reference
+from hivproj.study.study import model_of
 
 CENTRAL_MALAWI, MAPUTO = "demo_mwi2019_central", "Mozambique_Maputo_Cidade2018"
+MALAWI, SPECTRUM_5 = "demo_mwi2024_v6.36", (CENTRAL_MALAWI, MAPUTO, "Botswana2018")
 
 
 def imported(name: str, scratch: Path) -> Path:
@@ -35,43 +39,52 @@ def leapfrog(_: Path) -> None:
         forms = itertools.product([False, True], repeat=2)
         largest = max(oracle.largest_difference(oracle.reference_inputs(name), *form) for form in forms)
         show(f"{name}: largest relative difference", largest, at_most=1e-9)
+    for name in child_oracle.FILES:
+        given = child_oracle.reference_inputs(name)
+        show(f"{name}, with children: largest", max(child_oracle.differences(given).values()), at_most=1e-9)
+    for name in (CENTRAL_MALAWI, MALAWI):
+        random = (child_oracle.perturbed(child_oracle.reference_inputs(name), seed) for seed in range(10))
+        largest = max(max(child_oracle.differences(given).values()) for given in random)
+        show(f"{name}, with ten sets of random inputs: largest", largest, at_most=1e-9)
 
 
 def projections(scratch: Path) -> None:
-    for name in (*oracle.FILES, "Netherlands2017"):
-        folder = imported(name, scratch)
-        ours = hivproj.project(folder, 2020, indicators=["people_with_hiv", "hiv_deaths"]).estimates
-        ours = ours[(ours.population == ours.population.iloc[-1]) & (ours.sex == "both") & (ours.year >= 2000)]
-        theirs = pd.read_csv(folder / "spectrum-results.csv")
-        theirs = theirs[theirs.population.isna()].drop(columns="population") if "population" in theirs else theirs
-        theirs = theirs.melt(["year", "sex", "age"], var_name="indicator")
-        both = ours.merge(theirs).query("value > 0").eval("off = abs(mean / value - 1)")
-        recent = "Spectrum 6" in (folder / "study.toml").read_text(encoding="utf-8")
+    """The largest differences from each file's results: as its check measures them, and plainly for children."""
+    for name in child_oracle.FILES:
+        study = hivproj.load(imported(name, scratch))
+        reference = model_of(study).reference()
+        ours = hivproj.project(study, reference.year.max(), indicators=list(reference.indicator.unique())).estimates
         print(name)
-        for label, rows, limit in (
-            ("adults with HIV, 2000-20", "indicator == 'people_with_hiv' and age == '15+'", 0.02 if recent else 0.08),
-            ("their HIV deaths", "indicator == 'hiv_deaths' and age == '15+'", None),
-            (
-                "children with HIV, 2000-17",
-                "indicator == 'people_with_hiv' and age == '0-14' and year <= 2017",
-                0.25 if recent else None,
-            ),
-        ):
-            if len(own := both.query(rows)):
-                show(f"  {label}: largest relative difference", own.off.max(), at_most=limit)
+        for row in largest_differences(ours, reference).itertuples():
+            show(f"  {row.indicator}, {row.age}, in {row.year}", row.difference)
+        children = beside_reference(ours.query("age == '0-14' and 2000 <= year <= 2023"), reference).query("value > 0")
+        largest = abs(children.q50 / children.value - 1).groupby(children.indicator).max()
+        for indicator, limit in {"people_with_hiv": 0.02, "new_infections": 0.04, "hiv_deaths": 0.05}.items():
+            limit = limit if name == MALAWI else 0.12 if name in SPECTRUM_5 and indicator == "people_with_hiv" else None
+            if indicator in largest:
+                show(f"  children, 2000-23, {indicator}", largest[indicator], at_most=limit)
+
+
+def adults_on_art(run: hivproj.Run, folder: Path) -> None:
+    counted = pd.read_csv(folder / "treatment.csv").query("age == '15+'").groupby("year").people.sum()
+    ours = run.estimates.query("population == 'national' and indicator == 'on_treatment' and sex == 'both'")
+    ratios = ours.query("age == '15+'").set_index("year").q50 / counted.rolling(2).mean()
+    show("  adults on ART in 2005-17, beside the file's count", abs(ratios.loc[2005:2017] - 1).max(), at_most=0.02)
 
 
 def as_eppasm(name: str, scratch: Path) -> hivproj.Study:
-    """EPP-ASM fitted no survey of incidence."""
+    """EPP-ASM fitted no survey of incidence, and began its random walk in 2005."""
     folder = imported(name, scratch)
     pd.read_csv(folder / "observations.csv").query("kind != 'incidence'").to_csv(folder / "fitted.csv", index=False)
-    return hivproj.load(folder, observations="fitted.csv")
+    return hivproj.load(folder, observations="fitted.csv", walk_start=2005)
 
 
 def fits(scratch: Path) -> None:
     for name in ("Botswana2018", MAPUTO, CENTRAL_MALAWI):
         run = hivproj.fit(imported(name, scratch))
         print(f"{name}: {'converged' if run.converged else 'NOT CONVERGED'}", *run.warnings, sep="\n  ")
+        if name == "Botswana2018":
+            adults_on_art(run, imported(name, scratch))
     for name in (MAPUTO, CENTRAL_MALAWI):
         run, theirs = (
             hivproj.fit(as_eppasm(name, scratch)),
@@ -104,7 +117,7 @@ def main(*parts: str) -> None:
     describe_machine()
     with tempfile.TemporaryDirectory() as scratch:
         for part in parts or ("leapfrog", "projections", "fits"):
-            {own.__name__: own for own in (leapfrog, projections, fits, nuts)}[part](Path(scratch))
+            {each.__name__: each for each in (leapfrog, projections, fits, nuts)}[part](Path(scratch))
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ class Indicator(NamedTuple):
         return next((age for age in (self.age, "all", "15-49", "15+") if age in ages), list(ages)[-1])
 
 
-_MOTHERS = {
+MOTHERS = {
     "mother_infected": "mother newly infected",
     "no_art": "no ART or prophylaxis",
     "dropped_out": "dropped out",
@@ -36,7 +36,7 @@ _MOTHERS = {
 CHILD_SOURCES = {
     f"child_infections_{when}_{source}": f"in {when}: {title}"
     for when in ("pregnancy", "breastfeeding")
-    for source, title in _MOTHERS.items()
+    for source, title in MOTHERS.items()
 }
 # In the order in which people ask for them.
 INDICATORS = {
@@ -92,4 +92,4 @@ def with_interval(name: str, row: Mapping[str, Any]) -> str:
     if not math.isfinite(middle):
         return ""
     texts = [rounded(value, described(name).unit) for value in (middle, low, high)]
-    return "{} ({} to {})".format(*texts) if low < high else texts[0]
+    return "{} ({} to {})".format(*texts) if texts[1] != texts[2] else texts[0]

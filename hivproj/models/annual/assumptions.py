@@ -61,7 +61,7 @@ def _of_region(region: RegionInputs, until: int) -> Iterator[str]:
         yield f"The demography is {region.vital.description}, whose death rates must be free of AIDS."
     if region.settings.populations[region.name].size and len(region.vital.census_years) == 1:
         yield "The size that the study gives is that of the population had there been no HIV."
-    if region.vital.counted is not None:
+    if region.follows and region.vital.counted is not None:
         yield "Before {:.0f} and after {:.0f}, it grows by its own rates of birth and death.".format(
             *region.vital.counted
         )

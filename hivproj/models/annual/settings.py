@@ -21,7 +21,12 @@ from hivproj.models.annual.inputs.changes import check_changes, check_followed
 from hivproj.models.annual.inputs.child_defaults import breastfeeding_in, child_defaults
 from hivproj.models.annual.inputs.defaults import defaults
 from hivproj.models.annual.inputs.demography import beyond_censuses
-from hivproj.models.annual.inputs.input_warnings import CONCENTRATED, after_treatment_ends, unused_child_tables
+from hivproj.models.annual.inputs.input_warnings import (
+    CONCENTRATED,
+    after_treatment_ends,
+    short_of_censuses,
+    unused_child_tables,
+)
 from hivproj.models.annual.inputs.plausibility import implausible
 from hivproj.models.annual.inputs.sizes import scales
 from hivproj.models.annual.inputs.tables import Place, Tables, from_defaults
@@ -215,6 +220,8 @@ class AnnualSettings(RegionalSettings):
         for name in self.regions:
             rows = inputs.observations[inputs.observations.population == name]
             yield from implausible(name, self.populations[name], inputs.rates[name], inputs.arrays[name], rows)
+            if not self.follows(inputs.rates[name]):
+                yield from short_of_censuses(name, inputs.rates[name], self.populations[name].onset)
         yield from unused_child_tables(self.children, inputs.arrays[self.regions[0]])
         unsized = {
             name: population

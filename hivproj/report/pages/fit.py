@@ -128,9 +128,8 @@ def _summary(run: Run) -> Section:
     tables = [run.estimates, estimate_in(model, run.draws, spans, lacking)] if spans else [run.estimates]
     title, blocks = headline_table.summary(pd.concat(tables), years, model, "in the year of the last observation")
     nominal = "The size of these populations is nominal. hivproj forecast gives their counts of people and deaths."
-    return Section(
-        title, [*blocks, *beside_spectrum(run.estimates, years, model), nominal if lacking and not counted else None]
-    )
+    first, *others = [*blocks, nominal if lacking and not counted else None]
+    return Section(title, [first, *beside_spectrum(run.estimates, years, model), *others])
 
 
 @compute.one_blas_thread

@@ -160,7 +160,9 @@ def table_faults(rows: pd.DataFrame) -> Iterator[Fault]:
     wrong_age = each_distinct(rows.age, age_range).isna()
     yield grouped & wrong_age, "age", "{age!r:.60} is not an age range. Write it like 15-49 or 45+."
     yield grouped & ~given.year, "year", "it is empty. Give the year of the observation."
-    yield ((rows.year < FIRST_YEAR) | (rows.year > LAST_YEAR), "year", "{year:g} is not a year. Write all four digits.")
+    yield rows.year < 1000, "year", "{year:g} is not a year. Write all four digits."
+    outside = (rows.year >= 1000) & ~rows.year.between(FIRST_YEAR, LAST_YEAR)
+    yield outside, "year", f"{{year:g}} is not a year from {FIRST_YEAR} to {LAST_YEAR}. Correct it."
     for column in ("n", "person_years", "follow_up"):
         yield rows[column] <= 0, column, f"{{{column}:g}} is not above zero. Correct it, or remove the row."
     for column in ("positive", "prevalence", "se"):

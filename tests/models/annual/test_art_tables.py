@@ -62,7 +62,9 @@ def test_lowest_cd4_first_empties_the_last_stage_and_leaves_the_first(tmp_path):
 def test_two_censuses_are_met_and_the_population_grows_outside_them(file):
     result = hivproj.project(CASES / "two-censuses" / file, 2030, indicators=["population", "people_with_hiv"])
     people = series(result, "population")
-    assert [people[1998], people[2008], people[2022]] == pytest.approx([1e6, 1.35e6, 2.03e6], rel=0.08)
+    follows = file == "study.toml"  # the other falls short by its deaths from AIDS, and says so
+    assert [people[1998], people[2008]] == pytest.approx([1e6, 1.35e6], rel=0.001 if follows else 0.05)
+    assert people[2022] == pytest.approx(2.03e6, rel=0.05) and len(result.warnings) == (not follows)
     assert people[1980] < 0.7e6 and series(result, "people_with_hiv")[2022] == pytest.approx(95_000, rel=0.1)
 
 

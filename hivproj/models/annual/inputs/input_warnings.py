@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from hivproj.demography.vital_rates import VitalRates
 from hivproj.io.spectrum.other_inputs import counted
 from hivproj.models.annual.inputs.art_targets import BOTH_SEXES, NUMBER
 from hivproj.models.annual.inputs.by_year import Arrays, in_years
@@ -59,3 +60,12 @@ def unused_child_tables(children: str, arrays: Arrays) -> Iterator[str]:
         )
     if children != "simple" and "pmtct" in arrays and "prophylaxis" in arrays:
         yield "The table pmtct takes the place of the column prophylaxis in the table programme. Remove one of them."
+
+
+def short_of_censuses(name: str, vital: VitalRates, onset: int) -> Iterator[str]:
+    """Of a population that is projected by its own rates."""
+    if vital.counted is not None and vital.counted[0] > onset + 1:
+        yield (
+            f"With follow_population = false, the censuses of {name} are met by its population had there been no HIV. "
+            "Its counts therefore fall short of them by the people whom AIDS has cost it. Remove that key to meet them."
+        )

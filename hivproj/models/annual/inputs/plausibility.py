@@ -15,7 +15,7 @@ from hivproj.tables.observations.rows import effective_counts
 
 _FEWEST_PEOPLE, _MOST_PEOPLE = 2_000, 3e9
 _ADULTS = 0.55  # of all people, roughly
-_LOW_PREVALENCE = 0.01  # stands in where nothing tells it
+_PREVALENCES = 0.01, 0.1  # a low one and a high one, which stand in where nothing tells it
 _LEAST_PEAK, _WIDESPREAD_BY = 0.01, 2008  # of ART coverage
 _HIGHEST_START, _RARE_UNTIL, _FIRST_DRUG = 0.15, 2000, 1987
 _LONGEST_GAP, _DISTANT = 20, 2040
@@ -40,25 +40,26 @@ def _years(name: str, given: Floats, arrays: Arrays) -> Iterator[str]:
         yield f"The table of treatment has ART for {name} in {year:g}, far from its other years. Check that year."
 
 
-def _rough_plhiv(arrays: Arrays, adults: float, rows: pd.DataFrame) -> float:
+def _rough_plhiv(arrays: Arrays, adults: float, rows: pd.DataFrame) -> Floats:
+    """A low guess and a high one."""
     if "reference people_with_hiv" in arrays:
-        return float(np.nanmax(arrays["reference people_with_hiv"], initial=1))
+        return np.full(2, np.nanmax(arrays["reference people_with_hiv"], initial=1))
     size, positive = effective_counts(rows[rows.kind.isin(["prevalence", "anc"])])
-    return adults * (max(positive.sum(), 1) / size.sum() if size.sum() > 0 else _LOW_PREVALENCE)
+    return adults * (np.full(2, max(positive.sum(), 1) / size.sum()) if size.sum() > 0 else np.array(_PREVALENCES))
 
 
 def _art(name: str, given: Floats, arrays: Arrays, adults: float, rows: pd.DataFrame) -> Iterator[str]:
     years, figures = arrays["treatment years"], arrays["treatment"][:, :CHILDREN]
     is_number = basic(arrays["treatment kind"][:, :CHILDREN]) == NUMBER
     people = (figures * is_number).sum(axis=1) * in_years(arrays, "scale", years)
-    plhiv = _rough_plhiv(arrays, adults, rows)
+    fewest_plhiv, most_plhiv = _rough_plhiv(arrays, adults, rows)
     coverage = (figures * ~is_number).mean(axis=1)
     if years[-1] >= _WIDESPREAD_BY and 0 < coverage.max() <= _LEAST_PEAK and not people.any():
         yield (
             f"ART coverage in {name} never passes 1%: its highest is {coverage.max():.2%}. The values may be "
             "proportions under a heading of per cents. Check their unit."
         )
-    if people[years >= _WIDESPREAD_BY].any() and people.max() < _LEAST_PEAK * plhiv:
+    if people[years >= _WIDESPREAD_BY].any() and people.max() < _LEAST_PEAK * fewest_plhiv:
         yield (
             f"No more than {people.max():,.0f} adults are on ART in {name}, which has about {adults:,.0f} adults. The "
             "numbers may be in thousands: if so, give their table multiply_by = 1000."
@@ -69,7 +70,7 @@ def _art(name: str, given: Floats, arrays: Arrays, adults: float, rows: pd.DataF
             "table of treatment, and the population's size."
         )
     first = int(np.searchsorted(years, given[0]))
-    if given[0] > _RARE_UNTIL and coverage[first] + people[first] / plhiv > _HIGHEST_START:
+    if given[0] > _RARE_UNTIL and coverage[first] + people[first] / most_plhiv > _HIGHEST_START:
         figure = f"{people[first]:,.0f} adults" if people[first] else f"{coverage[first]:.0%}"
         yield (
             f"The table of treatment for {name} starts at {figure} in {years[first]:g}, so nobody has ART before that "

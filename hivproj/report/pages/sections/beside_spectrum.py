@@ -40,4 +40,4 @@ def beside_spectrum(estimates: pd.DataFrame, years: Mapping[str, int], model: Mo
         for row in both[(both.indicator == indicator) & (both.age == age) & (both.value > 0)].to_dict("records")
     ]
     table = pd.DataFrame(rows, columns=[f"{name}, {years[name]}", "this fit", "Spectrum file", "difference"])
-    return [table.assign(difference=[f"{ratio - 1:+.0%}" for ratio in table.difference]), _WHY] if rows else []
+    return [table.assign(difference=[f"{ratio - 1:+z.0%}" for ratio in table.difference]), _WHY] if rows else []

@@ -1,11 +1,12 @@
 """PMTCT, vertical transmission, and children's infections by their source: the stacked bar."""
 
 from collections.abc import Mapping
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from hivproj.analysis.summaries.indicator_names import CHILD_SOURCES, INDICATORS, with_interval
+from hivproj.analysis.summaries.indicator_names import CHILD_SOURCES, INDICATORS, MOTHERS, with_interval
 from hivproj.report.charts.chart import Area, Axis, Figure, Mark, Panel, grouped
 from hivproj.report.charts.colours import COLOURS
 from hivproj.report.pages.page import Folded, Section
@@ -17,6 +18,7 @@ _FIGURES = {
     ("coverage", "0-14"): "Children's ART coverage",
     **{(name, about.age): about.title for name, about in INDICATORS.items() if name.startswith(("pmtct", "vertical"))},
 }
+_LOOKS = list(product([True, False], zip(MOTHERS.values(), COLOURS, strict=False)))
 _YEARS_SHOWN, _HALF_WIDTH = 15, 0.4
 
 
@@ -26,11 +28,10 @@ def _stacked(name: str, sources: pd.DataFrame) -> Panel:
     edges = (means.index.to_numpy()[:, None] + _HALF_WIDTH * np.array([-1, -1, 1, 1])).ravel()
     in_bar, floor = np.tile([0, 1, 1, 0], len(means)), np.zeros(len(edges))
     marks: list[Mark] = []
-    for index, (indicator, title) in enumerate(CHILD_SOURCES.items()):
-        period, source = divmod(index, len(CHILD_SOURCES) // 2)
+    for indicator, (in_pregnancy, (title, colour)) in zip(CHILD_SOURCES, _LOOKS, strict=True):
         top = floor + in_bar * np.repeat(means[indicator].to_numpy(), 4)
         outline = np.append(edges, edges[::-1]), np.append(floor, top[::-1])
-        marks.append(Area(*outline, COLOURS[source], title, opacity=(0.95, 0.45)[period]))
+        marks.append(Area(*outline, colour, title) if in_pregnancy else Area(*outline, colour, opacity=0.45))
         floor = top
     return Panel(name, marks, y=Axis(unit="count", from_zero=True))
 
@@ -57,7 +58,8 @@ def children(estimates: pd.DataFrame, years: Mapping[str, int]) -> list[Section]
     by_source = {(name, "0-14"): title.capitalize().replace("art", "ART") for name, title in CHILD_SOURCES.items()}
     text = (
         "PMTCT is the prevention of mother-to-child transmission. The bars divide each year's vertical infections by "
-        "when they happened and by what the mother had. They are means over the draws, so that they add up."
+        "what the mother had. The solid parts are infections by the time of birth, and the pale parts those from "
+        "breastfeeding. They are means over the draws, so that they add up."
     )
     folded = Folded("The last year's infections by source", _table(sources, years, by_source))
     return [Section("Children and PMTCT", [_table(estimates, years, _FIGURES), text, bars, folded])]
