@@ -78,6 +78,7 @@ class AnnualSettings(RegionalSettings):
         "scatter": "Check those rows, or raise cohort_spread, which lets surveys stray further from the model.",
     }
     small_study: ClassVar[dict[str, Any]] = {
+        "children": "simple",
         "populations": {
             "Town": {"demography": {"source": "stable", "life_expectancy": {"female": 55, "male": 52}, "tfr": 6}}
         },

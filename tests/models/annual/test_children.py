@@ -8,6 +8,7 @@ import hivproj
 from benchmarks.models.annual import child_oracle
 from hivproj.analysis.summaries.indicator_names import CHILD_SOURCES
 from hivproj.models.annual.kernel.indicators import OF_PMTCT
+from hivproj.report.pages.sections.children import children
 
 
 @pytest.mark.parametrize("seed", [None, 0, 1, 2])
@@ -73,3 +74,12 @@ def test_child_transmission_is_a_factor_on_every_infection(tmp_path):
 def test_the_simple_model_has_no_indicators_of_pmtct():
     with pytest.raises(hivproj.InputError, match="pmtct_need"):
         hivproj.project(hivproj.load("simulated", children="simple"), intervals=True, indicators=["pmtct_need"])
+
+
+def test_a_report_has_the_table_of_children_and_the_stacked_bar(tmp_path):
+    result = projected(tmp_path)
+    (section,) = children(result.estimates, {"Town": 2020})
+    table, _, figure, _ = section.blocks
+    assert table.iloc[-1, 1] == f"{series(result, 'vertical_transmission', '0-14')[2020]:.1%}"
+    top = figure.panels[0].marks[-1]
+    assert top.y[abs(top.x - 2020) < 0.5].max() == pytest.approx(series(result, "new_infections", "0-14")[2020])
