@@ -22,6 +22,7 @@ _HOMES = {
     "fit": "hivproj.analysis.fitting",
     "fit_many": "hivproj.batch.dispatch",
     "forecast": "hivproj.analysis.forecasting",
+    "hmc": "hivproj.inference.chains.sampler",
     "imis": "hivproj.inference.imis.sampler",
     "infected_life_table": "hivproj.analysis.leslie.life_table",
     "leave_out": "hivproj.analysis.checks.leaving_out",

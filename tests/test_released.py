@@ -10,7 +10,7 @@ from conftest import ROOT
 import hivproj
 
 RELEASED_NAMES = """
-InputError Posterior Problem Run Study bootstrap compare figures fit fit_many forecast imis infected_life_table
+InputError Posterior Problem Run Study bootstrap compare figures fit fit_many forecast hmc imis infected_life_table
 leave_out leslie load ml nuts open_run priors project save scenario sensitivity sir
 """
 STORED = sorted(path.parent for path in (ROOT / "tests" / "stored").glob("*/*/study.toml"))

@@ -96,7 +96,7 @@ def fit(
 
     Args:
         study: a `Study`, or what `hivproj.load` takes.
-        method: imis, sir, nuts, ml or bootstrap; by default the one that the study names, or imis.
+        method: imis, sir, nuts, hmc, ml or bootstrap; by default the one that the study names, or imis.
         through: fit only the observations up to the end of this year. The later ones are predicted and scored:
             see `held_out` and `scores` on the result.
         progress: called with a line of text at each step.

@@ -10,7 +10,8 @@ from hivproj.cli import console
 from hivproj.cli.progress import progress
 
 Method = Annotated[
-    str | None, typer.Option(metavar="NAME", help="imis, sir, nuts, ml or bootstrap. [default: the study's, or imis]")
+    str | None,
+    typer.Option(metavar="NAME", help="imis, sir, nuts, hmc, ml or bootstrap. [default: the study's, or imis]"),
 ]
 
 
@@ -29,12 +30,12 @@ def fit(
     figures: console.Figures = None,
     no_report: console.NoReport = False,
     draws: Annotated[int | None, _count("Draws to keep. [default: 3000]", 10)] = None,
-    effective_draws: Annotated[int | None, _count("imis, nuts: the effective sample size to aim for.")] = None,
+    effective_draws: Annotated[int | None, _count("imis, nuts, hmc: the effective sample size to aim for.")] = None,
     printed: Annotated[bool, typer.Option("--printed", help="imis: as printed, with no final stage.")] = False,
     max_stages: Annotated[int | None, _count("imis: the most stages.", 0)] = None,
     prior_draws: Annotated[int | None, _count("sir: draws to weight. [default: 200000]")] = None,
-    chains: Annotated[int | None, _count("nuts: chains. [default: 4]", 2)] = None,
-    max_iterations: Annotated[int | None, _count("nuts: the most for each chain. [default: 6000]")] = None,
+    chains: Annotated[int | None, _count("nuts, hmc: chains. [default: 4, 64]", 2)] = None,
+    max_iterations: Annotated[int | None, _count("nuts, hmc: the most for each chain. [default: 6000, 600]")] = None,
     starts: Annotated[int | None, _count("ml, bootstrap: starting points. [default: 8]")] = None,
     intervals: Annotated[str | None, typer.Option(metavar="NAME", help="ml: hessian (default), wald, profile.")] = None,
     replicates: Annotated[int | None, _count("bootstrap: refits. [default: 300]")] = None,

@@ -1,10 +1,12 @@
 """Refuse a likelihood whose value is finite where its gradient is not. No method can follow such a gradient."""
 
+import copy
+
 import numpy as np
 
 from hivproj.errors import InputError
 from hivproj.inference.priors import Floats
-from hivproj.inference.target import Evaluator
+from hivproj.inference.target import Evaluator, Tally
 
 _POINTS = 8
 _NAMES_SHOWN = 6
@@ -15,7 +17,8 @@ def require_gradients(evaluate: Evaluator, z: Floats, method: str, values: Float
 
     Only those that fit about as well as the best count: far from the data a sound model may overflow.
     """
-    evaluate = type(evaluate)(evaluate.problem)  # with a tally of its own, and the same compiled code
+    evaluate = copy.copy(evaluate)
+    evaluate.tally = Tally()
     values = evaluate(z) if values is None else values
     if not np.isfinite(values.max()):
         return
@@ -24,7 +27,7 @@ def require_gradients(evaluate: Evaluator, z: Floats, method: str, values: Float
     z = z[plausible[np.linspace(0, len(plausible) - 1, min(_POINTS, len(plausible))).astype(int)]]
     for point, gradient in zip(z, evaluate.derivatives(z)[1], strict=True):
         if len(broken := np.flatnonzero(~np.isfinite(gradient))):
-            names, theta = evaluate.problem.names, evaluate.problem.from_normal(point)
+            names, theta = evaluate.problem.names, evaluate.natural(point)
             shown, more = broken[:_NAMES_SHOWN], len(broken) - _NAMES_SHOWN
             which = ", ".join(names[i] for i in shown) + f" and {more} more" * (more > 0)
             place = ", ".join(f"{names[i]} = {theta[i]:.4g}" for i in shown)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from hivproj.inference.priors import Floats
-from hivproj.inference.problem import Problem
+from hivproj.inference.problem import CostlyProblem, Problem
 from hivproj.inference.target import Evaluator
 
 
@@ -43,7 +43,10 @@ def holding(problem: Problem, held: Any, theta: Floats) -> Problem:
 
     priors = {name: prior for (name, prior), out in zip(problem.priors.items(), held, strict=True) if not out}
     kinds = problem.broadcasts, problem.smooth, problem.bounded
-    return Problem(priors, _with_held, whole, *kinds, resample if inner else None)
+    rest = Problem(priors, _with_held, whole, *kinds, resample if inner else None)
+    if isinstance(problem, CostlyProblem):
+        return CostlyProblem(**vars(rest), random_effects=problem.random_effects)
+    return rest
 
 
 def without_effect(problem: Problem, theta: Floats) -> Any:

@@ -16,11 +16,12 @@ SMALLEST_EFFECTIVE_SIZE = 1000
 
 
 class Weighted(NamedTuple):
-    """Points on the normal scale, whose mean weight estimates the evidence."""
+    """Points in an evaluator's coordinates, whose mean weight estimates the evidence."""
 
     z: Floats  # [draw, d]
     log_weights: Floats  # [draw]
     unsmoothed_k: float | None = None
+    shortfall: float = 0.0  # how far the log evidence is below that by other weights, which are noisier but unbiased
 
     @property
     def pareto_k(self) -> float:
@@ -38,8 +39,9 @@ class Weighted(NamedTuple):
 
 def from_prior(evaluate: Evaluator, count: int, rng: np.random.Generator) -> Weighted:
     """Draws from the prior, weighted by their likelihood."""
-    z = rng.standard_normal((count, evaluate.dimension))
-    sample = Weighted(z, evaluate(z))
+    z = evaluate.from_normal_scale(rng.standard_normal((count, evaluate.dimension)))
+    gain = evaluate.to_normal_scale(z)[1]
+    sample = Weighted(z, evaluate(z) - np.where(np.isfinite(gain), gain, 0))
     if not np.isfinite(sample.log_weights).any():
         broken = evaluate.tally.not_a_number
         raise InputError(
@@ -82,14 +84,16 @@ def posterior(
     converged, message = judged
     if evaluate.tally.not_a_number:
         message += f" The likelihood was NaN at {evaluate.tally.not_a_number:,} points, which got no weight."
-    theta = evaluate.problem.from_normal(sample.z)
+    theta = evaluate.natural(sample.z)
     chosen = weights.resample(sample.log_weights, draws, rng)
+    log_evidence, error = weights.log_evidence(sample.log_weights)
     return Posterior(
         theta[chosen],
         summarise(evaluate.problem.names, theta, sample.log_weights),
         converged,
         message,
-        *weights.log_evidence(sample.log_weights),
+        log_evidence,
+        float(np.hypot(error, sample.shortfall)),
         diagnostics={
             "weighted_draws": len(theta),
             "ess": weights.effective_size(sample.log_weights),

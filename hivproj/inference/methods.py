@@ -2,6 +2,6 @@
 
 import typing
 
-Method = typing.Literal["imis", "sir", "nuts", "ml", "bootstrap"]
+Method = typing.Literal["imis", "sir", "nuts", "hmc", "ml", "bootstrap"]
 METHODS: tuple[str, ...] = typing.get_args(Method)
-BAYESIAN = METHODS[:3]
+BAYESIAN = METHODS[:4]

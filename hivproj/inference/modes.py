@@ -10,13 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from hivproj.inference.priors import Floats
+from hivproj.inference.problem import CostlyProblem
 from hivproj.inference.target import Evaluator, log_prior
 
 MOST_FOR_DIFFERENCES = 60  # parameters
 _DIFFERENCE = 0.01  # in standard deviations along each axis of the last Hessian
 _FIRST_SPREAD = 0.01  # of the prior's, until there is a Hessian
 _STEPS = 60
-# With so many parameters, after so many steps, a start that is on the highest one's hill stops climbing for itself.
+_NEGLIGIBLE = 12  # in log mass, below the greatest mode
+_EXACT = 1e-4  # a gain in log density that is not worth another step
+# With so many parameters or a costly likelihood, after so many steps, a start on the highest one's hill stops.
 _COSTLY, _STEPS_APART, _PATH = 20, 2, 32
 # Every pairing of a damping and a step length is tried in one batch.
 _DAMPINGS = np.array([0, 0.3, 1, 3, 10, 30, 300, 3e3, 1e5])
@@ -50,36 +53,40 @@ def by_differences(evaluate: Evaluator, z: Floats, frames: Floats) -> tuple[Floa
         return values[:, 0], ((up - down)[:, None] @ inverse)[:, 0] / 2, inverse.transpose(0, 2, 1) @ hessian @ inverse
 
 
-def _on_one_hill(evaluate: Evaluator, z: Floats, top: Floats) -> np.ndarray:
+def _on_one_hill(evaluate: Evaluator, z: Floats, top: Floats, power: float) -> np.ndarray:
     """[point]: whether there is no valley on the straight way to the top."""
     paths = np.linspace(z, top, _PATH, axis=1)
-    heights = evaluate(paths.reshape(-1, len(top))).reshape(len(z), -1) + log_prior(paths)
+    heights = power * evaluate(paths.reshape(-1, len(top))).reshape(len(z), -1) + log_prior(paths)
     return (np.maximum.accumulate(heights, axis=1) - 0.01 > heights).sum(axis=1) == 0
 
 
-def climb(evaluate: Evaluator, starts: Floats, known: Sequence[Mode] = (), tolerance: float = 1e-4) -> list[Mode]:
+def climb(
+    evaluate: Evaluator, starts: Floats, known: Sequence[Mode] = (), tolerance: float = _EXACT, power: float = 1
+) -> list[Mode]:
     """The mode above each of `starts` [start, d]. One that comes near another's, or one `known`, gets that very mode.
 
-    A climb ends when a step gains less than `tolerance`.
+    A climb ends when a step gains less than `tolerance`. The likelihood is raised to a `power`.
     """
     z, d = np.array(starts), starts.shape[1]
     modes = [*(Mode(start, np.eye(d), -np.inf) for start in starts), *known]
     leaders, active = np.arange(len(z)), np.arange(len(z))
     frames = np.tile(_DIFFERENCE * _FIRST_SPREAD * np.eye(d), (len(z), 1, 1))
+    costly = d >= _COSTLY or isinstance(evaluate.problem, CostlyProblem)
     for step in range(_STEPS):
         for start in sorted(active, key=lambda start: modes[start].height):
             higher = (i for i in (*set(leaders), *range(len(z), len(modes))) if modes[i].height > modes[start].height)
             leaders[leaders == start] = next((i for i in higher if modes[i].is_near(z[start])), start)
         active = active[leaders[active] == active]
         highest = max(range(len(modes)), key=lambda start: modes[start].height)
-        if step >= _STEPS_APART and d >= _COSTLY and len(others := active[active != highest]):
-            leaders[np.isin(leaders, others[_on_one_hill(evaluate, z[others], modes[highest].z)])] = highest
+        if step >= _STEPS_APART and costly and len(others := active[active != highest]):
+            leaders[np.isin(leaders, others[_on_one_hill(evaluate, z[others], modes[highest].z, power)])] = highest
         if not len(active := active[leaders[active] == active]):
             break
         if d <= MOST_FOR_DIFFERENCES:
             value, gradient, hessian = by_differences(evaluate, z[active], frames[active])
         else:
             value, gradient, hessian = evaluate.derivatives(z[active])
+        value, gradient, hessian = power * value, power * gradient, power * hessian
         sound = np.isfinite(gradient).all(axis=1) & np.isfinite(hessian).all(axis=(1, 2))
         if not len(active := active[sound]):
             break
@@ -91,7 +98,7 @@ def climb(evaluate: Evaluator, starts: Floats, known: Sequence[Mode] = (), toler
         slopes = (gradient[sound] - z[active])[:, None] @ axes
         steps = slopes / (abs(curvature + 1)[:, None] + 1e-8 + _DAMPINGS[:, None]) @ axes.transpose(0, 2, 1)
         trials = z[active, None] + np.clip(np.concatenate([length * steps for length in _LENGTHS], axis=1), -3, 3)
-        reached = evaluate(trials.reshape(-1, d)).reshape(len(active), -1) + log_prior(trials)
+        reached = power * evaluate(trials.reshape(-1, d)).reshape(len(active), -1) + log_prior(trials)
         gains = reached.max(axis=1) - height
         for index, start in enumerate(active):
             if gains[index] > 0:
@@ -102,7 +109,12 @@ def climb(evaluate: Evaluator, starts: Floats, known: Sequence[Mode] = (), toler
 
 
 def find_modes(
-    evaluate: Evaluator, z: Floats, log_likelihood: Floats, starts: int, tolerance: float = 1e-4, in_turn: bool = False
+    evaluate: Evaluator,
+    z: Floats,
+    log_likelihood: Floats,
+    starts: int,
+    tolerance: float = _EXACT,
+    in_turn: bool = False,
 ) -> list[Mode]:
     """Start from the best point, set aside the points nearest to it, and repeat; a mode may recur.
 
@@ -120,6 +132,17 @@ def find_modes(
         distances = (lengths - 2 * z @ (modes[-1].z if in_turn else z[best]))[remaining]
         remaining = remaining[np.argsort(distances)[share:]]
     return modes or climb(evaluate, z[chosen], tolerance=tolerance)
+
+
+def settled(evaluate: Evaluator, modes: Sequence[Mode]) -> list[Mode]:
+    """The distinct modes that have any mass, the greatest first.
+
+    Short climbs stop at different places of one curved ridge, so those that differ go on to the top.
+    """
+    if len(modes := distinct(modes)) > 1:
+        modes = distinct(climb(evaluate, np.array([mode.z for mode in modes])))
+    modes.sort(key=lambda mode: -mode.log_mass)
+    return [mode for mode in modes if mode.log_mass >= modes[0].log_mass - _NEGLIGIBLE]
 
 
 def distinct(modes: Sequence[Mode]) -> list[Mode]:

@@ -69,12 +69,17 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class CostlyProblem(Problem):
-    """One whose model has quicker ways to its likelihood, which give the same values.
+    """One whose model has quicker ways to its likelihood, which give the same values, and may have random effects.
 
     Attributes:
         evaluate: a function of NumPy's `theta` [draws, d] and `data`, which runs compiled code of its own.
+        differentiate: the same, with the gradient [draws, d] too. It may be given each draw's own version
+            [draws, ...] of the weights among the data's leaves, by the leaf's index.
         reversible: as `log_likelihood` of [d, draws], with derivatives in reverse mode alone.
+        random_effects: the parameters whose priors are part of the model, and so count in maximum likelihood too.
     """
 
     evaluate: Callable[[Floats, Any], Floats] | None = None
     reversible: Callable[[Any, Any], Any] | None = None
+    differentiate: Callable[..., tuple[Floats, Floats]] | None = None
+    random_effects: tuple[str, ...] = ()

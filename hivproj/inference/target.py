@@ -1,60 +1,39 @@
-"""A problem as the methods see it: a log-likelihood on the scale where the prior is a standard normal."""
+"""A problem as the methods see it: a function of their coordinates, to be multiplied by a standard normal density."""
 
-import types
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
-import jax.numpy as jnp
-import jax.scipy.special
 import numpy as np
 from jax import Array
 
 from hivproj.engine import compute
 from hivproj.engine.derivatives import with_gradient
-from hivproj.errors import InputError
-from hivproj.inference.priors import Floats, Prior
-from hivproj.inference.problem import Problem
+from hivproj.inference.coordinates import Coordinates, from_normal_scale, to_normal_scale
+from hivproj.inference.priors import Floats
+from hivproj.inference.problem import CostlyProblem, Problem
 
+_DIFFERENCE = 1e-6
+_GRADIENT_LANES = 32
 _CHUNKS_PER_CALL = 64  # one number comes back for each draw, so a call can be long
-_SPECIAL = types.SimpleNamespace(
-    ndtr=lambda z: jax.lax.erfc(-z * 0.5**0.5) / 2,  # compiles in a third of the time of JAX's own
-    ndtri=jax.scipy.special.ndtri,
-    expit=jax.scipy.special.expit,
-)
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Target:
-    """A pytree, so that problems of the same shape share their compiled code, whatever their priors' values."""
+    """A pytree, so that problems of the same shape share their compiled code."""
 
     data: Any
-    members: tuple[Array, ...]  # for each family of priors, the parameters that have it
-    coefficients: tuple[Array, ...]  # for each family, [coefficient, member, 1]
-    order: Array  # [d]: where each parameter stands when the families are joined
-    families: tuple[type[Prior], ...] = field(metadata={"static": True})
+    coordinates: Coordinates
     function: Callable[[Any, Any], Any] = field(metadata={"static": True})
     broadcasts: bool = field(metadata={"static": True})
 
     @classmethod
-    def of(cls, problem: Problem) -> "Target":
-        priors = list(problem.priors.values())
-        if not priors:
-            raise InputError("There is nothing to estimate: every parameter is fixed. Give one a prior.")
-        families = tuple(dict.fromkeys(type(prior) for prior in priors))
-        members = tuple(np.flatnonzero([type(prior) is family for prior in priors]) for family in families)
-        coefficients = tuple(np.stack([priors[i].coefficients for i in m], axis=1)[..., None] for m in members)
-        arrays = compute.on_device((problem.data, members, coefficients, np.argsort(np.concatenate(members))))
+    def of(cls, problem: Problem, straight: bool = False) -> "Target":
+        data, coordinates = compute.on_device((problem.data, Coordinates.of(problem, straight)))
         function = getattr(problem, "reversible", None) or problem.log_likelihood
-        return cls(*arrays, families, function, problem.broadcasts)  # type: ignore[arg-type]
-
-    def natural(self, z: Array) -> Array:
-        """[d, draws] -> [d, draws]."""
-        groups = zip(self.families, self.members, self.coefficients, strict=True)
-        theta = jnp.concatenate([family.transform(z[m], c, jnp, _SPECIAL) for family, m, c in groups])
-        return theta[self.order]
+        return cls(data, coordinates, function, problem.broadcasts)
 
     def at(self, theta: Array) -> Array:
         """The log-likelihood on the natural scale, [d, draws] -> [draws]."""
@@ -63,13 +42,26 @@ class Target:
         return jax.vmap(self.function, in_axes=(1, None))(theta, self.data)
 
 
-def log_likelihood(z: Array, target: Target) -> Array:
-    """[d, draws] -> [draws]."""
-    return target.at(target.natural(z))
+def log_likelihood(x: Array, target: Target) -> Array:
+    """[d, draws] -> [draws]. Where a ridge is made straight, it takes in what that does to the prior's density."""
+    z, gain = to_normal_scale(x, target.coordinates)
+    value = target.at(target.coordinates.natural(z))
+    return value if target.coordinates.is_normal else value + gain
 
 
 def value_and_gradient(z: Array, target: Target) -> tuple[Array, Array]:
     return with_gradient(lambda z: log_likelihood(z, target), z)
+
+
+def _by_coordinates(given: tuple[Array, Array], coordinates: Coordinates) -> Array:
+    """The gradient of `log_likelihood` at x, from that of the problem's by its parameters."""
+
+    def moved(x: Array) -> tuple[Array, Array]:
+        z, gain = to_normal_scale(x, coordinates)
+        return coordinates.natural(z), gain
+
+    x, by_theta = given
+    return jax.vjp(moved, x)[1]((by_theta, jax.numpy.ones(x.shape[1])))[0]
 
 
 def _along(points: tuple[Array, Array], target: Target) -> tuple[Array, Array, Array]:
@@ -92,24 +84,57 @@ class Tally:
 
 
 class Evaluator:
-    """Evaluates a problem for NumPy arrays [draws, d] on the normal scale, and keeps the count."""
+    """Evaluates a problem for NumPy arrays [draws, d] on the normal scale, and keeps the count.
 
-    def __init__(self, problem: Problem) -> None:
+    If `straight`, the arrays are in the coordinates that make the problem's ridges so.
+    """
+
+    def __init__(self, problem: Problem, straight: bool = False) -> None:
         self.problem = problem
-        self.target = Target.of(problem)
+        self.target = Target.of(problem, straight)
         self.dimension = len(problem.priors)
         self.tally = Tally()
+
+    def to_normal_scale(self, x: Floats) -> tuple[Floats, Floats]:
+        """The points, and the part of `log_likelihood` that comes from the change of coordinates."""
+        if self.target.coordinates.is_normal:
+            return x, np.zeros(len(x))
+        return compute.over_draws(to_normal_scale, x, self.target.coordinates)
+
+    def from_normal_scale(self, z: Floats) -> Floats:
+        coordinates = self.target.coordinates
+        return compute.over_draws(from_normal_scale, z, coordinates) if coordinates.levers else z
+
+    def change_coordinates(self, **changes: Any) -> None:
+        self.target = replace(self.target, coordinates=replace(self.target.coordinates, **compute.on_device(changes)))
+
+    def natural(self, x: Floats) -> Floats:
+        """[..., d]: the parameters."""
+        return self.problem.from_normal(self.to_normal_scale(x.reshape(-1, self.dimension))[0]).reshape(x.shape)
 
     def __call__(self, z: Floats) -> Floats:
         """The log-likelihood, with `-inf` in place of NaN."""
         if in_stages := getattr(self.problem, "evaluate", None):
-            values = in_stages(self.problem.from_normal(z), self.target.data)
+            normal, gain = self.to_normal_scale(z)
+            values = in_stages(self.problem.from_normal(normal), self.target.data) + gain
         else:
             values = compute.over_draws(log_likelihood, z, self.target, chunks=_CHUNKS_PER_CALL)
         broken = np.isnan(values) | np.isposinf(values)
         self.tally.likelihoods += len(z)
         self.tally.not_a_number += int(broken.sum())
         return np.where(broken, -np.inf, values)
+
+    def value_and_gradient(self, z: Floats, *lane_data: Any) -> tuple[Floats, Floats]:
+        """The log-likelihood [draws] and its gradient [draws, d]. Only a `CostlyProblem` takes `lane_data`."""
+        self.tally.gradients += len(z)
+        return self._gradients(z, *lane_data)
+
+    def _gradients(self, z: Floats, *lane_data: Any) -> tuple[Floats, Floats]:
+        if not (in_stages := getattr(self.problem, "differentiate", None)):
+            return compute.over_draws(value_and_gradient, z, self.target, chunk=_GRADIENT_LANES, chunks=4)
+        normal, gain = self.to_normal_scale(z)
+        value, by_theta = in_stages(self.problem.from_normal(normal), self.target.data, *lane_data)
+        return value + gain, compute.over_draws(_by_coordinates, (z, by_theta), self.target.coordinates, chunks=1)
 
     def derivatives(self, z: Floats) -> tuple[Floats, Floats, Floats]:
         """The log-likelihood [draws], its gradient [draws, d] and its exact Hessian [draws, d, d]."""
@@ -130,13 +155,18 @@ class Evaluator:
 
 
 class RoughEvaluator(Evaluator):
-    """Hessians by differences of exact gradients: good enough to whiten by, and five times as quick to compile."""
+    """Hessians by differences of exact gradients, which are five times as quick to compile."""
 
     def _rows_of_hessians(self, z: Floats) -> tuple[Floats, Floats, Floats]:
         count, d = z.shape
-        step = 1e-6
-        points = (z[:, None] + step * np.eye(d + 1, d)).reshape(-1, d)
-        value, gradient = compute.over_draws(value_and_gradient, points, self.target, chunk=1, chunks=8)
-        value, gradient = value.reshape(count, d + 1), gradient.reshape(count, d + 1, d)
-        rows = (gradient[:, :d] - gradient[:, d:]) / step
-        return np.repeat(value[:, d], d), np.repeat(gradient[:, d], d, axis=0), rows.reshape(-1, d)
+        points = z[:, None] + _DIFFERENCE * np.vstack([np.zeros(d), np.eye(d), -np.eye(d)])
+        value, gradient = self._gradients(points.reshape(-1, d))
+        middle, above, below = np.split(gradient.reshape(count, -1, d), [1, d + 1], axis=1)
+        with np.errstate(invalid="ignore"):
+            rows = (above - below) / (2 * _DIFFERENCE)
+        return np.repeat(value[:: 2 * d + 1], d), np.repeat(middle[:, 0], d, axis=0), rows.reshape(-1, d)
+
+
+def evaluator_for(problem: Problem, straight: bool = False) -> Evaluator:
+    """With exact Hessians, unless they would take minutes to compile."""
+    return (RoughEvaluator if isinstance(problem, CostlyProblem) else Evaluator)(problem, straight)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hivproj.engine import compute
-from hivproj.engine.derivatives import in_callers_precision
+from hivproj.engine.derivatives import in_callers_precision, with_gradient
 from hivproj.errors import InputError
 from hivproj.inference.problem import Problem
 from hivproj.study.inputs import StudyInputs, read_study
@@ -79,6 +79,19 @@ class Study:
             theta = self._checked(theta)
             return in_stages(np.atleast_2d(theta), self._data).reshape(theta.shape[:-1])[()]
         return self._evaluate(type(self._model).log_likelihood, theta)
+
+    def value_and_gradient(self, theta: Any) -> tuple[Any, Any]:
+        """The log-likelihood [draws] and its exact gradient [draws, d], for parameters on their natural scale.
+
+        It uses every core, and is quickest for batches of 64 draws or more. For `theta` [d] it gives [] and [d].
+        """
+        theta = self._checked(np.asarray(theta, dtype=float))
+        if in_stages := getattr(self.problem, "differentiate", None):
+            value, gradient = in_stages(np.atleast_2d(theta), self._data)
+        else:
+            function = type(self._model).log_likelihood
+            value, gradient = compute.over_draws(_differentiated, np.atleast_2d(theta), self._data, static=(function,))
+        return value.reshape(theta.shape[:-1])[()], gradient.reshape(theta.shape)
 
     def predict(self, theta: Any) -> Any:
         """The expected proportion for each row of the observations, [row] or [draws, row]."""
@@ -147,6 +160,10 @@ def check_seed(seed: int) -> None:
 @cache
 def _expected(model: type[Model]) -> Callable[[Any, Any], Any]:
     return lambda theta, data: model.by_row(theta, data)[0]
+
+
+def _differentiated(function: Callable[[Any, Any], Any], theta: jax.Array, data: Any) -> tuple[jax.Array, jax.Array]:
+    return with_gradient(lambda theta: function(theta, data), theta)
 
 
 def _traced(function: Callable[[Any, Any], Any], theta: jax.Array, data: Any) -> jax.Array:

@@ -10,11 +10,10 @@ from scipy import stats
 import hivproj
 from hivproj.engine import compute
 from hivproj.inference import modes, weights
+from hivproj.inference.bend import Bend
 from hivproj.inference.imis import final_stage
-from hivproj.inference.imis.bend import Bend
-from hivproj.inference.ridges import Ridge, RidgedProblem
 from hivproj.inference.target import Evaluator
-from hivproj.priors import LogNormal, LogUniform, Normal, Uniform
+from hivproj.priors import Normal, Uniform
 
 
 def banana(theta, _):
@@ -162,34 +161,17 @@ def test_differences_give_the_exact_derivatives_and_all_starts_share_each_call(m
     assert np.exp(found[0].log_mass - found[1].log_mass) == pytest.approx(3 / 7, rel=0.02)
 
 
-@pytest.mark.parametrize("prior", [LogUniform(1e-6, 1), LogNormal(0.01, 2)])
-def test_a_ridge_changes_how_imis_and_nuts_move_and_not_what_they_find(prior):
-    """The data fix log(a) + 3 b^2, and for the first prior they press a against its bound."""
-
-    def product(theta, _):
-        return norm.logpdf(jnp.log(theta[0]) + 3 * theta[1] ** 2, 0.5, 0.2)
-
-    ridge = Ridge(0, lambda theta, *_: 3 * theta[1] ** 2, lever=1)
-    problem = RidgedProblem({"a": prior, "b": Normal(1, 0.3)}, product, ridges=(ridge,))
-    posterior, chains = hivproj.imis(problem), hivproj.nuts(problem)
-    z = stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
-    exact = stats.norm.pdf(np.log(prior.from_normal(z))[:, None] + 3 * (1 + 0.3 * z) ** 2, 0.5, 0.2)
-    assert posterior.log_evidence == pytest.approx(np.log(exact.mean()), abs=0.02)
-    b, mass = 1 + 0.3 * z, exact.sum(axis=0) / exact.sum()
-    for found in (posterior, chains):
-        assert found.converged and found.parameters.loc["b", "mean"] == pytest.approx(mass @ b, abs=0.01)
-        assert found.parameters.loc["b", "sd"] == pytest.approx(np.sqrt(mass @ b**2 - (mass @ b) ** 2), rel=0.07)
-
-
-def test_heavy_tailed_fresh_draws_are_drawn_again_before_any_annealing(monkeypatch):
-    draw, lines, spoilt = final_stage._draw, [], []
+def test_heavy_tailed_fresh_draws_are_kept_and_joined_by_more_before_any_annealing(monkeypatch):
+    draw, lines, sizes = final_stage._Pool.draw, [], []
 
     def spoiling(*arguments):
-        sample, log_target = draw(*arguments)
-        if lines[-1].startswith("final stage") and len(spoilt) < 3:
-            spoilt.append(sample := sample._replace(unsmoothed_k=0.8))
-        return sample, log_target
+        sample = draw(*arguments)
+        if lines[-1].startswith("final stage"):
+            sizes.append(len(sample.z))
+        return sample._replace(unsmoothed_k=0.8) if 0 < len(sizes) <= 3 else sample
 
-    monkeypatch.setattr(final_stage, "_draw", spoiling)
+    monkeypatch.setattr(final_stage._Pool, "draw", spoiling)
     posterior = hivproj.imis(BANANA, progress=lines.append)
-    assert len(spoilt) == 3 and posterior.converged and posterior.diagnostics["final_stage"] == "plain"
+    assert posterior.converged and posterior.diagnostics["final_stage"] == "plain"
+    assert posterior.diagnostics["rounds"] == 4 and (np.diff(sizes) > 0).all()
+    assert abs(posterior.log_evidence - KNOWN["banana"][1]) < 4 * posterior.log_evidence_se

@@ -13,9 +13,9 @@ from toys import normal_posterior, regression_data, regression_problem, schools_
 
 import hivproj
 from hivproj import InputError, Problem
+from hivproj.inference.chains import mixing as chains
 from hivproj.inference.loo import leave_one_out
 from hivproj.inference.nuts import hamiltonian
-from hivproj.inference.nuts import mixing as chains
 from hivproj.priors import Normal
 
 PRIOR = Normal(0, 1)
@@ -37,6 +37,16 @@ def test_nuts_recovers_a_narrow_correlated_posterior_and_repeats_itself():
     assert result.log_evidence is None and result.chains == 4 and result.draws.shape == (2000, 3)
     assert result.diagnostics["divergences"] == 0 and result.diagnostics["leapfrogs_per_iteration"] < 8
     np.testing.assert_array_equal(hivproj.nuts(regression_problem(PRIOR, data), draws=2000).draws, result.draws)
+
+
+def test_hmc_recovers_the_same_posterior_and_repeats_itself():
+    data = regression_data(scale=30)
+    result = hivproj.hmc(regression_problem(PRIOR, data), draws=2048)
+    assert_matches(result, data)
+    assert result.log_evidence is None and result.chains == 64 and result.draws.shape == (2048, 3)
+    np.testing.assert_array_equal(hivproj.hmc(regression_problem(PRIOR, data), draws=2048).draws, result.draws)
+    with pytest.raises(InputError, match="multiple of 8"):
+        hivproj.hmc(regression_problem(PRIOR, data), chains=12)
 
 
 def test_short_chains_are_not_converged():

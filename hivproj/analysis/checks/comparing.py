@@ -139,7 +139,7 @@ def _bayes_factors(runs: dict[str, Run], notes: list[str]) -> dict[str, dict[str
     evidences = {}
     for name, run in runs.items():
         if run.log_evidence is None or run.log_evidence_se is None:
-            notes += [f"{name} has no Bayes factor: nuts gives no evidence. Use imis."] * (run.method == "nuts")
+            notes += [f"{name} has no Bayes factor: {run.method} gives no evidence. Use imis."] * (run.chains > 0)
             continue
         # Bounds belong to the prior, which must add up to 1 within them.
         mass = run.diagnostics.get("prior_mass_within_bounds", 1.0)
@@ -181,10 +181,15 @@ def _cross_validation(pointwise: dict[str, Floats], notes: list[str]) -> dict[st
     return result
 
 
+def _estimated(run: Run) -> int:
+    """The number of parameters. Random effects are integrated out, and do not count."""
+    return len(run.parameters) - len(run.diagnostics.get("random_effects", ()))
+
+
 def _criteria(runs: dict[str, Run]) -> dict[str, dict[str, float]]:
     maxima = {name: run.diagnostics["max_log_likelihood"] for name, run in runs.items()}
     return {
-        name: {"max_log_likelihood": value, "aic": 2 * (len(runs[name].parameters) - value)}
+        name: {"max_log_likelihood": value, "aic": 2 * (_estimated(runs[name]) - value)}
         for name, value in maxima.items()
     }
 
@@ -193,6 +198,9 @@ def _tests(runs: dict[str, Run], notes: list[str]) -> pd.DataFrame:
     tests = []
     for (small, restricted), (large, full) in itertools.permutations(runs.items(), 2):
         if not is_nested(restricted.study, full.study):
+            continue
+        if full.diagnostics.get("random_effects") != restricted.diagnostics.get("random_effects"):
+            notes.append(f"{small} and {large} differ in their random effects, so compare them by AIC.")
             continue
         statistic = 2 * (full.diagnostics["max_log_likelihood"] - restricted.diagnostics["max_log_likelihood"])
         if statistic < -0.01:

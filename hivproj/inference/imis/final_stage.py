@@ -14,7 +14,6 @@ from hivproj.inference.imis.annealing import Schedule, anneal
 from hivproj.inference.imis.proposal import Proposal, Training
 from hivproj.inference.imis.warp import Warp
 from hivproj.inference.importance import SMALLEST_EFFECTIVE_SIZE, Weighted
-from hivproj.inference.priors import Floats
 from hivproj.inference.result import Progress
 from hivproj.inference.target import Evaluator, log_prior
 
@@ -33,13 +32,6 @@ _ANNEALED_EFFICIENCY = 0.5
 _MOST_TEMPERATURES = 100
 
 
-def _draw(evaluate: Evaluator, proposal: Proposal, count: int, rng: np.random.Generator) -> tuple[Weighted, Floats]:
-    z, log_density = proposal.sample(count, rng)
-    log_target, inside = np.full(count, -np.inf), np.isfinite(log_density)
-    log_target[inside] = evaluate(z[inside]) + log_prior(z[inside])
-    return Weighted(z, log_target - log_density).smoothed(), log_target
-
-
 def _train(
     evaluate: Evaluator, proposal: Proposal, effective: int, rng: np.random.Generator, progress: Progress
 ) -> tuple[Proposal, float]:
@@ -47,15 +39,15 @@ def _train(
     pool: list[Training] = []
     first = int(np.clip(np.clip(0.55 * effective, 150 * evaluate.dimension, 500 * evaluate.dimension), 2048, 8192))
     for turn, size in enumerate(_TRAINING):
-        sample, log_target = _draw(evaluate, proposal, first * size, rng)
+        sample = (fresh := _Pool(evaluate)).draw(proposal, first * size, rng)
         efficiency = sample.efficiency
         progress(f"training the proposal: {efficiency:.1%} of draws effective")
         if efficiency == 0:
             continue
-        pool = [*pool[-2:], Training.of(sample, log_target, rng)]
+        pool = [*pool[-2:], Training.of(sample, fresh.log_target, rng)]
         good = efficiency >= _GOOD_EFFICIENCY
         guards = _GUARDS if good or turn >= 1 else 0
-        proposal = proposal.refitted(Training.pooled(pool), evaluate.problem, guards)
+        proposal = proposal.refitted(Training.pooled(pool), evaluate, guards)
         if (good and turn >= 2) or (turn >= 4 and efficiency < _LEAST_EFFICIENCY / 10):
             break
     return proposal, efficiency
@@ -81,7 +73,7 @@ def _tune(
         if sample.efficiency == 0:
             break
         pool = [*pool[-2:], Training.of(_flattened(sample), np.zeros(_PILOT_DRAWS), rng)]
-        proposal = proposal.straight(Training.pooled(pool), evaluate.problem)
+        proposal = proposal.straight(Training.pooled(pool), evaluate)
         # The variance of a log weight, about -log(efficiency), falls in proportion to the temperatures.
         alive = np.isfinite(sample.log_weights).mean()
         factor = np.clip(np.log(sample.efficiency / alive) / np.log(_ANNEALED_EFFICIENCY), 0.6, 2)
@@ -91,23 +83,56 @@ def _tune(
     return proposal, schedule._replace(adaptation=0.0)
 
 
+class _Pool:
+    """Every draw of the final stage, weighted against all the proposals that were drawn from (Veach and Guibas 1995).
+
+    To discard draws with heavy weights and start again would favour samples that miss the tail which those found.
+    Here they stay, and become light only if a later proposal covers the place where they are.
+    """
+
+    def __init__(self, evaluate: Evaluator) -> None:
+        self.evaluate, self.rounds = evaluate, list[tuple[Proposal, int]]()
+        self.z = np.zeros((0, evaluate.dimension))
+        self.log_target = self.log_mixture = self.log_drawn = np.zeros(0)
+
+    def draw(self, proposal: Proposal, count: int, rng: np.random.Generator) -> Weighted:
+        """All the draws so far."""
+        z, log_density = proposal.sample(count, rng)
+        parts = [np.log(count) + log_density, *(np.log(size) + old.log_density(z) for old, size in self.rounds)]
+        if self.rounds:
+            self.log_mixture = np.logaddexp(self.log_mixture, np.log(count) + proposal.log_density(self.z))
+        self.rounds.append((proposal, count))
+        self.z = np.concatenate([self.z, z])
+        self.log_target = np.concatenate([self.log_target, self.evaluate(z) + log_prior(z)])
+        self.log_mixture = np.concatenate([self.log_mixture, weights.log_sum(np.stack(parts))])
+        self.log_drawn = np.concatenate([self.log_drawn, log_density])
+        sample = Weighted(self.z, self.log_target - self.log_mixture + np.log(len(self.z))).smoothed()
+        if len(self.rounds) == 1 or not sample.efficiency:
+            return sample
+        # A proposal that was fitted to a draw lowers its weight too far. Each draw's first weight has no such bias.
+        unbiased = weights.log_evidence(self.log_target - self.log_drawn)[0]
+        return sample._replace(shortfall=max(unbiased - weights.log_evidence(sample.log_weights)[0], 0))
+
+
 def final_stage(
     evaluate: Evaluator, proposal: Proposal, effective: int, rng: np.random.Generator, progress: Progress
 ) -> tuple[Weighted, dict[str, Any]]:
     """Fresh draws worth about `effective` independent ones, or a fifth of that if annealed; and how they came."""
     proposal, efficiency = _train(evaluate, proposal, effective, rng, progress)
     least = max(effective / 10, min(effective / 2, SMALLEST_EFFECTIVE_SIZE))
-    pool: list[Training] = []
+    pool = _Pool(evaluate)
     for turn in range(_PLAIN_TRIES if efficiency >= _LEAST_EFFICIENCY else 0):
         # Where the proposal fits less well, the far tails are worth less than the whole, so take twice as many.
         wanted = effective / efficiency * (1 if efficiency >= _GOOD_EFFICIENCY else 2)
-        count = int(min(wanted, max(_MOST_NUMBERS / evaluate.dimension, effective)))
+        count = int(min(wanted, max(_MOST_NUMBERS / evaluate.dimension, effective)) / (2 if turn else 1)) + 1
         progress(f"final stage: {count:,} fresh draws")
-        sample, log_target = _draw(evaluate, proposal, count, rng)
-        if sample.pareto_k < (weights.PARETO_LIMIT if turn else _DOUBTFUL_K) and sample.efficiency * count > least:
-            return sample, {"final_stage": "plain", "components": len(proposal.mixture.shares)}
-        pool = [*pool[-2:], Training.of(sample, log_target, rng)]
-        proposal = proposal.refitted(Training.pooled(pool), evaluate.problem, _GUARDS)
+        sample = pool.draw(proposal, count, rng)
+        enough = weights.effective_size(sample.log_weights) > least
+        if enough and sample.pareto_k < (weights.PARETO_LIMIT if turn else _DOUBTFUL_K):
+            how = {"components": len(proposal.mixture.shares), "rounds": turn + 1}
+            return sample, {"final_stage": "plain", **how}
+        points = Training.of(sample, pool.log_target, rng)
+        proposal = proposal.refitted(points, evaluate, _GUARDS).patched(points, _GUARDS)
         if turn and sample.efficiency < _WORTH_TRYING:
             break
 

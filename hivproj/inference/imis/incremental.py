@@ -18,10 +18,15 @@ class IncrementalMixture:
         self.evaluate, self.rng = evaluate, rng
         self.z = prior_sample.z
         self.log_prior_draws = np.log(len(self.z))
-        self.log_target = prior_sample.log_weights + log_prior(self.z)
-        self.log_mixture = self.log_prior_draws + log_prior(self.z)
+        prior_density = self._prior_density(self.z)
+        self.log_target = prior_sample.log_weights + prior_density
+        self.log_mixture = self.log_prior_draws + prior_density
         self.squares = np.einsum("ij,ij->i", self.z, self.z)
         self.gaussians: list[tuple[Floats, Floats, float]] = []
+
+    def _prior_density(self, z: Floats) -> Floats:
+        """Its logarithm, kept finite: a point outside the prior has no weight in any case."""
+        return log_prior(z) + np.maximum(self.evaluate.to_normal_scale(z)[1], -1e300)
 
     @property
     def sample(self) -> Weighted:
@@ -38,7 +43,7 @@ class IncrementalMixture:
         self.log_mixture[live] = np.logaddexp(self.log_mixture[live], _log_density(self.z[live], *gaussian))
 
         z = centre + self.rng.standard_normal((BATCH, len(centre))) @ root.T
-        parts = [self.log_prior_draws + log_prior(z), *(_log_density(z, *g) for g in self.gaussians)]
+        parts = [self.log_prior_draws + self._prior_density(z), *(_log_density(z, *g) for g in self.gaussians)]
         self.z = np.concatenate([self.z, z])
         self.squares = np.concatenate([self.squares, np.einsum("ij,ij->i", z, z)])
         self.log_target = np.concatenate([self.log_target, self.evaluate(z) + log_prior(z)])

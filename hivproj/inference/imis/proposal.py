@@ -1,6 +1,7 @@
 """The proposal of the final stage: a mixture of t distributions, seen through maps that follow the posterior.
 
-A warp of each coordinate takes up skew. Where a model knows of a curved ridge, a bend and a shear come after it.
+A warp of each coordinate takes up skew. Where a model knows of a curved ridge, a bend comes after it, for what its
+coordinates leave curved.
 """
 
 from collections.abc import Sequence
@@ -10,14 +11,14 @@ import numpy as np
 
 from hivproj.engine import compute
 from hivproj.inference import weights
-from hivproj.inference.imis.bend import Bend
+from hivproj.inference.bend import Bend
 from hivproj.inference.imis.mixture import Mixture, moments
 from hivproj.inference.imis.warp import Warp
 from hivproj.inference.importance import Weighted
-from hivproj.inference.modes import Mode, distinct
+from hivproj.inference.modes import Mode
 from hivproj.inference.priors import Floats
-from hivproj.inference.problem import Problem
-from hivproj.inference.ridges import Shear, ridges_of
+from hivproj.inference.ridges import ridges_of
+from hivproj.inference.target import Evaluator
 
 _PIECE = 1024
 _POINTS_TO_WARP = 150
@@ -57,17 +58,15 @@ class Proposal(NamedTuple):
     mixture: Mixture  # before the warp
     outline: Mixture  # after it, with one component for each mode; the next fit starts from it
     bend: Bend | None = None  # after the warp
-    shear: Shear | None = None  # after the bend
 
     @classmethod
     def at(cls, modes: Sequence[Mode]) -> "Proposal":
-        modes = distinct(modes)
         centres, scales = np.array([m.z for m in modes]), np.linalg.inv([m.precision for m in modes])
         mixture = Mixture.of(np.ones(len(modes)), centres, scales)
         return cls(Warp.identity(centres.shape[1]), mixture, mixture)
 
     def sample(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Points [count, d] and their log densities. One that falls outside the prior has an infinite density."""
+        """Points [count, d] and their log densities."""
         z, log_density = np.empty((count, self.mixture.centres.shape[1])), np.empty(count)
 
         def fill(piece: tuple[int, np.random.Generator]) -> None:
@@ -75,8 +74,8 @@ class Proposal(NamedTuple):
             y = self.mixture.sample(len(z[rows]), piece[1])
             warped, slopes = self.warp.apply(y)
             log_density[rows] = self.mixture.log_density(y) - np.log(slopes).sum(axis=0)
-            for stage in (stage for stage in (self.bend, self.shear) if stage is not None):
-                warped, log_volume = stage.apply(warped)
+            if self.bend is not None:
+                warped, log_volume = self.bend.apply(warped)
                 log_density[rows] -= log_volume
             z[rows] = warped.T
 
@@ -84,61 +83,73 @@ class Proposal(NamedTuple):
         compute.in_threads(fill, zip(starts, rng.spawn(len(starts)), strict=True))
         return z, log_density
 
-    def refitted(self, points: Training, problem: Problem, guards: int = 0) -> "Proposal":
+    def _undone(self, z: Floats) -> tuple[Floats, Floats]:
+        """Points [draw, d] as the mixture has them, [d, draw]; and the logarithm of the volume that the maps gain."""
+        warped, log_volume = (z.T, np.zeros(len(z))) if self.bend is None else self.bend.undo(z.T)
+        y = self.warp.undo(warped)
+        for _ in range(2):  # Newton's method makes it exact
+            reached, slopes = self.warp.apply(y)
+            y = y + (warped - reached) / slopes
+        return y, log_volume + np.log(slopes).sum(axis=0)
+
+    def log_density(self, z: Floats) -> Floats:
+        def of_piece(start: int) -> Floats:
+            y, log_volume = self._undone(z[start : start + _PIECE])
+            return self.mixture.log_density(y) - log_volume
+
+        return np.concatenate(compute.in_threads(of_piece, range(0, len(z), _PIECE)))
+
+    def patched(self, points: Training, patches: int) -> "Proposal":
+        y, log_volume = self._undone(points.z)
+        return self._replace(mixture=_patched(self.mixture, y, points.log_target + log_volume, patches))
+
+    def refitted(self, points: Training, evaluate: Evaluator, guards: int = 0) -> "Proposal":
         """Bent, if the problem says that it has ridges, and that suits the points better than a component a mode.
 
         Elsewhere a bend takes skew for a curve, and then cuts a long tail short with no sign of it in the weights.
         """
-        if not ridges_of(problem):
-            return self.straight(points, problem, guards)
-        shear = Shear.of(problem, points.z)
-        if guards and shear.ridges and self.bend is not None:
+        if not ridges_of(evaluate.problem):
+            return self.straight(points, evaluate, guards)
+        if guards and self.bend is not None:
             points = points.stretched(self.bend.leaders)
         w = points.weights / points.weights.sum()
-        x, sheared = shear.undo(points.z.T)
-        bend = Bend.fitted(x, w, surely=bool(shear.ridges))
-        if not bend.layers:
-            return self.straight(points, problem, guards)
-        y, bent = bend.undo(x)
+        bend = Bend.fitted(points.z.T, w)
+        y, bent = bend.undo(points.z.T)
         warp = Warp.fitted(y.T, w) if 1 / (w @ w) > _POINTS_TO_WARP else Warp.identity(len(y))
         y = warp.undo(y)
-        log_volume = sheared + bent + np.log(warp.apply(y)[1]).sum(axis=0)
+        log_volume = bent + np.log(warp.apply(y)[1]).sum(axis=0)
         mixture = Mixture.of(np.ones(1), np.zeros((1, len(y))), np.eye(len(y))[None])
         outline = self.outline.em_step(points.z.T, w)
-        several = len(outline.shares) > 1 and not shear.ridges
+        several = len(outline.shares) > 1
         if several and w @ outline.log_density(points.z.T) > w @ (mixture.log_density(y) - log_volume):
-            return self.straight(points, problem, guards)
+            return self.straight(points, evaluate, guards)
         if guards:
             leverage = np.ones((len(_TAILS), len(y)))
             mixture = _guarded(mixture, y, w, points.log_target + log_volume, leverage, guards)
-        return Proposal(warp, mixture, outline, bend, shear)
+        return Proposal(warp, mixture, outline, bend)
 
-    def straight(self, points: Training, problem: Problem, guards: int = 0) -> "Proposal":
+    def straight(self, points: Training, evaluate: Evaluator, guards: int = 0) -> "Proposal":
         w, z = points.weights / points.weights.sum(), points.z.T
-        if len(self.outline.shares) > 1:  # a marginal with several peaks is better left to the mixture
-            mixture = self.outline.fitted(z, w)
-            if guards and len(z) <= _FEW_DIMENSIONS:
-                return Proposal(Warp.identity(len(z)), _patched(mixture, z, points.log_target, 2 * guards), mixture)
-            return Proposal(Warp.identity(len(z)), mixture, mixture)
-
-        centre, root = self.outline.centres[0], self.outline.roots[0]
+        centres, roots = self.outline.centres.T, self.outline.roots
         warp = Warp.fitted(points.z, w) if 1 / (w @ w) > _POINTS_TO_WARP else Warp.identity(len(z))
-        y, y_centre = warp.undo(z), warp.undo(centre[:, None])
-        y_root = root / warp.apply(y_centre)[1]
-        mixture = Mixture.of(np.ones(1), y_centre.T, (y_root @ y_root.T)[None]).fitted(y, w)
-        if guards and warp.bends.any():
+        spread = np.sqrt(self.outline.shares @ (roots**2).sum(axis=2))
+        warp = warp.without(np.ptp(centres, axis=1) > 2 * spread)  # several peaks are better left to the mixture
+        y, y_centres = warp.undo(z), warp.undo(centres)
+        y_roots = roots / warp.apply(y_centres)[1].T[..., None]
+        mixture = Mixture.of(self.outline.shares, y_centres.T, y_roots @ y_roots.transpose(0, 2, 1)).fitted(y, w)
+        if guards:
             log_target = points.log_target + np.log(warp.apply(y)[1]).sum(axis=0)
-            mixture = _guarded(mixture, y, w, log_target, _leverage(warp, problem), guards)
+            if warp.bends.any():
+                mixture = _guarded(mixture, y, w, log_target, _leverage(warp, evaluate), guards)
             if len(y) <= _FEW_DIMENSIONS:
-                mixture = _patched(mixture, y, log_target, guards)
-        centre, scale = moments(z, w, centre, root)
-        return Proposal(warp, mixture, Mixture.of(np.ones(1), centre[None], scale[None]))
+                mixture = _patched(mixture, y, log_target, guards * min(len(roots), 2))
+        return Proposal(warp, mixture, self.outline.em_step(z, w))
 
 
-def _leverage(warp: Warp, problem: Problem) -> Floats:
+def _leverage(warp: Warp, evaluate: Evaluator) -> Floats:
     """[tail, d]: how far an error in each tail would move the end of that parameter's 95% interval."""
     scores = np.broadcast_to([-2.5, -2, -1.5, 1.5, 2, 2.5], (len(warp.slope), 6))
-    theta = problem.from_normal(warp.apply(scores)[0].T)
+    theta = evaluate.natural(warp.apply(scores)[0].T)
     lower, upper = (theta[[2, 5]] - theta[[0, 3]]) / (theta[4] - theta[1] + 1e-300)
     return 0.25 + np.where(_TAILS[:, None] > 0, upper, lower)
 

@@ -8,17 +8,15 @@ from hivproj.inference import importance
 from hivproj.inference.imis.final_stage import final_stage
 from hivproj.inference.imis.incremental import IncrementalMixture
 from hivproj.inference.imis.proposal import Proposal, Training
-from hivproj.inference.modes import MOST_FOR_DIFFERENCES, Mode, climb, find_modes
+from hivproj.inference.modes import MOST_FOR_DIFFERENCES, Mode, climb, find_modes, settled
 from hivproj.inference.problem import Problem
 from hivproj.inference.result import DRAWS, Posterior, Progress, silent
-from hivproj.inference.ridges import Shear
-from hivproj.inference.target import Evaluator
+from hivproj.inference.target import evaluator_for
 
 _PRIOR_DRAWS_PER_PARAMETER = 1000
 _FEWER_PRIOR_DRAWS = 4096  # which are enough to start from, where the final stage follows
 _CLOSE_ENOUGH = 0.2  # in log density, to a mode that only places a proposal
 _OPTIMISATIONS = 10
-_OPTIMISATIONS_ON_A_RIDGE = 4  # where all end at different places of the one ridge
 _PRINTED_RESAMPLE = 3000
 _REMEDY = "Fix the parameters that the data say little about, give them narrower priors, or try the method nuts."
 
@@ -53,7 +51,7 @@ def imis(
     1.0
     """
     require_positive(draws=draws, effective_draws=effective_draws)
-    evaluate, rng = Evaluator(problem), np.random.default_rng(seed)
+    evaluate, rng = evaluator_for(problem, straight=not printed), np.random.default_rng(seed)
     if evaluate.dimension > MOST_FOR_DIFFERENCES:
         evaluate.prepare_derivatives()
     progress("drawing from the prior")
@@ -62,9 +60,8 @@ def imis(
         evaluate, count if printed or problem.bounded else min(count, _FEWER_PRIOR_DRAWS), rng
     )
     progress("climbing to the modes")
-    ridged = bool(Shear.of(problem, start.z).ridges) and not printed
-    starts = _OPTIMISATIONS_ON_A_RIDGE if ridged else _OPTIMISATIONS
-    modes = find_modes(evaluate, start.z, start.log_weights, starts, 1e-4 if printed else _CLOSE_ENOUGH, printed)
+    tolerance = 1e-4 if printed else _CLOSE_ENOUGH
+    modes = find_modes(evaluate, start.z, start.log_weights, _OPTIMISATIONS, tolerance, printed)
     mixture = IncrementalMixture(evaluate, start, rng)
     for mode in modes:
         mixture.add(mode.z, np.linalg.inv(mode.precision))
@@ -77,7 +74,7 @@ def imis(
         return importance.posterior(evaluate, mixture.sample, judged, draws, rng, **facts, final_stage="none")
 
     points = Training.of(mixture.sample, mixture.log_target, rng)
-    proposal = Proposal.at(modes if ridged else _with_heaviest(modes, mixture)).refitted(points, problem)
+    proposal = Proposal.at(settled(evaluate, _with_heaviest(modes, mixture))).refitted(points, evaluate)
     sample, how = final_stage(evaluate, proposal, effective_draws, rng, progress)
     if not np.isfinite(sample.log_weights).any():
         judged = False, f"No draw of the final stage has a finite likelihood. {_REMEDY}"
@@ -108,5 +105,5 @@ def _add_stages(mixture: IncrementalMixture, limit: int, progress: Progress) -> 
 
 def _with_heaviest(modes: list[Mode], mixture: IncrementalMixture) -> list[Mode]:
     """The modes, and any other that the incremental stages have come upon."""
-    z, log_weights, _ = mixture.sample
+    z, log_weights, *_ = mixture.sample
     return [*modes, *climb(mixture.evaluate, z[[log_weights.argmax()]], modes, _CLOSE_ENOUGH)]

@@ -45,6 +45,11 @@ class Warp(NamedTuple):
         offset = (trust * (quantiles - _SCORES[:, None] * slope - corners @ bent)).sum(axis=0) / trust.sum()
         return cls(offset[:, None], slope[:, None], bent[..., None])
 
+    def without(self, rows: Any) -> "Warp":
+        """With the identity for the coordinates marked in `rows` [d]."""
+        identity = Warp.identity(len(rows))
+        return Warp(*(np.where(rows[:, None], plain, fitted) for plain, fitted in zip(identity, self, strict=True)))
+
     def apply(self, y: Any, xp: Any = np) -> tuple[Any, Any]:
         """z and dz/dy at `y` [d, draws], in NumPy or JAX."""
         z, slope = self.offset + self.slope * y, self.slope
@@ -55,6 +60,6 @@ class Warp(NamedTuple):
         return z, slope
 
     def undo(self, z: Floats) -> Floats:
-        """`y` [d, draws], by interpolation: close enough to fit a proposal with, and used for nothing else."""
+        """`y` [d, draws], by interpolation: close enough to fit a proposal with."""
         curves, _ = self.apply(np.broadcast_to(_GRID, (len(z), len(_GRID))))
         return np.array([np.interp(row, curve, _GRID) for row, curve in zip(z, curves, strict=True)])

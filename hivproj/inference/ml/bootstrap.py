@@ -13,7 +13,7 @@ from hivproj.errors import InputError, require_positive
 from hivproj.inference.ml import lbfgs
 from hivproj.inference.ml.estimator import STARTS
 from hivproj.inference.ml.maximum import GAIN_LIMIT, Peak, find_peak, listing, starting_points
-from hivproj.inference.ml.ranges import flattened
+from hivproj.inference.ml.ranges import flattened, likelihood_of
 from hivproj.inference.priors import Floats
 from hivproj.inference.problem import Problem
 from hivproj.inference.result import Posterior, Progress, silent, summarise
@@ -46,7 +46,7 @@ def bootstrap(
     progress("resampling the data")
     resampled = _differences(problem.data, problem.resample(replicates, rng))
     problem = flattened(problem)
-    evaluate = Evaluator(problem)
+    evaluate = likelihood_of(problem, straight=True)
     evaluate.prepare_derivatives()
     peak, _ = find_peak(evaluate, starting_points(evaluate, starts, None, rng), "bootstrap", progress)
 
@@ -59,7 +59,7 @@ def bootstrap(
         frames = np.array([lbfgs.frame(peak.hessian_by_angle, lacking) for lacking in missing[gaps]])
         z[gaps] = lbfgs.ascend(evaluate, np.where(missing, start[0], z)[gaps], frames, _ROUNDS[0]).z
 
-    theta, present = problem.from_normal(z), (~missing).sum(axis=0)
+    theta, present = evaluate.natural(z), (~missing).sum(axis=0)
     spread = np.std(peak.ranges.place(z), axis=0, where=~missing)
     stiff = peak.names[(spread < _STIFF * np.minimum(peak.errors, 0.5)) & ~peak.unidentified]
     return Posterior(

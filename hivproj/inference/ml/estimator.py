@@ -9,9 +9,10 @@ import pandas as pd
 from hivproj.engine import compute
 from hivproj.errors import InputError, require_positive, suggest
 from hivproj.inference.ml.maximum import Peak, find_peak, starting_points
+from hivproj.inference.ml.normal_draws import judged, normal_draws
 from hivproj.inference.ml.profile import SCORE, profile
-from hivproj.inference.ml.ranges import flattened
-from hivproj.inference.priors import FARTHEST, Floats
+from hivproj.inference.ml.ranges import flattened, likelihood_of
+from hivproj.inference.priors import Floats
 from hivproj.inference.problem import Problem
 from hivproj.inference.result import DRAWS, Posterior, Progress, silent, summary_table
 from hivproj.inference.target import Evaluator
@@ -33,6 +34,8 @@ def ml(
 ) -> Posterior:
     """Maximise a likelihood within the ranges of the priors, which play no other part.
 
+    The steps of the annual model's random walks are random effects, and keep their normal density.
+
     In the table of parameters, `mean` and `q50` are the estimate and `sd` is its standard error.
 
     Args:
@@ -47,14 +50,16 @@ def ml(
         raise InputError(f"There are no intervals {intervals!r}. {suggest(intervals, INTERVALS)}")
     problem.require_smooth("ml")
     problem, rng = flattened(problem), np.random.default_rng(seed)
-    evaluate = Evaluator(problem)
+    evaluate = likelihood_of(problem, straight=True)
     evaluate.prepare_derivatives()
     points = starting_points(evaluate, starts, start, rng)
     peak, agreeing = find_peak(evaluate, points, "ml", progress)
+    sample, supported = normal_draws(evaluate, peak, draws, rng)
 
-    ends, highest = _normal_ends(peak), peak.value
+    plain = peak.on_normal_scale(evaluate)
+    ends, highest = _normal_ends(plain), peak.value
     if intervals == "profile" and peak.reached:
-        ends, highest = profile(evaluate, peak, ends, progress)
+        ends, highest = _profile_ends(evaluate, plain, ends, progress)
     converged, message = peak.verdict(problem.bounded)
     if highest > peak.value + 0.01:
         converged, message = False, f"The profiles met a higher log-likelihood, {highest:.2f}. Try more starts."
@@ -62,13 +67,29 @@ def ml(
         message += f" {agreeing} of {len(points)} starts reached this maximum."
         if peak.on_bound.any() and intervals != "profile":
             message += " Profile intervals would allow for the uncertainty of those on a bound; these do not."
+        converged, message = judged(supported, converged, message)
     return Posterior(
-        problem.from_normal(_draws(evaluate, peak, draws, rng)),
-        _table(problem, peak, ends, intervals == "wald"),
+        evaluate.natural(sample),
+        _table(problem, plain, ends, intervals == "wald"),
         converged,
         message,
-        diagnostics={**peak.facts(), "starts": len(points), "starts_agreeing": agreeing, **asdict(evaluate.tally)},
+        diagnostics={
+            **peak.facts(),
+            "starts": len(points),
+            "starts_agreeing": agreeing,
+            **({} if supported is None else {"draws_supported": supported}),
+            **asdict(evaluate.tally),
+        },
     )
+
+
+def _profile_ends(evaluate: Evaluator, peak: Peak, guess: Floats, progress: Progress) -> tuple[Floats, float]:
+    """A profile holds a parameter itself, so a lever must not stand for its ridge."""
+    if evaluate.target.coordinates.levers:
+        tally, evaluate = evaluate.tally, likelihood_of(evaluate.problem, straight=False)
+        evaluate.tally = tally
+        peak = Peak(evaluate, peak.z)
+    return profile(evaluate, peak, guess, progress)
 
 
 def _normal_ends(peak: Peak) -> Floats:
@@ -95,17 +116,3 @@ def _table(problem: Problem, peak: Peak, ends: Floats, wald: bool) -> pd.DataFra
     if wald:
         low, high = np.where(regular, [estimate - SCORE * sd, estimate + SCORE * sd], [low, high])
     return summary_table(problem.names, [estimate, sd, np.minimum(low, estimate), estimate, np.maximum(high, estimate)])
-
-
-def _draws(evaluate: Evaluator, peak: Peak, count: int, rng: np.random.Generator) -> Floats:
-    """[draw, d] from the normal approximation on the transformed scale, within the problem's bounds if any."""
-    # With a standard deviation above 1, draws would pile up at both ends of a range.
-    spread = np.minimum(peak.errors / peak.ranges.place_per_z(peak.z), np.where(peak.ranges.closed, 1, FARTHEST / 2))
-    errors = np.where(peak.on_bound, 1, peak.errors)
-    values, axes = np.linalg.eigh(peak.covariance / np.outer(errors, errors))
-    root = spread[:, None] * axes * np.sqrt(np.maximum(values, 0))
-    bounded = evaluate.problem.bounded
-    z = peak.z + rng.standard_normal((count * (4 if bounded else 1), evaluate.dimension)) @ root.T
-    if bounded:
-        z = np.resize(np.vstack([z[np.isfinite(evaluate(z))], peak.z]), (count, evaluate.dimension))
-    return z

@@ -22,6 +22,7 @@ from hivproj.inference.priors import Floats
 from hivproj.inference.target import Evaluator, Target, log_likelihood
 
 TOLERANCE = 1e-7  # the gain in log-likelihood that is not worth another step
+_COSTLY_TOLERANCE = 1e-5
 _MEMORY = 12
 _MOST_TRIALS = 20  # of one line search
 _LANES, _LANES_WITH_OWN_DATA = 4, 16
@@ -55,7 +56,7 @@ def _select(condition: Array, yes: Any, no: Any) -> Any:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), yes, no)
 
 
-def _advance(lane: _Lane, loss: Array, slope: Array, first: Array) -> _Lane:
+def _advance(lane: _Lane, loss: Array, slope: Array, first: Array, tolerance: float) -> _Lane:
     """Take the trial point if it meets the weak Wolfe conditions; or else bisect (Lewis and Overton 2013)."""
     along = lane.slope @ lane.direction
     finite = jnp.isfinite(loss) & jnp.isfinite(slope).all()
@@ -65,7 +66,7 @@ def _advance(lane: _Lane, loss: Array, slope: Array, first: Array) -> _Lane:
     y = lane.y + lane.step * lane.direction
     ascent, memory = optax.scale_by_lbfgs(_MEMORY).update(slope, lane.memory, y)
     direction = -jnp.where(slope @ ascent > 0, ascent, slope / jnp.maximum(jnp.linalg.norm(slope), 1))
-    zero, level = jnp.zeros(()), -slope @ direction < TOLERANCE
+    zero, level = jnp.zeros(()), -slope @ direction < tolerance
     moved = _Lane(y, loss, slope, direction, zero + 1, zero, zero + jnp.inf, zero, memory, level)
 
     shortest, longest = jnp.where(lower, lane.step, lane.shortest), jnp.where(lower, lane.longest, lane.step)
@@ -92,33 +93,81 @@ def _log_likelihood(z: Array, target: Target, lane_data: dict[int, Array]) -> Ar
     return jnp.diagonal(jax.vmap(given, in_axes=(None, -1))(z, lane_data))
 
 
+class _Search(NamedTuple):
+    """All lanes together."""
+
+    lane: _Lane
+    inert: Array  # [d, lane]
+    done: Array  # gradients
+
+    @classmethod
+    def begun(cls, d: int, count: int) -> "_Search":
+        origin, zero = jnp.zeros((count, d)), jnp.zeros(count)
+        memory = jax.vmap(optax.scale_by_lbfgs(_MEMORY).init)(origin)
+        lane = _Lane(origin, zero + jnp.inf, origin, origin, zero, zero, zero, zero, memory, zero > 0)
+        return cls(lane, origin.T > 0, jnp.zeros((), int))
+
+    @property
+    def trial(self) -> Array:
+        return self.lane.y + self.lane.step[:, None] * self.lane.direction
+
+
+class _Frames(NamedTuple):
+    start: Tensor  # [d, lane], of angles
+    axes: Tensor  # [d, d, lane]
+    ranges: Ranges
+
+    def z_at(self, y: Array) -> Array:
+        """[lane, d] -> [d, lane]."""
+        return self.ranges.z_at_angle(self.start.T + jnp.einsum("ijl,lj->li", self.axes, y), jnp, jax.scipy.special).T
+
+
+def advanced(
+    search: _Search, value: Array, gradient: Array, frames: _Frames, tolerance: float = TOLERANCE
+) -> tuple[_Search, Array]:
+    """After the log-likelihood at the trial points, and its gradient by z; with the next of them."""
+    slope = -jax.vjp(frames.z_at, search.trial)[1](gradient)[0]
+    first = search.done == 0
+    lane = jax.vmap(_advance, in_axes=(0, 0, 0, None, None))(search.lane, -value, slope, first, tolerance)
+    search = _Search(lane, jnp.where(first, gradient == 0, search.inert), search.done + 1)
+    return search, frames.z_at(search.trial)
+
+
+def begun(frames: _Frames) -> tuple[_Search, Array]:
+    search = _Search.begun(*frames.start.shape)
+    return search, frames.z_at(search.trial)
+
+
+def ended(search: _Search, frames: _Frames) -> Climbs:
+    """With the lanes last."""
+    lane, inert, done = search
+    gain_left = jnp.where(lane.loss < jnp.inf, -(lane.slope * lane.direction).sum(axis=1) / 2, jnp.inf)
+    return Climbs(frames.z_at(lane.y), -lane.loss, gain_left, lane.stopped, inert, jnp.full(len(lane.y), done))
+
+
 def lbfgs_kernel(lanes: tuple[Array, Array, dict[int, Array]], target: Target, ranges: Ranges, limit: Array) -> Climbs:
     """From angles [d, lane], frames [d, d, lane] and own data, with at most `limit` gradients."""
-    start, frames, lane_data = lanes
-    d, count = start.shape
+    frames, lane_data = _Frames(*lanes[:2], ranges), lanes[2]
 
-    def z_at(angles: Array) -> Array:
-        return ranges.z_at_angle(angles.T, jnp, jax.scipy.special).T
+    def iterate(carry: tuple[_Search, Array]) -> tuple[_Search, Array]:
+        search, z = carry
+        return advanced(search, *with_gradient(lambda z: _log_likelihood(z, target, lane_data), z), frames)
 
-    def angles_at(y: Array) -> Array:
-        return start + jnp.einsum("ijl,lj->il", frames, y)
-
-    def iterate(carry: tuple[_Lane, Array, Array]) -> tuple[_Lane, Array, Array]:
-        lane, inert, done = carry
-        trial = angles_at(lane.y + lane.step[:, None] * lane.direction)
-        value, gradient = with_gradient(lambda angles: _log_likelihood(z_at(angles), target, lane_data), trial)
-        slope = -jnp.einsum("ijl,il->lj", frames, gradient)
-        lane = jax.vmap(_advance, in_axes=(0, 0, 0, None))(lane, -value, slope, done == 0)
-        return lane, jnp.where(done == 0, gradient == 0, inert), done + 1
-
-    origin, zero = jnp.zeros((count, d)), jnp.zeros(count)
-    memory = jax.vmap(optax.scale_by_lbfgs(_MEMORY).init)(origin)
-    lane = _Lane(origin, zero + jnp.inf, origin, origin, zero, zero, zero, zero, memory, zero > 0)
-    lane, inert, done = lax.while_loop(
-        lambda carry: ~carry[0].stopped.all() & (carry[2] < limit), iterate, (lane, origin.T > 0, jnp.zeros((), int))
+    search, _ = lax.while_loop(
+        lambda carry: ~carry[0].lane.stopped.all() & (carry[0].done < limit), iterate, begun(frames)
     )
-    gain_left = jnp.where(lane.loss < jnp.inf, -(lane.slope * lane.direction).sum(axis=1) / 2, jnp.inf)
-    return Climbs(z_at(angles_at(lane.y)), -lane.loss, gain_left, lane.stopped, inert, done + zero)
+    return ended(search, frames)
+
+
+def _on_the_host(evaluate: Evaluator, frames: _Frames, limit: int, lane_data: dict[int, Any]) -> Climbs:
+    """The same loop around a gradient that is compiled already. Lanes that have stopped are not evaluated."""
+    search, z = compute.call(begun, frames)
+    while search.done < limit and len(going := np.flatnonzero(~search.lane.stopped)):
+        value, gradient = np.zeros(z.shape[1]), np.zeros(z.T.shape)
+        weights = {index: leaf[going] for index, leaf in lane_data.items()}
+        value[going], gradient[going] = evaluate.value_and_gradient(z.T[going], weights)
+        search, z = compute.call(advanced, search, value, gradient.T, frames, _COSTLY_TOLERANCE)
+    return jax.tree.map(np.transpose, compute.call(ended, search, frames))
 
 
 def frame(hessian: Floats, moving: Any = slice(None)) -> Floats:
@@ -136,6 +185,8 @@ def ascend(
     """Climb from each of `z` [lane, d] within its frame. `lane_data` holds [lane, ...] for some leaves of the data."""
     ranges = Ranges.of(evaluate.problem)
     lanes = ranges.angle(z), np.broadcast_to(frames, (*z.shape, z.shape[1])), lane_data or {}
+    if getattr(evaluate.problem, "differentiate", None):
+        return _on_the_host(evaluate, _Frames(lanes[0].T, np.moveaxis(lanes[1], 0, -1), ranges), limit, lanes[2])
     chunk = _LANES_WITH_OWN_DATA if lane_data else _LANES
     climbs = compute.over_draws(lbfgs_kernel, lanes, evaluate.target, ranges, limit, chunk=chunk, chunks=1)
     evaluate.tally.gradients += int(climbs.gradients.sum())

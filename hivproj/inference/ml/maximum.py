@@ -1,5 +1,6 @@
-"""The maximum of a likelihood, and what its exact Hessian says about each parameter."""
+"""The maximum of a likelihood, and what its Hessian says about each parameter."""
 
+import copy
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -10,14 +11,17 @@ from hivproj.errors import InputError, suggest
 from hivproj.inference import importance
 from hivproj.inference.gradient_check import require_gradients
 from hivproj.inference.ml import lbfgs
-from hivproj.inference.ml.ranges import Ranges
+from hivproj.inference.ml.ranges import Ranges, random_effects
+from hivproj.inference.modes import MOST_FOR_DIFFERENCES, climb, distinct
 from hivproj.inference.priors import Floats
+from hivproj.inference.problem import CostlyProblem
 from hivproj.inference.result import Progress
 from hivproj.inference.target import Evaluator
 
 GAIN_LIMIT = 1e-3  # in log-likelihood: a twentieth of a standard error from the maximum
 _ROUNDS = (20, 40, 80, 200, 400, 800)  # gradients between one Hessian and the next
 _FLAT = 3.0  # a standard error of this many times a parameter's whole range
+_POWERS = (1, 30, 1000)  # of a costly likelihood, against the prior, in the climbs that come near its maximum
 
 
 class Peak:
@@ -25,6 +29,7 @@ class Peak:
 
     def __init__(self, evaluate: Evaluator, z: Floats) -> None:
         self.z, self.ranges, self.names = z, Ranges.of(evaluate.problem), np.array(evaluate.problem.names)
+        self.random = random_effects(evaluate.problem)
         value, gradient, hessian = (x[0] for x in evaluate.derivatives(z[None]))
         self.value, self.place = float(value), self.ranges.place(z)
         self.broken = ~np.isfinite(gradient) | ~np.isfinite(hessian).all(axis=0)
@@ -73,6 +78,26 @@ class Peak:
     def hessian_by_angle(self) -> Floats:
         return self.ranges.hessian_by_angle(self.z, self.gradient, self.hessian)
 
+    @property
+    def log_likelihood(self) -> float:
+        """With any random effects integrated out, by Laplace's approximation."""
+        rate = self.ranges.place_per_z(self.z)
+        precision = -(self.hessian * np.outer(rate, rate))[np.ix_(self.random, self.random)]
+        return self.value - float(np.linalg.slogdet(precision)[1]) / 2
+
+    def on_normal_scale(self, evaluate: Evaluator) -> "Peak":
+        """For a table: with the `z`, `place` and `errors` of each lever itself, in place of its ridge's."""
+        if not evaluate.target.coordinates.levers:
+            return self
+        step, moved = 1e-5 * np.eye(len(self.z)), copy.copy(self)
+        z = evaluate.to_normal_scale(np.vstack([self.z, self.z + step, self.z - step]))[0]
+        above, below = np.split(z[1:], 2)
+        rate = self.ranges.place_per_z(self.z)
+        slopes = (above - below).T / 2e-5 * np.outer(rate, 1 / rate)  # of the new places by the old
+        moved.z, moved.place = z[0], self.ranges.place(z[0])
+        moved.errors = np.sqrt(np.diag(slopes @ self.covariance @ slopes.T))
+        return moved
+
     def verdict(self, bounded: bool) -> tuple[bool, str]:
         """Whether this is a maximum that pins every parameter down, and what a user must know of it."""
         if not self.finite:
@@ -83,7 +108,7 @@ class Peak:
         if not self.reached:
             cause = "It may lie against the prevalence_bounds, which gradients cannot see. " if bounded else ""
             return False, f"No maximum of the likelihood was reached. {cause}Try more starts, or the method imis."
-        message = f"The log-likelihood has its maximum at {self.value:.2f}."
+        message = f"The log-likelihood has its maximum at {self.log_likelihood:.2f}."
         if self.on_bound.any():
             message += f" On a bound of the allowed range, and held there: {listing(self.names[self.on_bound])}."
         if self.unidentified.any():
@@ -95,7 +120,8 @@ class Peak:
 
     def facts(self) -> dict[str, object]:
         return {
-            "max_log_likelihood": self.value,
+            "max_log_likelihood": self.log_likelihood,
+            **({"random_effects": self.names[self.random].tolist()} if self.random.any() else {}),
             "on_bound": self.names[self.on_bound].tolist(),
             "not_identified": self.names[self.unidentified].tolist(),
         }
@@ -109,10 +135,10 @@ def starting_points(
     evaluate: Evaluator, count: int, start: Mapping[str, float] | None, rng: np.random.Generator
 ) -> Floats:
     """[start, d]: the best of some draws from the priors, led by the user's own start."""
-    z: Floats = rng.standard_normal((max(256, 8 * count), evaluate.dimension))
+    z = evaluate.from_normal_scale(rng.standard_normal((max(256, 8 * count), evaluate.dimension)))
     values = evaluate(z)
     if np.isfinite(values).sum() < count:
-        z, values, _ = importance.from_prior(evaluate, 50_000, rng)
+        z, values, *_ = importance.from_prior(evaluate, 50_000, rng)
     z = z[np.argsort(-values)[: min(count, np.isfinite(values).sum())]]
     if start is not None:
         z[0] = _given(evaluate, start)
@@ -128,16 +154,35 @@ def _given(evaluate: Evaluator, start: Mapping[str, float]) -> Floats:
         if not low - 1e-9 <= value <= high + 1e-9:
             raise InputError(f"start: {name} is {value:g}. Give a value from {round(low, 9):.3g} to {high:.3g}.")
         z[list(priors).index(name)] = priors[name].to_normal(value)
-    z[:] = Ranges.of(evaluate.problem).off_the_bounds(z)
+    z[:] = evaluate.from_normal_scale(Ranges.of(evaluate.problem).off_the_bounds(z)[None])[0]
     if not np.isfinite(evaluate(z[None])[0]):
         raise InputError("start: the likelihood is not finite there. Give other values, or leave start out.")
     return z
+
+
+def _near_the_maxima(evaluate: Evaluator, z: Floats) -> tuple[Floats, NDArray[np.int_]]:
+    """Points [point, d] from starts, with the point that each start led to.
+
+    Newton's method follows a long curved ridge in far fewer steps than L-BFGS. The prior keeps its steps short,
+    and counts for less each time.
+    """
+    leads_to = np.arange(len(z))
+    for power in _POWERS:
+        modes = climb(evaluate, z, tolerance=max(0.01, 1e-4 * power), power=power)
+        places = {id(mode): place for place, mode in enumerate(distinct(modes))}
+        z = np.array([mode.z for mode in distinct(modes)])
+        leads_to = np.array([places[id(mode)] for mode in modes])[leads_to]
+    return z, leads_to
 
 
 def find_peak(evaluate: Evaluator, z: Floats, method: str, progress: Progress) -> tuple[Peak, int]:
     """The highest maximum above any of the starts `z` [start, d], and how many of them reached it."""
     frame: Floats = np.eye(evaluate.dimension)
     progress(f"maximising the likelihood: {len(z)} starts")
+    leads_to = np.arange(len(z))
+    if isinstance(evaluate.problem, CostlyProblem) and evaluate.dimension <= MOST_FOR_DIFFERENCES:
+        z, leads_to = _near_the_maxima(evaluate, z)
+        frame = lbfgs.frame(Peak(evaluate, z[evaluate(z).argmax()]).hessian_by_angle)
     for limit in _ROUNDS:
         climbs = lbfgs.ascend(evaluate, z, frame, limit)
         if limit == _ROUNDS[0]:  # a start without a gradient has stayed where it was
@@ -154,4 +199,4 @@ def find_peak(evaluate: Evaluator, z: Floats, method: str, progress: Progress) -
         if not closer.finite:  # the climbs may have stopped at the edge of a region without gradients
             require_gradients(evaluate, np.array([peak.z, closer.z]), method)
         peak = closer if closer.value > peak.value - 1e-8 else peak
-    return peak, int((climbs.value > peak.value - 0.01).sum())
+    return peak, int((climbs.value[leads_to] > peak.value - 0.01).sum())

@@ -13,6 +13,8 @@ import scipy.special
 
 from hivproj.inference.priors import FARTHEST, Floats, Logistic, LogNormal, LogUniform, Normal, Prior, Uniform
 from hivproj.inference.problem import Problem
+from hivproj.inference.ridges import ridges_of
+from hivproj.inference.target import Evaluator, evaluator_for
 
 _MARGIN = 1e-8  # keeps z finite on a bound
 _UNBOUNDED = (Normal, LogNormal, Logistic)
@@ -25,6 +27,22 @@ def flattened(problem: Problem) -> Problem:
         return prior if isinstance(prior, (*_UNBOUNDED, Uniform, LogUniform)) else Uniform(*prior.quantile([0, 1]))
 
     return dataclasses.replace(problem, priors={name: flat(prior) for name, prior in problem.priors.items()})
+
+
+def random_effects(problem: Problem) -> Any:
+    """[d]: the parameters that keep their normal density."""
+    declared = getattr(problem, "random_effects", ())
+    return np.array([name in declared and isinstance(prior, Normal) for name, prior in problem.priors.items()])
+
+
+def likelihood_of(problem: Problem, straight: bool) -> Evaluator:
+    """What is maximised, for a flattened problem. A ridge is made `straight` only if its lever has no bounds."""
+    closed = Ranges.of(problem).closed
+    straight = straight and not any(closed[ridge.lever] for ridge in ridges_of(problem) if ridge.lever is not None)
+    evaluate = evaluator_for(problem, straight)
+    if (straight and ridges_of(problem)) or random_effects(problem).any():
+        evaluate.change_coordinates(kept_priors=random_effects(problem)[:, None].astype(float))
+    return evaluate
 
 
 class Ranges(NamedTuple):

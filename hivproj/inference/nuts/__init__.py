@@ -1,1 +1,1 @@
-"""The No-U-Turn sampler, and the diagnostics of its chains."""
+"""The No-U-Turn sampler."""

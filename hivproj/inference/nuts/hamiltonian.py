@@ -13,6 +13,7 @@ from numpyro.infer.util import ParamInfo
 from hivproj.engine import compute
 from hivproj.engine.compiling import executable
 from hivproj.engine.numerics import Tensor
+from hivproj.inference.chains.whitening import refitted_root, square_root
 from hivproj.inference.priors import Floats
 from hivproj.inference.target import Evaluator, Target, log_likelihood
 
@@ -22,7 +23,7 @@ _ACCEPTANCE = 0.85
 
 
 class Trace(NamedTuple):
-    """States of chains on the normal scale. Every field may have the axes [chain, iteration] before its own."""
+    """States of chains in an evaluator's coordinates. A field may have the axes [chain, iteration] before its own."""
 
     z: Tensor  # [d]
     energy: Tensor  # minus the log posterior
@@ -66,19 +67,14 @@ def as_one_batch() -> bool:
     return jax.default_backend() != "cpu"
 
 
-def _root(matrix: Floats) -> Floats:
-    values, axes = np.linalg.eigh(matrix)
-    return (axes * np.sqrt(np.maximum(values, 1e-12))) @ axes.T
-
-
 class Chains:
     """The present state of every chain, and the whitening that they share."""
 
     def __init__(self, evaluate: Evaluator, z: Floats, precision: Floats, rng: np.random.Generator) -> None:
         self.evaluate, self.rng = evaluate, rng
-        value, gradient, _ = evaluate.derivatives(z)
+        value, gradient = evaluate.value_and_gradient(z)
         self.state = _at(z, 0.5 * (z * z).sum(axis=1) - value, z - gradient)
-        self.root = np.linalg.inv(_root(precision))
+        self.root = np.linalg.inv(square_root(precision))
 
     @staticmethod
     def prepare(evaluate: Evaluator) -> None:
@@ -118,22 +114,7 @@ class Chains:
         self.state = self.state._replace(step=np.full(len(self.state.z), step))
 
     def whiten(self, trace: Trace) -> None:
-        """Refit the whitening to draws and their slopes, within each chain.
-
-        The covariance C with C cov(slope) C = cov(y) is exact for a normal posterior from only d + 1 draws, and
-        is the one closest to any other in Fisher divergence. With few draws it stays near the old one.
-        """
-        d = len(self.root)
-
-        def covariance(x: Floats) -> Floats:
-            x = (x - x.mean(axis=1, keepdims=True)).reshape(-1, d)
-            trust = len(x) / (len(x) + d)
-            full = (x.T @ x + 5 * np.eye(d)) / (len(x) + 5)
-            return trust * full + (1 - trust) * np.diag(np.diag(full))
-
-        half = _root(covariance(trace.slope @ self.root))
-        spread, inverse = covariance(trace.z @ np.linalg.inv(self.root).T), np.linalg.inv(half)
-        self.root = self.root @ _root(inverse @ _root(half @ spread @ half) @ inverse)
+        self.root = refitted_root(self.root, trace.z, trace.slope)
 
 
 def _at(z: Floats, energy: Floats, slope: Floats) -> Trace:

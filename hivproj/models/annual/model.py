@@ -18,12 +18,13 @@ from hivproj.models.annual.inputs.changes import check_changes, check_followed
 from hivproj.models.annual.inputs.input_warnings import more_treated_than_infected
 from hivproj.models.annual.kernel import log_likelihood as kernel
 from hivproj.models.annual.kernel.indicators import INDICATORS, OF_PMTCT
+from hivproj.models.annual.likelihood import in_stages
 from hivproj.models.annual.likelihood.predictions import predictive
 from hivproj.models.annual.likelihood.rows import RegionRows
 from hivproj.models.annual.likelihood.seed_ridge import seed_ridge
-from hivproj.models.annual.likelihood.study_likelihood import Likelihood, in_stages
+from hivproj.models.annual.likelihood.study_likelihood import Likelihood
 from hivproj.models.annual.parameter_values import Draws, ParameterValues
-from hivproj.models.annual.parameters import BIRTHS, INPUT_ERRORS, PATTERN, borne_on
+from hivproj.models.annual.parameters import BIRTHS, INPUT_ERRORS, PATTERN, WALKS, borne_on
 from hivproj.models.annual.projector import Projector
 from hivproj.models.annual.region_inputs import RegionInputs
 from hivproj.models.annual.self_check import unlike_the_file
@@ -90,8 +91,15 @@ class Annual(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, Descr
         ridges = (
             seed_ridge(self.settings, self.parameters, name, region.start) for name, region in self.regions.items()
         )
-        quicker: dict[str, Any] = {"evaluate": in_stages, "reversible": kernel.reversible}
-        return RidgedProblem(**vars(super().problem(kept)), **quicker, ridges=tuple(filter(None, ridges)))
+        steps = tuple(name for name in self.parameters.priors if family(name) in WALKS)
+        quicker: dict[str, Any] = {
+            "evaluate": in_stages.log_likelihood,
+            "differentiate": in_stages.value_and_gradient,
+            "reversible": kernel.reversible,
+        }
+        return RidgedProblem(
+            **vars(super().problem(kept)), **quicker, random_effects=steps, ridges=tuple(filter(None, ridges))
+        )
 
     def units(self, rows: pd.DataFrame) -> list[str]:
         return self.likelihood.units(rows)[0]

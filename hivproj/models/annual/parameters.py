@@ -28,6 +28,7 @@ OF_ROWS = {
     "census_extra_variance": _VARIANCE,
 }
 BIAS_STEPS = {f"anc_drift[{year}]": Parameter(Normal(0, 0.06), *_ANY) for year in BIAS_KNOTS}
+WALKS = ("r_step", "anc_drift")  # the families that are steps of a random walk
 BIRTHS = {
     "fertility_adjustment": Parameter(LogNormal(1, 1), 0, math.inf),
     "child_transmission": Parameter(LogNormal(1, 0.3), 0, math.inf),

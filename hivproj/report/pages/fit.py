@@ -21,6 +21,7 @@ METHOD_NAMES = {
     "imis": "incremental mixture importance sampling",
     "sir": "sampling importance resampling",
     "nuts": "the No-U-Turn sampler",
+    "hmc": "Hamiltonian Monte Carlo",
     "ml": "maximum likelihood",
     "bootstrap": "maximum likelihood with a bootstrap",
 }

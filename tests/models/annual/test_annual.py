@@ -11,11 +11,7 @@ import pytest
 from conftest import ROOT
 
 import hivproj
-from hivproj.engine import compute
-from hivproj.inference import target
-from hivproj.inference.nuts.straightening import _Map
-from hivproj.inference.ridges import Shear
-from hivproj.inference.target import Target
+from hivproj.inference.target import Evaluator
 from hivproj.models.annual.coverage_odds import coverage_by_sex
 from hivproj.models.annual.grid import STAGES
 from hivproj.models.annual.inputs.demography import demography, total_people
@@ -70,28 +66,22 @@ def test_coverage_and_size_are_those_asked_for(study):
 
 
 def test_gradients_match_differences_and_are_finite_with_no_epidemic_and_no_treatment(study):
-    def gradient(z, goal):
-        return compute.over_draws(target.value_and_gradient, z, goal, chunk=1, chunks=8)
+    problem = study.problem
+    z = problem.to_normal(theta := typical(study)) + 1e-6 * np.random.default_rng(1).standard_normal((4, theta.size))
+    steps = problem.from_normal(z) - theta
+    difference = (study.log_likelihood(theta + steps) - study.log_likelihood(theta - steps)) / 2
+    value, gradient = study.value_and_gradient(theta)
+    assert value == pytest.approx(study.log_likelihood(theta), rel=1e-10)
+    np.testing.assert_allclose(steps @ gradient[0], difference, rtol=1e-5)
 
-    goal, z = target.Target.of(study.problem), study.problem.to_normal(typical(study))
-    direction = 1e-6 * np.random.default_rng(1).standard_normal((4, z.shape[1]))
-    difference = (gradient(z + direction, goal)[0] - gradient(z - direction, goal)[0]) / 2
-    np.testing.assert_allclose(direction @ gradient(z, goal)[1][0], difference, rtol=1e-5)
-
-    (region,) = goal.data.regions
+    (region,) = problem.data.regions
     rates = region.inputs.rates
-    untreated = rates._replace(
-        art=rates.art._replace(targets=jax.tree.map(lambda x: 0 * np.array(x), rates.art.targets))
-    )
-    region = region._replace(inputs=dataclasses.replace(region.inputs, rates=untreated))
-    no_seed = [
-        np.where(np.arange(len(own))[:, None, None] == 0, -1e4, own) if family.name == "log-uniform" else own
-        for family, own in zip(goal.families, goal.coefficients, strict=True)
-    ]
-    for changed in ({"data": goal.data._replace(regions=(region,))}, {"coefficients": tuple(no_seed)}):
-        value, slopes = gradient(z, dataclasses.replace(goal, **changed))
-        assert np.isfinite(value).all() and np.isfinite(slopes).all()
-        assert value < gradient(z, goal)[0]
+    nobody = jax.tree.map(lambda x: 0 * np.array(x), rates.art.targets)
+    inputs = dataclasses.replace(region.inputs, rates=rates._replace(art=rates.art._replace(targets=nobody)))
+    untreated = problem.data._replace(regions=(region._replace(inputs=inputs),))
+    no_seed = np.where(np.array(problem.names) == "seed", 0, theta)
+    for worse, slopes in (problem.differentiate(theta, untreated), study.value_and_gradient(no_seed)):
+        assert np.isfinite(worse).all() and np.isfinite(slopes).all() and worse < value
 
 
 def test_r_is_the_integral_of_its_blended_slope(x64):
@@ -114,33 +104,17 @@ def test_the_future_widens_and_each_draw_keeps_its_own(study):
     np.testing.assert_allclose(block, r[1, 1::2])
 
 
-def test_the_shear_is_undone_exactly_and_knows_its_volume(study):
-    z = np.random.default_rng(0).standard_normal((len(study.parameter_names), 50))
-    shear = Shear.of(study.problem, z.T)
-    assert not Shear.of(study.problem, z.T + 6).ridges
-    x, log_volume = shear.undo(z)
-    np.testing.assert_allclose(shear.apply(x)[0], z, atol=1e-8)
-    seed = study.parameter_names.index("seed")
-    step = 1e-7 * (np.arange(len(z)) == seed)[:, None]
-    slope = (shear.apply(x + step)[0] - shear.apply(x - step)[0])[seed] / 2e-7
-    np.testing.assert_allclose(np.log(slope), log_volume, atol=1e-5)
-    assert np.isneginf(shear.apply(x + 1e9 * step)[1]).all()
-
-
-def test_the_coordinates_of_nuts_know_their_volume_in_numpy_and_in_jax(study):
-    problem, rng = study.problem, np.random.default_rng(0)
-    z, target = 0.5 * rng.standard_normal((len(problem.names), 1000)), Target.of(problem)
-
-    def natural(z):
-        return problem.from_normal(z.T).T
-
-    change, y = _Map.fitted(problem.ridges, z, natural), z[:, :1]
-    assert [problem.names[lever.ridge.lever] for lever in change.levers] == ["r_start"]
-    moved, log_volume = change.apply(y, natural, np)
-    above, below = (change.apply(y + h * np.eye(len(y)), natural, np)[0] for h in (1e-4, -1e-4))
-    assert np.linalg.slogdet((above - below) / 2e-4)[1] == pytest.approx(log_volume[0], abs=1e-5)
-    found = compute.call(lambda y, target, change: change.apply(y, target.natural, jnp), y, target, change)
-    np.testing.assert_allclose(np.append(*found), np.append(moved, log_volume), atol=1e-9)
+def test_the_straight_coordinates_are_undone_exactly_and_know_their_volume(study):
+    evaluate, names = Evaluator(study.problem, straight=True), study.parameter_names
+    assert [names[lever.row] for lever in evaluate.target.coordinates.levers] == ["r_start"]
+    z = np.random.default_rng(0).standard_normal((50, len(names)))
+    x = evaluate.from_normal_scale(z)
+    back, gain = evaluate.to_normal_scale(x)
+    np.testing.assert_allclose(back, z, atol=1e-8)
+    above, below = (evaluate.to_normal_scale(x[0] + h * np.eye(len(names)))[0] for h in (1e-4, -1e-4))
+    log_volume = np.linalg.slogdet((above - below) / 2e-4)[1]
+    assert gain[0] == pytest.approx(log_volume + (x[0] @ x[0] - z[0] @ z[0]) / 2, abs=1e-5)
+    assert np.isneginf(evaluate.to_normal_scale(x - 1e3 * (np.array(names) == "r_start"))[1]).all()
 
 
 def test_regions_share_their_countrys_people_and_add_up_to_it(study, tmp_path):

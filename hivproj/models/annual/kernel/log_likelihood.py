@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -182,6 +183,13 @@ def of_results(
         prevalence = take(shares, reading)
         result = jnp.where(((prevalence < low) | (prevalence > high)).any(axis=0), -jnp.inf, result)
     return result
+
+
+def slopes_of_results(results: YearlyResults, values: Mapping[str, Array], *rows: Any) -> tuple[Array, Any, Any]:
+    """`of_results`, and its slopes by the results and by the parameters."""
+    value, pull_back = jax.vjp(lambda results, values: of_results(results, values, *rows), results, values)
+    by_results, by_values = pull_back(jnp.ones_like(value))
+    return value, by_results, by_values
 
 
 def reversible(theta: Array, data: Data) -> Array:

@@ -13,6 +13,7 @@ from jax import Array, lax
 
 from hivproj.demography.ages import AGES
 from hivproj.engine.one_kernel import one_kernel
+from hivproj.engine.short_loops import in_short_loops
 from hivproj.models.annual.grid import ADULT, DURATIONS, MODES, STAGES
 from hivproj.models.annual.kernel.one_year import Year, one_year
 from hivproj.models.annual.kernel.records import Inputs, People, Rates
@@ -121,8 +122,18 @@ def reversibly_projected(keep: Keep, values: Values, inputs: Inputs, extra: Any)
     return projected(keep, values, inputs, extra)
 
 
+def with_starts(keep: Keep, values: Values, inputs: Inputs, extra: Any) -> tuple[Any, People | None]:
+    """As `projected`, and the people at the start of each year, from whom `reversed_from` works each year out again."""
+    return _forward(keep, True, values, inputs, extra)
+
+
+def reversed_from(keep: Keep, slopes: Any, starts: People, values: Values, inputs: Inputs, extra: Any) -> Values:
+    """The reverse pass for a batch of draws, compiled by itself."""
+    return in_short_loops(partial(_backward, keep), slopes, starts, values, inputs, extra)
+
+
 def _saving_starts(keep: Keep, *arguments: Any) -> tuple[Any, tuple[Any, ...]]:
-    kept, starts = _forward(keep, True, *arguments)
+    kept, starts = with_starts(keep, *arguments)
     return kept, (starts, *arguments)
 
 

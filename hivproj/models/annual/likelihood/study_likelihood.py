@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 
-import jax
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
@@ -13,25 +12,9 @@ from hivproj.models.annual.grid import padded_cuts, room_for
 from hivproj.models.annual.kernel import log_likelihood as kernel
 from hivproj.models.annual.likelihood.rows import RegionRows
 from hivproj.models.annual.parameter_values import Draws
-from hivproj.models.annual.projector import Projector, for_fit_kernel
+from hivproj.models.annual.projector import Projector
 from hivproj.models.rows import on_probit
 from hivproj.study.model import resample
-
-
-def _of_region(columns: slice, values: dict[str, Floats], region: kernel.Region) -> Floats:
-    _, inputs, cuts, readings, observed, _ = region
-    results = for_fit_kernel(kernel.of_projection(values), inputs, cuts)
-    terms = compute.call(kernel.of_results, results, kernel.of_rows(values), inputs.base, cuts, readings, observed)
-    return terms[: columns.stop - columns.start]
-
-
-def in_stages(theta: Floats, data: kernel.Data) -> Floats:
-    """[draw, d] -> [draw]. The projection and the rows are compiled apart, so no row can change the former's code."""
-    result = np.zeros(len(theta))
-    for region in data.regions:
-        values = jax.tree.map(np.asarray, region.parameters).unpack(theta.T)
-        result += np.concatenate(compute.over_lanes(_of_region, values, region))
-    return result
 
 
 class Likelihood:

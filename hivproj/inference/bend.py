@@ -16,7 +16,7 @@ _MOST_LEADERS = 4
 _REACH = 3.0  # beyond so many standard deviations, a polynomial levels off into a straight line
 _POINTS_A_TERM = 12
 _POINTS_TO_CHOOSE = 5000  # a leader by
-_GAINS = 0.06, 0.02  # in the mean log density, that are worth a first leader and a further one
+_LEAST_GAIN = 0.02  # in the mean log density, that is worth a leader
 
 
 def _levelled(leaders: Floats, xp: Any = np) -> Floats:
@@ -113,17 +113,17 @@ class Bend(NamedTuple):
     layers: tuple[_Layer, ...] = ()
 
     @classmethod
-    def fitted(cls, z: Floats, w: Floats, surely: bool = False) -> "Bend":
-        """To weighted points [d, draws]. Unless it is `surely` wanted, it has no layers if they show no clear curve."""
+    def fitted(cls, z: Floats, w: Floats) -> "Bend":
+        """To weighted points [d, draws]. If they show no clear curve, it is linear."""
         layers: list[_Layer] = []
         rest, leaders, terms = np.arange(len(z)), z[:0], 1 / (w @ w) / _POINTS_A_TERM
         degree = 3 if terms > 35 else 2
         while len(layers) < min(_MOST_LEADERS, len(z) - 1) and terms > len(z) / 4 + (len(layers) + 2) ** 2 / 2:
-            if (chosen := _next_leader(z[rest], leaders, w, degree, _GAINS[bool(layers or surely)])) is None:
+            if (chosen := _next_leader(z[rest], leaders, w, degree, _LEAST_GAIN)) is None:
                 break
             layers.append(_Layer.fitted(rest[[chosen]], z, leaders, w, degree))
             rest, leaders = np.delete(rest, chosen), np.vstack([leaders, layers[-1].undo(z, leaders)[0]])
-        return cls((*layers, _Layer.fitted(rest, z, leaders, w, degree))) if layers or surely else cls()
+        return cls((*layers, _Layer.fitted(rest, z, leaders, w, degree)))
 
     @property
     def leaders(self) -> list[int]:

@@ -1,0 +1,1 @@
+"""Hamiltonian chains in lanes, and what they share with those of NUTS: starts, whitening and diagnostics."""

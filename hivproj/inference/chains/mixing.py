@@ -1,0 +1,66 @@
+"""Diagnostics of Markov chains, by arviz-stats. arviz itself cannot be imported without writing to the disk."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from arviz_stats.base import array_stats
+
+from hivproj.inference.priors import Floats
+from hivproj.inference.problem import Problem
+
+R_HAT_LIMIT = 1.01
+SMALLEST_EFFECTIVE_SIZE = 400
+DIVERGENCE_LIMIT = 0.001  # as a share of the iterations
+
+
+class Mixing(NamedTuple):
+    """Rank-normalised split R-hat and effective sample sizes (Vehtari et al. 2021), for each parameter."""
+
+    r_hat: Floats
+    bulk: Floats
+    tail: Floats  # of the 5% and 95% quantiles
+
+
+def mixing(draws: Floats, groups: Any = None) -> Mixing:
+    """From [chain, draw, parameter]. Chains that never moved have an infinite R-hat and no effective draws.
+
+    With the `groups` [chain] of chains that started together, R-hat is nested (Margossian et al. 2024).
+    """
+    axes = {"chain_axis": 0, "draw_axis": 1}
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if groups is None:
+            r_hat = array_stats.rhat(draws, method="rank", **axes)
+        else:
+            r_hat = array_stats.rhat_nested(draws, groups, method="rank", **axes)
+        bulk = array_stats.ess(draws, method="bulk", **axes)
+        tail = array_stats.ess(draws, method="tail", prob=(0.05, 0.95), **axes)
+    moved = (np.ptp(draws, axis=1) > 0).all(axis=0)
+    return Mixing(np.where(moved, r_hat, np.inf), np.where(moved, bulk, 0), np.where(moved, tail, 0))
+
+
+def verdict(problem: Problem, diverging: Any, mixed: Mixing) -> tuple[bool, str]:
+    """Whether the chains can be trusted, and why. `diverging` is [chain, iteration]."""
+    r_hat, sizes, divergences = mixed.r_hat.max(), np.minimum(mixed.bulk, mixed.tail), diverging.sum()
+    remedy = "Raise max_iterations, give narrower priors, or try the method imis, which can weigh separate modes."
+    if r_hat >= R_HAT_LIMIT:
+        worst = problem.names[mixed.r_hat.argmax()]
+        found = f"R-hat is {r_hat:.3f} for {worst}, limit {R_HAT_LIMIT}" if r_hat < np.inf else "one never moved"
+        return False, f"The chains disagree: {found}. {remedy}"
+    if sizes.min() < SMALLEST_EFFECTIVE_SIZE:
+        return False, (
+            f"The chains are worth {sizes.min():,.0f} independent draws of {problem.names[sizes.argmin()]}, and "
+            f"{SMALLEST_EFFECTIVE_SIZE} are needed. {remedy}"
+        )
+    diverged = f"{divergences:,} of {diverging.size:,} iterations diverged"
+    if divergences > DIVERGENCE_LIMIT * diverging.size and not problem.bounded:
+        return False, (
+            f"{diverged}, even with shorter steps, so part of the posterior may be missed. Give narrower priors, "
+            "or try the method imis."
+        )
+    message = (
+        f"{len(diverging)} chains agree (R-hat {r_hat:.3f}, limit {R_HAT_LIMIT}) and are worth at least "
+        f"{sizes.min():,.0f} independent draws; {diverged}."
+    )
+    if divergences and problem.bounded:
+        message += " A step across the bounds counts as a divergence, so that test is not applied: check with imis."
+    return True, message

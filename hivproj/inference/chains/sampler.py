@@ -1,0 +1,78 @@
+"""Hamiltonian Monte Carlo with many short chains."""
+
+import math
+from dataclasses import asdict
+
+import numpy as np
+
+from hivproj.engine import compute
+from hivproj.errors import InputError, require_positive
+from hivproj.inference.chains.lanes import GROUPS, State, joined, warmed_up
+from hivproj.inference.chains.mixing import R_HAT_LIMIT, mixing, verdict
+from hivproj.inference.problem import Problem
+from hivproj.inference.result import DRAWS, Posterior, Progress, silent, summarise
+from hivproj.inference.target import RoughEvaluator
+
+_FEWEST_ITERATIONS = 30
+
+
+@compute.one_blas_thread
+def hmc(
+    problem: Problem,
+    *,
+    seed: int = 0,
+    draws: int = DRAWS,
+    chains: int = 64,
+    effective_draws: int = 1000,
+    max_iterations: int = 600,
+    progress: Progress = silent,
+) -> Posterior:
+    """Sample a posterior with many short Hamiltonian chains, which move as one batch. It gives no evidence.
+
+    The chains start in eight groups around the modes, and learn the posterior's shape from one another. They run
+    until the groups agree, by nested R-hat, and the effective sample sizes are good.
+
+    Args:
+        draws: how many to keep, evenly spaced along the chains. The summaries use every iteration.
+        chains: a multiple of eight. A core runs 32 at a time.
+        effective_draws: the least bulk and tail effective sample size to aim for.
+        max_iterations: of each chain, after the warm-up.
+    """
+    require_positive(draws=draws, chains=chains, effective_draws=effective_draws, max_iterations=max_iterations)
+    if chains % GROUPS:
+        raise InputError(f"chains is {chains}. They start in {GROUPS} equal groups, so give a multiple of {GROUPS}.")
+    problem.require_smooth("hmc")
+    evaluate = RoughEvaluator(problem, straight=True)
+    evaluate.prepare_derivatives()
+    lanes = warmed_up(evaluate, chains, "hmc", np.random.default_rng(seed), progress)
+
+    kept = math.ceil(draws / chains)
+    wanted = max(kept, min(_FEWEST_ITERATIONS, max_iterations))
+    states, most = list[State](), max(wanted, max_iterations)
+    while True:
+        while len(states) < wanted:
+            progress(f"sampling: iteration {len(states):,} of {wanted:,}")
+            states.append(lanes.advance())
+        trace = joined(states)
+        theta = evaluate.natural(trace.x)
+        mixed = mixing(theta, np.arange(chains) * GROUPS // chains)
+        shortfall = effective_draws / max(float(np.minimum(mixed.bulk, mixed.tail).min()), 1)
+        if wanted >= most or (shortfall <= 1 and mixed.r_hat.max() < R_HAT_LIMIT):
+            break
+        wanted = min(math.ceil(wanted * np.clip(shortfall, 1.15, 1.5)), most)
+
+    return Posterior(
+        theta[:, np.arange(kept) * wanted // kept].reshape(-1, evaluate.dimension),
+        summarise(problem.names, theta.reshape(-1, evaluate.dimension)),
+        *verdict(problem, trace.diverging, mixed),
+        diagnostics={
+            "r_hat": float(mixed.r_hat.max()),
+            "ess": float(mixed.bulk.min()),
+            "ess_tail": float(mixed.tail.min()),
+            "divergences": int(trace.diverging.sum()),
+            "iterations": wanted,
+            "step_size": float(lanes.step),
+            **asdict(evaluate.tally),
+        },
+        chains=chains,
+    )
