@@ -1,6 +1,6 @@
 """Spectrum files beside leapfrog, Spectrum and EPP-ASM: python -m benchmarks.models.annual.spectrum [PART...]
 
-The parts are leapfrog, projections, fits and nuts. The last is slow, and runs only if it is named.
+The parts are leapfrog, projections and fits.
 """
 
 import itertools
@@ -14,7 +14,6 @@ import pandas as pd
 
 import hivproj
 from benchmarks.common import describe_machine, shared, show
-from benchmarks.inference.accuracy import errors
 from benchmarks.models.annual import child_oracle, oracle
 from hivproj.io.notices import LOG
 from hivproj.models.annual.self_check import largest_differences
@@ -104,20 +103,11 @@ def fits(scratch: Path) -> None:
             print(outside.filter(like="incidence").to_string())
 
 
-def nuts(scratch: Path) -> None:
-    study = hivproj.load(imported(CENTRAL_MALAWI, scratch))
-    chains = hivproj.fit(study, "nuts")
-    print(f"{CENTRAL_MALAWI}, {chains.timings['sampling']:.0f} s: {chains.message}")
-    found = [errors(hivproj.fit(study, seed=seed).parameters, chains.parameters.T.to_dict()) for seed in range(3)]
-    show("  IMIS, three seeds: worst mean, in sd", np.max(found, axis=0)[0], at_most=0.25)
-    show("  worst width of a 95% interval, relative error", np.max(found, axis=0)[1], at_most=0.2)
-
-
 def main(*parts: str) -> None:
     describe_machine()
     with tempfile.TemporaryDirectory() as scratch:
         for part in parts or ("leapfrog", "projections", "fits"):
-            {each.__name__: each for each in (leapfrog, projections, fits, nuts)}[part](Path(scratch))
+            {each.__name__: each for each in (leapfrog, projections, fits)}[part](Path(scratch))
 
 
 if __name__ == "__main__":

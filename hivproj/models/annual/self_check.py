@@ -6,7 +6,7 @@ import pandas as pd
 
 from hivproj.study.model import beside_reference
 
-# The largest differences that sound files show, with some room; docs/spectrum.md has the measurements.
+# The largest differences that sound files show, with some room; docs/agreement.md has the measurements.
 _LIMITS = {
     ("people_with_hiv", "15+"): ("adults with HIV", 0.06),
     ("new_infections", "15+"): ("adults' new infections", 0.05),
