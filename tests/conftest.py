@@ -45,6 +45,12 @@ Town,1993,prevalence,male,25-49,1000,121
 """
 
 
+def pytest_configure(config):
+    """arviz writes a file at its first import of each day, and fails if two workers do so at once."""
+    if config.getoption("numprocesses", None):
+        import arviz  # noqa: F401
+
+
 @pytest.fixture(scope="session", autouse=True)
 def own_folders(tmp_path_factory):
     """Tests see no public data unless they ask, and keep their compiled code out of the user's cache."""

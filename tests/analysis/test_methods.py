@@ -213,6 +213,7 @@ def test_nesting(source, study):
     assert not is_nested(changed(tie, trend="constant"), study)
 
 
+@pytest.mark.slow
 def test_the_compare_command_tests_a_tie(source, study, runs, tmp_path):
     tied = hivproj.fit(hivproj.load(source, parameters=FIXED | {"scale[Port]": {"same_as": "scale[Town]"}}), "ml")
     for name, run in {"tied": tied, "free": runs["ml"], "chains": runs["nuts"]}.items():

@@ -44,6 +44,7 @@ print(json.dumps([first.tolist(), study.log_likelihood(theta).tolist(), sorted(s
 """
 
 
+@pytest.mark.slow
 def test_draws_are_sharded_over_all_devices_with_the_same_results(tmp_path):
     theta = reference_point("east-africa") * np.random.default_rng(0).uniform(0.9, 1, (5000, 30))
     np.save(tmp_path / "theta.npy", theta)

@@ -59,6 +59,7 @@ def test_known_evidence_and_moments(name, seed):
     assert (abs(posterior.draws.mean(axis=0) - mean) < 0.1 * np.array(sd)).all()
 
 
+@pytest.mark.slow
 def test_the_bundled_example_against_a_long_reference_run():
     run, expected = hivproj.fit("east-africa"), reference("east-africa")["posterior"]
     assert run.converged
@@ -144,7 +145,7 @@ def test_a_bend_straightens_a_ridge_and_is_undone_exactly():
     np.testing.assert_allclose(bend.apply(y)[0], z, atol=1e-9)
     jacobian = (bend.apply(y[:, :1] + 1e-6 * np.eye(4))[0] - bend.apply(y[:, :1] - 1e-6 * np.eye(4))[0]) / 2e-6
     assert np.linalg.slogdet(jacobian)[1] == pytest.approx(log_volume[0], abs=1e-6)
-    assert not Bend.fitted(u, w).layers
+    assert not Bend.fitted(u, w).leaders
 
 
 def test_differences_give_the_exact_derivatives_and_all_starts_share_each_call(monkeypatch):

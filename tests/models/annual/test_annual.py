@@ -65,6 +65,7 @@ def test_coverage_and_size_are_those_asked_for(study):
     assert found["coverage"][0, 2, -1, 0] == pytest.approx(0.765, abs=0.005)  # all ages, half-way from 0.75 to 0.78
 
 
+@pytest.mark.slow
 def test_gradients_match_differences_and_are_finite_with_no_epidemic_and_no_treatment(study):
     problem = study.problem
     z = problem.to_normal(theta := typical(study)) + 1e-6 * np.random.default_rng(1).standard_normal((4, theta.size))
