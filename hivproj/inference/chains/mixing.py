@@ -20,6 +20,13 @@ class Mixing(NamedTuple):
     bulk: Floats
     tail: Floats  # of the 5% and 95% quantiles
 
+    def shortfall(self, effective: int) -> float:
+        """The factor by which the least effective size falls short of `effective`."""
+        return effective / max(float(np.minimum(self.bulk, self.tail).min()), 1)
+
+    def suffices(self, effective: int) -> bool:
+        return bool(self.shortfall(effective) <= 1 and self.r_hat.max() < R_HAT_LIMIT)
+
 
 def mixing(draws: Floats, groups: Any = None) -> Mixing:
     """From [chain, draw, parameter]. Chains that never moved have an infinite R-hat and no effective draws.

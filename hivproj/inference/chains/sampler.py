@@ -1,16 +1,16 @@
 """Hamiltonian Monte Carlo with many short chains."""
 
 import math
-from dataclasses import asdict
 
 import numpy as np
 
 from hivproj.engine import compute
 from hivproj.errors import InputError, require_positive
 from hivproj.inference.chains.lanes import GROUPS, State, joined, warmed_up
-from hivproj.inference.chains.mixing import R_HAT_LIMIT, mixing, verdict
+from hivproj.inference.chains.mixing import mixing
+from hivproj.inference.chains.posterior import posterior
 from hivproj.inference.problem import Problem
-from hivproj.inference.result import DRAWS, Posterior, Progress, silent, summarise
+from hivproj.inference.result import DRAWS, Posterior, Progress, silent
 from hivproj.inference.target import RoughEvaluator
 
 _FEWEST_ITERATIONS = 30
@@ -56,23 +56,6 @@ def hmc(
         trace = joined(states)
         theta = evaluate.natural(trace.x)
         mixed = mixing(theta, np.arange(chains) * GROUPS // chains)
-        shortfall = effective_draws / max(float(np.minimum(mixed.bulk, mixed.tail).min()), 1)
-        if wanted >= most or (shortfall <= 1 and mixed.r_hat.max() < R_HAT_LIMIT):
-            break
-        wanted = min(math.ceil(wanted * np.clip(shortfall, 1.15, 1.5)), most)
-
-    return Posterior(
-        theta[:, np.arange(kept) * wanted // kept].reshape(-1, evaluate.dimension),
-        summarise(problem.names, theta.reshape(-1, evaluate.dimension)),
-        *verdict(problem, trace.diverging, mixed),
-        diagnostics={
-            "r_hat": float(mixed.r_hat.max()),
-            "ess": float(mixed.bulk.min()),
-            "ess_tail": float(mixed.tail.min()),
-            "divergences": int(trace.diverging.sum()),
-            "iterations": wanted,
-            "step_size": float(lanes.step),
-            **asdict(evaluate.tally),
-        },
-        chains=chains,
-    )
+        if wanted >= most or mixed.suffices(effective_draws):
+            return posterior(evaluate, theta, trace.diverging, mixed, kept, step_size=float(lanes.step))
+        wanted = min(math.ceil(wanted * np.clip(mixed.shortfall(effective_draws), 1.15, 1.5)), most)

@@ -1,19 +1,19 @@
 """The No-U-Turn sampler."""
 
 import math
-from dataclasses import asdict
 
 import numpy as np
 
 from hivproj.engine import compute
 from hivproj.errors import InputError, require_positive
 from hivproj.inference.chains import lanes
-from hivproj.inference.chains.mixing import DIVERGENCE_LIMIT, R_HAT_LIMIT, Mixing, mixing, verdict
+from hivproj.inference.chains.mixing import DIVERGENCE_LIMIT, Mixing, mixing
+from hivproj.inference.chains.posterior import posterior
 from hivproj.inference.chains.starts import starts
 from hivproj.inference.gradient_check import require_gradients
 from hivproj.inference.nuts.hamiltonian import BLOCK, Chains, Trace, joined
 from hivproj.inference.problem import CostlyProblem, Problem
-from hivproj.inference.result import DRAWS, Posterior, Progress, silent, summarise
+from hivproj.inference.result import DRAWS, Posterior, Progress, silent
 from hivproj.inference.ridges import ridges_of
 from hivproj.inference.target import Evaluator, RoughEvaluator
 
@@ -64,24 +64,8 @@ def nuts(
     assert sampled is not None
     trace, mixed = sampled
 
-    theta, iterations = evaluate.natural(trace.z), trace.z.shape[1]
-    chosen = theta[:, np.arange(kept) * iterations // kept]
-    return Posterior(
-        chosen.reshape(-1, evaluate.dimension),
-        summarise(problem.names, theta.reshape(-1, evaluate.dimension)),
-        *verdict(problem, trace.diverging, mixed),
-        diagnostics={
-            "r_hat": float(mixed.r_hat.max()),
-            "ess": float(mixed.bulk.min()),
-            "ess_tail": float(mixed.tail.min()),
-            "divergences": int(trace.diverging.sum()),
-            "iterations": iterations,
-            "step_size": float(trace.step[0, 0]),
-            "leapfrogs_per_iteration": float(trace.leapfrogs.mean()),
-            **asdict(evaluate.tally),
-        },
-        chains=chains,
-    )
+    steps = {"step_size": float(trace.step[0, 0]), "leapfrogs_per_iteration": float(trace.leapfrogs.mean())}
+    return posterior(evaluate, evaluate.natural(trace.z), trace.diverging, mixed, kept, **steps)
 
 
 def _started(evaluate: Evaluator, count: int, rng: np.random.Generator, progress: Progress) -> Chains:
@@ -130,7 +114,6 @@ def _sample(
                 return None
         trace = joined(turns)
         mixed = mixing(sampler.evaluate.natural(trace.z))
-        shortfall = effective / max(float(np.minimum(mixed.bulk, mixed.tail).min()), 1)
-        if done >= most or (shortfall <= 1 and mixed.r_hat.max() < R_HAT_LIMIT):
+        if done >= most or mixed.suffices(effective):
             return trace, mixed
-        wanted = min(int(done * np.clip(1.05 * shortfall, 1.25, 2.5)), most)
+        wanted = min(int(done * np.clip(1.05 * mixed.shortfall(effective), 1.25, 2.5)), most)
