@@ -20,6 +20,7 @@ from hivproj.inference.target import Evaluator, RoughEvaluator
 _WINDOWS = (1, 1, 2, 4)  # blocks of warm-up, each followed by a new whitening
 _TURN, _COSTLY_TURN = 10, 1  # blocks between reports of progress
 _RETRIES = 2
+_SHORTER, _MUCH_SHORTER = 0.6, 0.25  # the steps of a new start
 _PILOT_CHAINS = 64
 
 
@@ -55,17 +56,24 @@ def nuts(
 
     kept = math.ceil(draws / chains)
     least = max(kept, min(effective_draws // chains, max_iterations))
+    most = max(kept, max_iterations)
     for retries in range(_RETRIES, -1, -1):
-        # A step across a bound counts as a divergence, and no shorter step avoids it.
+        # A step across a bound counts as a divergence, and no shorter step avoids it. There, only chains that also
+        # fail to mix show that the steps are too long.
         strict = retries > 0 and not problem.bounded
-        if sampled := _sample(sampler, least, max(kept, max_iterations), effective_draws, strict, progress):
+        sampled = _sample(sampler, least, most, effective_draws, strict, progress)
+        if sampled and not (problem.bounded and _are_stuck(*sampled, effective_draws)):
             break
-        sampler.set_step(0.6 * sampler.state.step[0])
+        sampler.set_step((_SHORTER if sampled is None else _MUCH_SHORTER) * sampler.state.step[0])
     assert sampled is not None
     trace, mixed = sampled
 
     steps = {"step_size": float(trace.step[0, 0]), "leapfrogs_per_iteration": float(trace.leapfrogs.mean())}
     return posterior(evaluate, evaluate.natural(trace.z), trace.diverging, mixed, kept, **steps)
+
+
+def _are_stuck(trace: Trace, mixed: Mixing, effective: int) -> bool:
+    return bool(trace.diverging.mean() > DIVERGENCE_LIMIT) and not mixed.suffices(effective)
 
 
 def _started(evaluate: Evaluator, count: int, rng: np.random.Generator, progress: Progress) -> Chains:
