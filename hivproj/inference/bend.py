@@ -123,6 +123,7 @@ class Bend(NamedTuple):
                 break
             layers.append(_Layer.fitted(rest[[chosen]], z, leaders, w, degree))
             rest, leaders = np.delete(rest, chosen), np.vstack([leaders, layers[-1].undo(z, leaders)[0]])
+        rest = rest[np.argsort((z[rest] @ w) ** 2 - z[rest] ** 2 @ w)]  # the loosest first, which are nearest to normal
         return cls((*layers, _Layer.fitted(rest, z, leaders, w, degree)))
 
     @property

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hivproj.inference.priors import Floats
-from hivproj.inference.problem import CostlyProblem
+from hivproj.inference.problem import CostlyProblem, minor_parameters
 from hivproj.inference.target import Evaluator, log_prior
 
 MOST_FOR_DIFFERENCES = 60  # parameters
@@ -51,6 +51,17 @@ def by_differences(evaluate: Evaluator, z: Floats, frames: Floats) -> tuple[Floa
         hessian[:, first, second] = hessian[:, second, first] = both - up[:, first] - up[:, second]
         hessian[:, range(d), range(d)] = up + down
         return values[:, 0], ((up - down)[:, None] @ inverse)[:, 0] / 2, inverse.transpose(0, 2, 1) @ hessian @ inverse
+
+
+class _MajorParameters(Evaluator):
+    """With the others at their medians. A Hessian by differences costs the square of the parameters."""
+
+    def __init__(self, whole: Evaluator, major: np.ndarray) -> None:
+        self.whole, self.problem, self.dimension = whole, whole.problem, int(major.sum())
+        self.placing = np.eye(len(major))[major]
+
+    def __call__(self, z: Floats) -> Floats:
+        return self.whole(z @ self.placing)
 
 
 def _on_one_hill(evaluate: Evaluator, z: Floats, top: Floats, power: float) -> np.ndarray:
@@ -131,7 +142,21 @@ def find_modes(
         remaining = remaining[remaining != best]
         distances = (lengths - 2 * z @ (modes[-1].z if in_turn else z[best]))[remaining]
         remaining = remaining[np.argsort(distances)[share:]]
-    return modes or climb(evaluate, z[chosen], tolerance=tolerance)
+    return modes or _climb_in_two_legs(evaluate, z[chosen], tolerance)
+
+
+def _climb_in_two_legs(evaluate: Evaluator, starts: Floats, tolerance: float) -> list[Mode]:
+    """The minor parameters join in when the others have reached their distinct modes."""
+    major = ~minor_parameters(evaluate.problem)
+    if major.all() or not 0 < major.sum() <= MOST_FOR_DIFFERENCES:
+        return climb(evaluate, starts, tolerance=tolerance)
+    first_leg = _MajorParameters(evaluate, major)
+    found = [
+        mode for mode in distinct(climb(first_leg, starts[:, major], tolerance=tolerance)) if mode.height > -np.inf
+    ]
+    if not found:
+        return climb(evaluate, starts, tolerance=tolerance)
+    return climb(evaluate, np.array([mode.z for mode in found]) @ first_leg.placing, tolerance=tolerance)
 
 
 def settled(evaluate: Evaluator, modes: Sequence[Mode]) -> list[Mode]:

@@ -1,7 +1,7 @@
 """The record in which a model meets a method."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -77,9 +77,18 @@ class CostlyProblem(Problem):
             [draws, ...] of the weights among the data's leaves, by the leaf's index.
         reversible: as `log_likelihood` of [d, draws], with derivatives in reverse mode alone.
         random_effects: the parameters whose priors are part of the model, and so count in maximum likelihood too.
+        minor: the parameters that the data move little, which a first climb can leave at their medians.
+        parts: by name, problems whose likelihoods multiply to this one's. They share only some minor parameters.
     """
 
     evaluate: Callable[[Floats, Any], Floats] | None = None
     reversible: Callable[[Any, Any], Any] | None = None
     differentiate: Callable[..., tuple[Floats, Floats]] | None = None
     random_effects: tuple[str, ...] = ()
+    minor: tuple[str, ...] = ()
+    parts: Mapping[str, Problem] = field(default_factory=dict)
+
+
+def minor_parameters(problem: Problem) -> np.ndarray:
+    """[d]: whether each is one."""
+    return np.isin(problem.names, problem.minor if isinstance(problem, CostlyProblem) else ())

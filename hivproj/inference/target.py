@@ -82,6 +82,11 @@ class Tally:
     gradients: int = 0
     not_a_number: int = 0
 
+    def add(self, other: "Tally") -> None:
+        self.likelihoods += other.likelihoods
+        self.gradients += other.gradients
+        self.not_a_number += other.not_a_number
+
 
 class Evaluator:
     """Evaluates a problem for NumPy arrays [draws, d] on the normal scale, and keeps the count.

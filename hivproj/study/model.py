@@ -124,6 +124,10 @@ class Model(ABC):
         """Two parameters that the data tell only together, for the report."""
         return None
 
+    def input_groups(self) -> dict[str, list[str]]:
+        """The estimated parameters that stand for errors of the inputs, under a title for each kind."""
+        return {}
+
     def units(self, rows: pd.DataFrame) -> list[str]:
         """Labels of the units that can be left out one at a time: here, the rows."""
         return [f"row {number}" for number in range(1, len(rows) + 1)]

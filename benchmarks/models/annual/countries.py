@@ -57,6 +57,7 @@ where = {{ country = "{country}", used = "TRUE", agegr = "15-49" }}
 """
     path = folder / f"{country}.toml"
     text = f"""model = "annual"
+uncertain_inputs = true
 treatment = "{treatment.as_posix()}"
 
 [[observations]]

@@ -37,7 +37,7 @@ def design() -> pd.DataFrame:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         design().to_csv(table := Path(folder, "design.csv"), index=False)
-        study = hivproj.load(FOLDER, observations=str(table))
+        study = hivproj.load(FOLDER, observations=str(table), uncertain_inputs=False)
     middle = study.problem.from_normal(np.zeros(len(study.parameter_names)))
     theta = [TRUTH.get(name, value) for name, value in zip(study.parameter_names, middle, strict=True)]
     rows = study.simulate(theta, seed=1).observations

@@ -5,7 +5,7 @@ tails and the evidence. Here its sample only trains a proposal. Every reported f
 after the proposal was frozen.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,12 @@ from hivproj.inference.imis.annealing import Schedule, anneal
 from hivproj.inference.imis.proposal import Proposal, Training
 from hivproj.inference.imis.warp import Warp
 from hivproj.inference.importance import SMALLEST_EFFECTIVE_SIZE, Weighted
+from hivproj.inference.problem import minor_parameters
 from hivproj.inference.result import Progress
 from hivproj.inference.target import Evaluator, log_prior
 
 _TRAINING = (1, 1, 2, 2, 4, 6, 6)  # the size of each round, relative to the first
-_GUARDS = 6
+GUARDS = 6
 _GOOD_EFFICIENCY = 0.2  # training ends here
 _LEAST_EFFICIENCY = 0.01  # below it, annealing is cheaper than plain draws
 _DOUBTFUL_K = 0.65  # draws with heavier tails train the proposal once more
@@ -32,10 +33,16 @@ _ANNEALED_EFFICIENCY = 0.5
 _MOST_TEMPERATURES = 100
 
 
-def _train(
+class Trained(NamedTuple):
+    proposal: Proposal
+    efficiency: float  # the share of draws that was last effective
+    points: list[Training]  # those that it was fitted to
+
+
+def train(
     evaluate: Evaluator, proposal: Proposal, effective: int, rng: np.random.Generator, progress: Progress
-) -> tuple[Proposal, float]:
-    """Refit the proposal to its own draws until it is good; with the share of draws that was last effective."""
+) -> Trained:
+    """Refit the proposal to its own draws until it is good."""
     pool: list[Training] = []
     first = int(np.clip(np.clip(0.55 * effective, 150 * evaluate.dimension, 500 * evaluate.dimension), 2048, 8192))
     for turn, size in enumerate(_TRAINING):
@@ -46,11 +53,11 @@ def _train(
             continue
         pool = [*pool[-2:], Training.of(sample, fresh.log_target, rng)]
         good = efficiency >= _GOOD_EFFICIENCY
-        guards = _GUARDS if good or turn >= 1 else 0
+        guards = GUARDS if good or turn >= 1 else 0
         proposal = proposal.refitted(Training.pooled(pool), evaluate, guards)
         if (good and turn >= 2) or (turn >= 4 and efficiency < _LEAST_EFFICIENCY / 10):
             break
-    return proposal, efficiency
+    return Trained(proposal, efficiency, pool)
 
 
 def _flattened(sample: Weighted) -> Weighted:
@@ -118,12 +125,14 @@ def final_stage(
     evaluate: Evaluator, proposal: Proposal, effective: int, rng: np.random.Generator, progress: Progress
 ) -> tuple[Weighted, dict[str, Any]]:
     """Fresh draws worth about `effective` independent ones, or a fifth of that if annealed; and how they came."""
-    proposal, efficiency = _train(evaluate, proposal, effective, rng, progress)
+    proposal, efficiency, _ = train(evaluate, proposal, effective, rng, progress)
     least = max(effective / 10, min(effective / 2, SMALLEST_EFFECTIVE_SIZE))
     pool = _Pool(evaluate)
     for turn in range(_PLAIN_TRIES if efficiency >= _LEAST_EFFICIENCY else 0):
         # Where the proposal fits less well, the far tails are worth less than the whole, so take twice as many.
-        wanted = effective / efficiency * (1 if efficiency >= _GOOD_EFFICIENCY else 2)
+        # Minor parameters lower the efficiency everywhere alike.
+        well_fitted = efficiency >= _GOOD_EFFICIENCY or minor_parameters(evaluate.problem).any()
+        wanted = effective / efficiency * (1 if well_fitted else 2)
         count = int(min(wanted, max(_MOST_NUMBERS / evaluate.dimension, effective)) / (2 if turn else 1)) + 1
         progress(f"final stage: {count:,} fresh draws")
         sample = pool.draw(proposal, count, rng)
@@ -132,7 +141,7 @@ def final_stage(
             how = {"components": len(proposal.mixture.shares), "rounds": turn + 1}
             return sample, {"final_stage": "plain", **how}
         points = Training.of(sample, pool.log_target, rng)
-        proposal = proposal.refitted(points, evaluate, _GUARDS).patched(points, _GUARDS)
+        proposal = proposal.refitted(points, evaluate, GUARDS).patched(points, GUARDS)
         if turn and sample.efficiency < _WORTH_TRYING:
             break
 

@@ -90,12 +90,25 @@ def assumptions(settings: AnnualSettings, regions_inputs: Mapping[str, RegionInp
         text if len(names) == len(regions_inputs) else f"{', '.join(names)}: {text}" for text, names in regions.items()
     ]
     if settings.total:
-        sentences.append("The regions are independent. Their total is formed from their draws, each at its own size.")
+        alike = "share the errors of their inputs" if settings.uncertain_inputs else "are independent"
+        sentences.append(f"The regions {alike}. Their total is formed from their draws, each at its own size.")
     return [
         *sentences,
         *[_STRAYING] * bool(settings.cohort_spread or settings.survey_spread),
         *(change.in_words() for change in settings.changes),
         _CHILDREN[settings.children],
-        "Intervals reflect the uncertainty of the parameters alone. Treatment, natural history, the demography and the "
-        "form of the model are taken as known.",
+        about_intervals(settings),
     ]
+
+
+def about_intervals(settings: AnnualSettings) -> str:
+    if settings.uncertain_inputs:
+        return (
+            "The intervals allow for errors in the data, natural history, ART and the pattern of incidence by sex and "
+            "age. They leave out errors in the demography, in PMTCT figures and in the form of the model."
+        )
+    return (
+        "The intervals are too narrow for deaths, ART coverage, children and single age groups. They leave out errors "
+        "in natural history, ART figures, fertility with HIV, vertical transmission and, unless surveys are by sex and "
+        "age, the pattern of incidence. Add uncertain_inputs = true to the study to allow for those."
+    )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,6 @@ import pandas as pd
 from hivproj.demography.ages import GROUPS, REPORTED_AGES, REPORTED_SEXES, Floats
 from hivproj.errors import InputError
 from hivproj.inference.problem import Problem
-from hivproj.inference.ridges import RidgedProblem
 from hivproj.models.annual.assumptions import assumptions
 from hivproj.models.annual.estimates import Estimates
 from hivproj.models.annual.inputs.adult_tables import Reference
@@ -18,13 +17,12 @@ from hivproj.models.annual.inputs.changes import check_changes, check_followed
 from hivproj.models.annual.inputs.input_warnings import more_treated_than_infected
 from hivproj.models.annual.kernel import log_likelihood as kernel
 from hivproj.models.annual.kernel.indicators import INDICATORS, OF_PMTCT
-from hivproj.models.annual.likelihood import in_stages
 from hivproj.models.annual.likelihood.predictions import predictive
+from hivproj.models.annual.likelihood.problem import for_methods
 from hivproj.models.annual.likelihood.rows import RegionRows
-from hivproj.models.annual.likelihood.seed_ridge import seed_ridge
 from hivproj.models.annual.likelihood.study_likelihood import Likelihood
 from hivproj.models.annual.parameter_values import Draws, ParameterValues
-from hivproj.models.annual.parameters import BIRTHS, INPUT_ERRORS, PATTERN, WALKS, borne_on
+from hivproj.models.annual.parameters import BIRTHS, INPUT_ERRORS, INPUT_GROUPS, PATTERN, borne_on
 from hivproj.models.annual.projector import Projector
 from hivproj.models.annual.region_inputs import RegionInputs
 from hivproj.models.annual.self_check import unlike_the_file
@@ -88,18 +86,7 @@ class Annual(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, Descr
         return self.likelihood.data(rows, np.ones(len(rows)) if weights is None else weights)
 
     def problem(self, kept: np.ndarray) -> Problem:
-        ridges = (
-            seed_ridge(self.settings, self.parameters, name, region.start) for name, region in self.regions.items()
-        )
-        steps = tuple(name for name in self.parameters.priors if family(name) in WALKS)
-        quicker: dict[str, Any] = {
-            "evaluate": in_stages.log_likelihood,
-            "differentiate": in_stages.value_and_gradient,
-            "reversible": kernel.reversible,
-        }
-        return RidgedProblem(
-            **vars(super().problem(kept)), **quicker, random_effects=steps, ridges=tuple(filter(None, ridges))
-        )
+        return for_methods(super().problem(kept), self.values, self.regions)
 
     def units(self, rows: pd.DataFrame) -> list[str]:
         return self.likelihood.units(rows)[0]
@@ -138,12 +125,20 @@ class Annual(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, Descr
     ) -> Iterator[Series]:
         return self.estimates.series(Draws(theta, self.block), self._regions_of(population), years, names)
 
+    def input_groups(self) -> dict[str, list[str]]:
+        if not self.settings.uncertain_inputs:
+            return {}
+        names = self.parameters.priors
+        return {title: [name for name in names if family(name) in group] for title, group in INPUT_GROUPS.items()}
+
     def assumptions(self, until: int) -> list[str]:
         return assumptions(self.settings, self.regions, until)
 
     @classmethod
     def set_up(cls, inputs: StudyInputs, intervals: bool, draws: int, rng: np.random.Generator) -> Setup:
         """What a fit would have learnt from its rows alone stays at its neutral value."""
+        if not intervals:
+            inputs = inputs.with_settings(uncertain_inputs=False)
         settings = cls(inputs).settings.with_observations(inputs.observations)
         model = cls(inputs := inputs.with_settings(parameters=settings.parameters))
         families = {*map(family, priors := model.parameters.priors)}

@@ -26,7 +26,7 @@ class ParameterValues:
 
     def __init__(self, settings: AnnualSettings, needed: Mapping[str, set[str]]) -> None:
         """`needed` has, for each region, the parameters on which its rows depend."""
-        self.settings = settings
+        self.settings, self._needed = settings, needed
         self.all = settings.chosen_parameters()
         names = {settings.name_of(name, region) for region in needed for name in needed[region]}
         names |= {self.all.root(name) for name in names & self.all.choices.keys()}
@@ -34,6 +34,10 @@ class ParameterValues:
         self.in_fit = Parameters(
             {name: self.all.choices[name] if name == root else root for name, root in roots.items()}
         )
+
+    def of_region(self, region: str) -> "ParameterValues":
+        """As if it were the only one in the fit."""
+        return ParameterValues(self.settings, {region: self._needed[region]})
 
     def families(self, region: str) -> dict[str, Any]:
         """For each family of a region's parameters, the full name of its one member, or a list of its several."""

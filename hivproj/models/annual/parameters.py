@@ -40,14 +40,33 @@ PATTERN = {
     **{f"age_factor[{sex},{age}]": _FACTOR for age in PATTERN_AGES if age != REFERENCE_AGE for sex in SEXES},
     **{f"age_drift[{sex}]": _DRIFT for sex in SEXES},
 }
-# Factors on the inputs.
-INPUT_ERRORS = dict.fromkeys(
-    [
-        "progression_factor", "untreated_mortality_factor", "art_mortality_factor", "art_count_factor",
-        "child_art_count_factor", "child_mortality_factor",
-    ],
-    Parameter(1.0, 0, math.inf),
-)  # fmt: skip
+# Factors on the inputs, with the standard deviations of their logarithms. The manual gives the source of each.
+_INPUT_SPREADS = {
+    "progression_factor": 0.17,
+    "untreated_mortality_factor": 0.17,
+    "art_mortality_factor": 0.25,
+    "art_infectiousness_factor": 0.35,
+    "art_count_factor": 0.08,
+    "child_art_count_factor": 0.08,
+    "fertility_factor": 0.1,
+    "vertical_transmission_factor": 0.1,
+    "child_mortality_factor": 0.17,
+    "child_art_mortality_factor": 0.4,
+}
+KNOWN_INPUTS = dict.fromkeys(_INPUT_SPREADS, Parameter(1.0, 0, math.inf))
+INPUT_ERRORS = {name: Parameter(LogNormal(1, sigma), 0, math.inf) for name, sigma in _INPUT_SPREADS.items()}
+# Where rows estimate the second of these, its own wide prior covers the first.
+COVERED_BY = {"fertility_factor": "fertility_adjustment", "vertical_transmission_factor": "child_transmission"}
+INPUT_GROUPS = {
+    "Progression and mortality without ART": ("progression_factor", "untreated_mortality_factor"),
+    "Mortality on ART": ("art_mortality_factor",),
+    "Infectiousness on ART": ("art_infectiousness_factor", "treated_infectiousness"),
+    "Numbers on ART": ("art_count_factor", "child_art_count_factor"),
+    "Incidence by sex and age": ("sex_factor", "sex_drift", "age_factor", "age_drift"),
+    "Fertility with HIV": ("fertility_factor", "fertility_adjustment"),
+    "Vertical transmission": ("vertical_transmission_factor", "child_transmission"),
+    "Children's survival": ("child_mortality_factor", "child_art_mortality_factor"),
+}
 # What leaves the tables as they are.
 NEUTRAL = dict.fromkeys(["fertility_adjustment", "child_transmission", "sex_factor", "age_factor"], 1.0)
 NEUTRAL |= dict.fromkeys(["sex_drift", "age_drift", "anc_drift"], 0.0)

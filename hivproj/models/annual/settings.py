@@ -88,6 +88,7 @@ class AnnualSettings(RegionalSettings):
     populations: dict[str, AnnualRegion]  # type: ignore[assignment]
     treatment: OneOrMore[TreatmentTable] | None = None
     tables: Tables = Tables()
+    uncertain_inputs: bool = False  # natural history, ART and the pattern of incidence have priors too
     likelihood: Literal["binomial", "beta-binomial"] = "binomial"
     # Standard deviations, on the logit scale, of how far surveys stray from the model beyond their sampling error
     cohort_spread: float | None = Field(None, ge=0, le=1)
@@ -125,8 +126,9 @@ class AnnualSettings(RegionalSettings):
         return {"children": "simple", **stored, "changes": changes}
 
     def name_of(self, parameter: str, region: str) -> str:
-        """The errors of the inputs are the same in every region."""
-        return parameter if parameter in parameters.INPUT_ERRORS else super().name_of(parameter, region)
+        """The regions of a total share the errors of their inputs, so that it does not average them away."""
+        shared = parameter in parameters.INPUT_ERRORS or (self.uncertain_inputs and parameter in parameters.PATTERN)
+        return parameter if shared and self.total else super().name_of(parameter, region)
 
     def follows(self, vital: VitalRates) -> bool:
         """Whether a population is scaled to a known one each year, so that no death from AIDS is counted twice."""
@@ -138,7 +140,8 @@ class AnnualSettings(RegionalSettings):
         epidemic = (
             parameters.TRANSMISSION | parameters.walk_steps(self.walk_start) | parameters.PATTERN | parameters.BIRTHS
         )
-        return epidemic | parameters.OF_ROWS | parameters.BIAS_STEPS | parameters.INPUT_ERRORS | counts
+        inputs = parameters.INPUT_ERRORS if self.uncertain_inputs else parameters.KNOWN_INPUTS
+        return epidemic | parameters.OF_ROWS | parameters.BIAS_STEPS | inputs | counts
 
     def known_parameters(self) -> dict[str, Parameter]:
         return {
@@ -151,10 +154,16 @@ class AnnualSettings(RegionalSettings):
         """What only some kinds of rows can estimate is otherwise held at its neutral value."""
         held: dict[str, float] = {}
         spread = self.likelihood == "binomial" and parameters.by_sex_and_age(rows)
+        unsupported = {region: parameters.unsupported(rows[rows.population == region]) for region in self.regions}
+        uncertain = {*map(family, parameters.PATTERN)} if self.uncertain_inputs else set()
         for region in self.regions:
-            families = parameters.unsupported(rows[rows.population == region]) - self.parameters.keys()
+            families = unsupported[region] - uncertain - self.parameters.keys()
             names = (name for name in self.region_parameters() if family(name) in families)
             held |= {self.name_of(name, region): parameters.NEUTRAL[family(name)] for name in names}
+            for factor, wider in parameters.COVERED_BY.items():
+                sharing = self.regions if self.total else [region]
+                if factor not in self.parameters and not any(wider in unsupported[name] for name in sharing):
+                    held[self.name_of(factor, region)] = 1.0
         spreads = {key: spread * usual for key, usual in _SPREADS.items() if getattr(self, key) is None}
         return self.model_copy(update={"parameters": held | self.parameters, **spreads})
 

@@ -25,7 +25,10 @@ from hivproj.study.starter import parameters_section
 from hivproj.tables.demography.from_spectrum import write_demography
 from hivproj.tables.observations.columns import COLUMNS
 
-MODEL = '# Single years of age, CD4 stages and ART, as in Spectrum and EPP-ASM.\nmodel = "annual"\n'
+MODEL = """# Single years of age, CD4 stages and ART, as in Spectrum and EPP-ASM.
+model = "annual"
+uncertain_inputs = true  # the intervals allow for errors in natural history, ART and the pattern of incidence
+"""
 PARAMETERS = parameters_section('r_midpoint = { prior = "normal", mean = 1993, sd = 3 }')
 _OF_CHILDREN = ("pmtct", "breastfeeding", "vertical_transmission", "cotrimoxazole", "child_natural_history")
 _REMARKS = {

@@ -145,7 +145,8 @@ def child_year(
     need = _cotrimoxazole_need(
         start, people._replace(untreated_children=untreated), vertical.mothers, given.cotrimoxazole
     )
-    factors = _protection(need, given.cotrimoxazole, as_leapfrog) * values["child_mortality_factor"][None]
+    errors = jnp.stack([values["child_mortality_factor"], *[values["child_art_mortality_factor"]] * 2])
+    factors = _protection(need, given.cotrimoxazole, as_leapfrog) * errors
     factors = computed_once(factors)[:, None, None]
     if rates.changes is not None:
         factors = factors * rates.changes.hiv_mortality[None, :ADULT]

@@ -17,7 +17,12 @@ from hivproj.models.annual.kernel.demography import AGE, Turning15
 from hivproj.models.annual.kernel.mothers import FERTILE, Pregnancies
 from hivproj.models.annual.kernel.records import Inputs, People, Rates
 from hivproj.models.annual.kernel.transmission import Values, transmission_of
-from hivproj.models.annual.kernel.vertical_transmission import Mothers, VerticalTransmission, vertical_transmission
+from hivproj.models.annual.kernel.vertical_transmission import (
+    Mothers,
+    VerticalTransmission,
+    risk_factor,
+    vertical_transmission,
+)
 
 
 class Year(NamedTuple):
@@ -33,6 +38,10 @@ class Year(NamedTuple):
     r: Tensor  # [step, draws], or None
     vertical: VerticalTransmission | None  # these two are of Spectrum's model of children
     child_flows: children.ChildFlows | None
+
+
+def _fertility_with_hiv(values: Values) -> Array:
+    return values["fertility_adjustment"] * values["fertility_factor"]
 
 
 def _children_on_art(people: People, values: Values, rates: Rates) -> Array:
@@ -66,16 +75,14 @@ def _vertical_transmission(
     inputs: Inputs,
 ) -> VerticalTransmission:
     assert isinstance(rates.children, ChildRates) and inputs.child_history is not None
-    fertility, spans, adjustment = rates.demography.fertility, inputs.form.spans, values["fertility_adjustment"]
+    fertility, spans, adjustment = rates.demography.fertility, inputs.form.spans, _fertility_with_hiv(values)
     with_hiv = mothers.births_with_hiv(start, people, fertility, rates.fertility_ratios, adjustment, spans)
     infected, at_risk = fertility * infections[: len(fertility), FERTILE[1]], fertility * people.hiv_negative[FERTILE]
     incidence = share(infected.sum(axis=0), at_risk.sum(axis=0))
     by_cd4 = mothers.untreated_by_cd4(people, spans)
     women = Mothers(pregnant.births.sum(axis=0), with_hiv, pregnant.on_art, by_cd4, incidence)
     pmtct, feeding = rates.children.pmtct, rates.children.breastfeeding
-    return vertical_transmission(
-        women, values["child_transmission"], pmtct, feeding, inputs.child_history, rates.changes
-    )
+    return vertical_transmission(women, risk_factor(values), pmtct, feeding, inputs.child_history, rates.changes)
 
 
 def one_year(start: People, values: Values, rates: Rates, inputs: Inputs) -> Year:
@@ -107,7 +114,7 @@ def one_year(start: People, values: Values, rates: Rates, inputs: Inputs) -> Yea
     people, events = adult_year(start, before_steps, totals, transmission, values, rates, inputs.history, form)
 
     # Some mothers infect their children, and some children die of it.
-    adjustment = values["fertility_adjustment"]
+    adjustment = _fertility_with_hiv(values)
     pregnant = mothers.pregnancies(start, people, by_mothers_age, rates.fertility_ratios, adjustment, form.spans)
     vertical = child_flows = None
     if staged_children:

@@ -14,7 +14,7 @@ from hivproj.models.annual.kernel.child_records import SimpleChildRates
 from hivproj.models.annual.kernel.mothers import FERTILE, Pregnancies
 from hivproj.models.annual.kernel.records import People, Rates
 from hivproj.models.annual.kernel.transmission import Values
-from hivproj.models.annual.kernel.vertical_transmission import changed_coverage, reached_first
+from hivproj.models.annual.kernel.vertical_transmission import changed_coverage, reached_first, risk_factor
 
 # The risk of infecting a child, in pregnancy and breastfeeding together.
 WITHOUT_DRUGS, WITH_PROPHYLAXIS, WITH_ART = 0.31, 0.13, 0.04
@@ -73,11 +73,13 @@ def child_year(
     """Of `people` whose adults have had their year, which they began as `before`."""
     at_risk = before.hiv_negative[FERTILE]
     incidence = share(at_risk - people.hiv_negative[FERTILE], at_risk)
-    infected_share = _infected_share(pregnant, incidence, values["child_transmission"], rates)
+    infected_share = _infected_share(pregnant, incidence, risk_factor(values), rates)
     infants = (np.arange(AGES) == 0)[:, None, None] * people.hiv_negative * infected_share[None, None]
     people = people._replace(hiv_negative=people.hiv_negative - infants, plhiv=people.plhiv + infants)
-    saved = (UNTREATED_RISK - RISK_ON_ART)[:, None] * reached_first(coverage(people, values, rates))[None]
-    risk = jnp.minimum((UNTREATED_RISK[:, None] - saved) * values["child_mortality_factor"][None], 1)[:, None]
+    untreated = UNTREATED_RISK[:, None] * values["child_mortality_factor"][None]
+    on_art = RISK_ON_ART[:, None] * values["child_art_mortality_factor"][None]
+    saved = (untreated - on_art) * reached_first(coverage(people, values, rates))[None]
+    risk = jnp.minimum(untreated - saved, 1)[:, None]
     if rates.changes is not None:
         risk = 1 - (1 - risk) ** rates.changes.hiv_mortality[:ADULT]
     deaths = people.plhiv[:ADULT] * risk

@@ -63,10 +63,11 @@ def transmission_of(values: Values, rates: Rates) -> Transmission:
     pattern = given.age_pattern
     if "age_factor" in values:
         pattern = pattern * _age_factors(values, given.decades)
-    changed, infectiousness = None, values["treated_infectiousness"]
+    changed, infectiousness = None, values["treated_infectiousness"] * values["art_infectiousness_factor"]
     if changes is not None:
         changed = pattern * changes.incidence
-        infectiousness = jnp.minimum(infectiousness * changes.infectiousness, 1)
+        infectiousness = infectiousness * changes.infectiousness
+    infectiousness = jnp.minimum(infectiousness, 1)
     highest = share(jnp.ones(()), (pattern if changed is None else changed).max(axis=0))
     r = seed = None
     if given.r is not None:

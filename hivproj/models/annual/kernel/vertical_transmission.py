@@ -10,6 +10,7 @@ from hivproj.engine.numerics import Tensor, ratio, share
 from hivproj.models.annual.grid import BEFORE_PREGNANCY, FEEDING_PERIODS, REGIMENS
 from hivproj.models.annual.kernel.child_records import Breastfeeding, ChildHistory, Pmtct
 from hivproj.models.annual.kernel.records import Changes
+from hivproj.models.annual.kernel.transmission import Values
 
 _PREGNANCY = 0.75  # years
 _OPTIONS = (np.arange(len(REGIMENS)) < 2)[:, None]  # A and B, which were meant for women with high CD4 counts
@@ -32,6 +33,11 @@ class VerticalTransmission(NamedTuple):
     at_birth: Tensor  # [regimen, draws]: the share of the need on each at birth
     by_timing: Tensor  # [5, draws]: infections at birth, at 0-5 and 6-11 months, and at ages 1 and 2
     by_source: Tensor  # [pregnancy or breastfeeding, SOURCES, draws]
+
+
+def risk_factor(values: Values) -> Array:
+    """On every vertical infection: a region's own, and that for the error of the risks."""
+    return values["child_transmission"] * values["vertical_transmission_factor"]
 
 
 def reached_first(coverage: Array) -> Array:

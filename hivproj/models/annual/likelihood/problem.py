@@ -1,0 +1,53 @@
+"""A study as the methods see it, with all that the model knows of its own posterior."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+
+from hivproj.inference.problem import CostlyProblem, Problem
+from hivproj.inference.ridges import RidgedProblem
+from hivproj.models.annual.kernel import log_likelihood as kernel
+from hivproj.models.annual.likelihood import in_stages
+from hivproj.models.annual.likelihood.seed_ridge import seed_ridge
+from hivproj.models.annual.parameter_values import ParameterValues
+from hivproj.models.annual.parameters import INPUT_ERRORS, PATTERN, WALKS
+from hivproj.models.annual.region_inputs import RegionInputs
+from hivproj.study.parameters import family
+
+
+def _described(plain: Problem, values: ParameterValues, regions: Iterable[RegionInputs]) -> RidgedProblem:
+    settings = values.settings
+    ridges = (seed_ridge(settings, values.in_fit, region.name, region.start) for region in regions)
+    minor = {*INPUT_ERRORS, *map(family, PATTERN if settings.uncertain_inputs else ())}
+    return RidgedProblem(
+        **vars(plain),
+        evaluate=in_stages.log_likelihood,
+        differentiate=in_stages.value_and_gradient,
+        reversible=kernel.reversible,
+        random_effects=tuple(name for name in plain.priors if family(name) in {*WALKS, *minor}),
+        minor=tuple(name for name in plain.priors if family(name) in minor),
+        ridges=tuple(filter(None, ridges)),
+    )
+
+
+def _parts(whole: CostlyProblem, values: ParameterValues, regions: Mapping[str, RegionInputs]) -> dict[str, Problem]:
+    """A problem for each region, if they have rows and share only the errors of their inputs."""
+    if len(regions) == 1 or len(whole.data.regions) < len(regions):
+        return {}
+    parts: dict[str, Problem] = {}
+    for (name, region), arrays in zip(regions.items(), whole.data.regions, strict=True):
+        own = values.of_region(name)
+        data = whole.data._replace(regions=(arrays._replace(parameters=own.parameter_map(name)),))
+        bounded = arrays.observed.bounds is not None
+        parts[name] = _described(
+            Problem(own.in_fit.priors, kernel.log_likelihood, data, True, True, bounded), own, [region]
+        )
+    users = {name: sum(name in part.priors for part in parts.values()) for name in whole.priors}
+    shared = {name for name, count in users.items() if count > 1}
+    by_all = all(users[name] == len(parts) for name in shared)
+    with_own = all(part.priors.keys() - shared for part in parts.values())
+    return parts if shared and shared <= {*whole.minor} and by_all and with_own else {}
+
+
+def for_methods(plain: Problem, values: ParameterValues, regions: Mapping[str, RegionInputs]) -> RidgedProblem:
+    whole = _described(plain, values, regions.values())
+    return dataclasses.replace(whole, parts=_parts(whole, values, regions))
