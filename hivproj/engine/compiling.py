@@ -170,21 +170,26 @@ def _slot(signature: Hashable) -> _Slot:
     return _Slot()
 
 
-def executable(function: Callable[..., Any], static: tuple[Any, ...], arguments: tuple[Any, ...]) -> Any:
-    """`function(*static, *arguments)` compiled for arguments like these. Call it inside `float64()`."""
+def executable(
+    function: Callable[..., Any], static: tuple[Any, ...], arguments: tuple[Any, ...], double: bool = True
+) -> Any:
+    """`function(*static, *arguments)` compiled for arguments like these. Call it inside `float64()`.
+
+    Unless `double`, its constants are in single precision, as its arguments must be.
+    """
     leaves, structure = jax.tree.flatten(arguments)
     kinds = tuple([(leaf.shape, leaf.dtype) if hasattr(leaf, "dtype") else type(leaf).__name__ for leaf in leaves])
     with float64():
-        signature = function, static, structure, kinds, tuple(d.id for d in _devices(leaves)), jax_settings()
+        signature = function, static, structure, kinds, tuple(d.id for d in _devices(leaves)), jax_settings(), double
     slot = _slot(signature)
-    with slot.lock:
+    with slot.lock, jax.enable_x64(double):
         if slot.executable is None:
             slot.executable = _loaded_or_compiled(functools.partial(function, *static), arguments, _file(signature))
     return slot.executable
 
 
 def _loaded_or_compiled(function: Callable[..., Any], arguments: tuple[Any, ...], path: Path | None) -> Any:
-    with float64(), doing(lambda: "compiling"), contextlib.ExitStack() as stack:
+    with doing(lambda: "compiling"), contextlib.ExitStack() as stack:
         if path and not path.exists():
             # The workers of a batch want the same code at the same moment: let one compile it for all.
             with contextlib.suppress(OSError):

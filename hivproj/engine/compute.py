@@ -53,6 +53,20 @@ def call_on_device(function: Callable[..., Any], *arguments: Any, static: tuple[
         return executable(function, static, arguments)(*arguments)
 
 
+def call_in_single(function: Callable[..., Any], *arguments: Any, static: tuple[Any, ...] = ()) -> Any:
+    """As `call_on_device`, for arguments `in_single`. It takes half the time, and its results are doubles again."""
+    with float64():
+        return call_on_device(_in_double, executable(function, static, arguments, double=False)(*arguments))
+
+
+def in_single(tree: T) -> T:
+    return jax.tree.map(lambda x: np.asarray(x, np.float32) if x.dtype == np.float64 else x, tree)
+
+
+def _in_double(tree: T) -> T:
+    return jax.tree.map(lambda x: x.astype(np.float64), tree)
+
+
 def call(function: Callable[..., Any], *arguments: Any, static: tuple[Any, ...] = ()) -> Any:
     """As `call_on_device`, with NumPy results."""
     return jax.tree.map(np.asarray, call_on_device(function, *arguments, static=static))

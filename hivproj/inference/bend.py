@@ -110,7 +110,7 @@ def _next_leader(z: Floats, leaders: Floats, w: Floats, degree: int, least: floa
 
 
 class Bend(NamedTuple):
-    layers: tuple[_Layer, ...] = ()
+    layers: tuple[_Layer, ...]
 
     @classmethod
     def fitted(cls, z: Floats, w: Floats) -> "Bend":
@@ -135,7 +135,7 @@ class Bend(NamedTuple):
         return xp.concatenate([layer.rows for layer in self.layers])
 
     def apply(self, y: Floats, xp: Any = np) -> tuple[Floats, Floats]:
-        """z [d, draws], and the logarithm of the volume that it gains; in NumPy or JAX. It needs a layer."""
+        """z [d, draws], and the logarithm of the volume that it gains; in NumPy or JAX."""
         parts, log_volume = [], xp.zeros(y.shape[1])
         for index, layer in enumerate(self.layers):
             mean, log_scale, gained = layer.placed(y[:index], xp)

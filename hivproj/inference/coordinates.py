@@ -113,12 +113,8 @@ def _lever(problem: Problem, ridge: Ridge) -> _Lever | None:
         return None
     prior, middle = list(problem.priors.values())[ridge.lever], np.zeros((1, len(problem.priors)))
     lever = _Lever(ridge, prior.coefficients[:, None, None], np.zeros(()), np.ones(()), ridge.lever, type(prior))
-    (centre,), (scale,) = compute.call(lever_coordinate, lever, np.zeros(1), problem.from_normal(middle).T)
+    (centre,), (scale,) = compute.call(_Lever.coordinate, lever, np.zeros(1), problem.from_normal(middle).T)
     return dataclasses.replace(lever, centre=centre, scale=scale) if scale > _WEAKEST_LEVER else None
-
-
-def lever_coordinate(lever: _Lever, z: Array, theta: Array) -> tuple[Array, Array]:
-    return lever.coordinate(z, theta)
 
 
 def to_normal_scale(x: Tensor, coordinates: Coordinates) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from hivproj.inference.priors import Floats
 from hivproj.inference.problem import CostlyProblem, minor_parameters
-from hivproj.inference.target import Evaluator, log_prior
+from hivproj.inference.target import Evaluator, Slice, log_prior
 
 MOST_FOR_DIFFERENCES = 60  # parameters
 _DIFFERENCE = 0.01  # in standard deviations along each axis of the last Hessian
@@ -51,17 +51,6 @@ def by_differences(evaluate: Evaluator, z: Floats, frames: Floats) -> tuple[Floa
         hessian[:, first, second] = hessian[:, second, first] = both - up[:, first] - up[:, second]
         hessian[:, range(d), range(d)] = up + down
         return values[:, 0], ((up - down)[:, None] @ inverse)[:, 0] / 2, inverse.transpose(0, 2, 1) @ hessian @ inverse
-
-
-class _MajorParameters(Evaluator):
-    """With the others at their medians. A Hessian by differences costs the square of the parameters."""
-
-    def __init__(self, whole: Evaluator, major: np.ndarray) -> None:
-        self.whole, self.problem, self.dimension = whole, whole.problem, int(major.sum())
-        self.placing = np.eye(len(major))[major]
-
-    def __call__(self, z: Floats) -> Floats:
-        return self.whole(z @ self.placing)
 
 
 def _on_one_hill(evaluate: Evaluator, z: Floats, top: Floats, power: float) -> np.ndarray:
@@ -146,17 +135,17 @@ def find_modes(
 
 
 def _climb_in_two_legs(evaluate: Evaluator, starts: Floats, tolerance: float) -> list[Mode]:
-    """The minor parameters join in when the others have reached their distinct modes."""
+    """The minor parameters join in when the others have reached their distinct modes, which costs far less."""
     major = ~minor_parameters(evaluate.problem)
     if major.all() or not 0 < major.sum() <= MOST_FOR_DIFFERENCES:
         return climb(evaluate, starts, tolerance=tolerance)
-    first_leg = _MajorParameters(evaluate, major)
+    first_leg = Slice(evaluate, major, np.zeros(len(major)))
     found = [
         mode for mode in distinct(climb(first_leg, starts[:, major], tolerance=tolerance)) if mode.height > -np.inf
     ]
     if not found:
         return climb(evaluate, starts, tolerance=tolerance)
-    return climb(evaluate, np.array([mode.z for mode in found]) @ first_leg.placing, tolerance=tolerance)
+    return climb(evaluate, first_leg.in_whole(np.array([mode.z for mode in found])), tolerance=tolerance)
 
 
 def settled(evaluate: Evaluator, modes: Sequence[Mode]) -> list[Mode]:

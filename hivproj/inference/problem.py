@@ -73,6 +73,7 @@ class CostlyProblem(Problem):
 
     Attributes:
         evaluate: a function of NumPy's `theta` [draws, d] and `data`, which runs compiled code of its own.
+            With a third argument that is true, it may trade the last digits for speed.
         differentiate: the same, with the gradient [draws, d] too. It may be given each draw's own version
             [draws, ...] of the weights among the data's leaves, by the leaf's index.
         reversible: as `log_likelihood` of [d, draws], with derivatives in reverse mode alone.
@@ -81,7 +82,7 @@ class CostlyProblem(Problem):
         parts: by name, problems whose likelihoods multiply to this one's. They share only some minor parameters.
     """
 
-    evaluate: Callable[[Floats, Any], Floats] | None = None
+    evaluate: Callable[..., Floats] | None = None
     reversible: Callable[[Any, Any], Any] | None = None
     differentiate: Callable[..., tuple[Floats, Floats]] | None = None
     random_effects: tuple[str, ...] = ()

@@ -117,16 +117,16 @@ class Evaluator:
         """[..., d]: the parameters."""
         return self.problem.from_normal(self.to_normal_scale(x.reshape(-1, self.dimension))[0]).reshape(x.shape)
 
-    def __call__(self, z: Floats) -> Floats:
-        """The log-likelihood, with `-inf` in place of NaN."""
+    def __call__(self, z: Floats, roughly: bool = False) -> Floats:
+        """The log-likelihood, with `-inf` in place of NaN. `roughly` will do for what only shapes a proposal."""
         if in_stages := getattr(self.problem, "evaluate", None):
             normal, gain = self.to_normal_scale(z)
-            values = in_stages(self.problem.from_normal(normal), self.target.data) + gain
+            values = in_stages(self.problem.from_normal(normal), self.target.data, roughly) + gain
         else:
             values = compute.over_draws(log_likelihood, z, self.target, chunks=_CHUNKS_PER_CALL)
         broken = np.isnan(values) | np.isposinf(values)
         self.tally.likelihoods += len(z)
-        self.tally.not_a_number += int(broken.sum())
+        self.tally.not_a_number += 0 if roughly and in_stages else int(broken.sum())
         return np.where(broken, -np.inf, values)
 
     def value_and_gradient(self, z: Floats, *lane_data: Any) -> tuple[Floats, Floats]:
@@ -175,3 +175,19 @@ class RoughEvaluator(Evaluator):
 def evaluator_for(problem: Problem, straight: bool = False) -> Evaluator:
     """With exact Hessians, unless they would take minutes to compile."""
     return (RoughEvaluator if isinstance(problem, CostlyProblem) else Evaluator)(problem, straight)
+
+
+class Slice(Evaluator):
+    """Of the `moving` parameters, with the others held as they are `at` [d]."""
+
+    def __init__(self, whole: Evaluator, moving: np.ndarray, at: Floats) -> None:
+        self.whole, self.moving, self.at = whole, moving, at
+        self.problem, self.dimension = whole.problem, int(moving.sum())
+
+    def in_whole(self, z: Floats) -> Floats:
+        points = np.tile(self.at, (len(z), 1))
+        points[:, self.moving] = z
+        return points
+
+    def __call__(self, z: Floats, roughly: bool = False) -> Floats:
+        return self.whole(self.in_whole(z), roughly)

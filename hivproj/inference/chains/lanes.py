@@ -54,7 +54,7 @@ class Lanes:
         self.evaluate, self.rng = evaluate, rng
         self.root = np.linalg.inv(square_root(precision))
         self.step, self.width, self.iterations = 0.5 / evaluate.dimension**0.25, 1.0, 0
-        self.state, self._bend = self._at(x), Bend()
+        self.state = self._at(x)
 
     def _at(self, x: Floats) -> State:
         value, gradient = self.evaluate.value_and_gradient(x)
@@ -99,11 +99,12 @@ class Lanes:
     def straighten(self, trace: State) -> None:
         """Refit the bend in the evaluator's coordinates."""
         x = trace.x.reshape(-1, len(self.root)).T
-        x = self._bend.apply(x)[0] if self._bend.layers else x
-        self._bend = Bend.fitted(x, np.full(x.shape[1], 1 / x.shape[1]))
-        self.evaluate.change_coordinates(bend=self._bend)
+        if (old := self.evaluate.target.coordinates.bend) is not None:
+            x = jax.tree.map(np.asarray, old).apply(x)[0]
+        bend = Bend.fitted(x, np.full(x.shape[1], 1 / x.shape[1]))
+        self.evaluate.change_coordinates(bend=bend)
         self.root, self.width = np.eye(len(self.root)), 1.0
-        self.state = self._at(self._bend.undo(x)[0].T.reshape(trace.x.shape)[:, -1])
+        self.state = self._at(bend.undo(x)[0].T.reshape(trace.x.shape)[:, -1])
 
 
 def warmed_up(evaluate: Evaluator, chains: int, method: str, rng: np.random.Generator, progress: Progress) -> Lanes:

@@ -5,23 +5,21 @@ tails and the evidence. Here its sample only trains a proposal. Every reported f
 after the proposal was frozen.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from hivproj.inference import weights
 from hivproj.inference.imis.annealing import Schedule, anneal
+from hivproj.inference.imis.pool import Pool
 from hivproj.inference.imis.proposal import Proposal, Training
+from hivproj.inference.imis.training import GOOD_EFFICIENCY, GUARDS, LEAST_EFFICIENCY, Trained
 from hivproj.inference.imis.warp import Warp
 from hivproj.inference.importance import SMALLEST_EFFECTIVE_SIZE, Weighted
 from hivproj.inference.problem import minor_parameters
 from hivproj.inference.result import Progress
-from hivproj.inference.target import Evaluator, log_prior
+from hivproj.inference.target import Evaluator
 
-_TRAINING = (1, 1, 2, 2, 4, 6, 6)  # the size of each round, relative to the first
-GUARDS = 6
-_GOOD_EFFICIENCY = 0.2  # training ends here
-_LEAST_EFFICIENCY = 0.01  # below it, annealing is cheaper than plain draws
 _DOUBTFUL_K = 0.65  # draws with heavier tails train the proposal once more
 _PLAIN_TRIES = 6
 _WORTH_TRYING = 0.05  # the efficiency at which more than two of them are cheaper than annealing
@@ -31,33 +29,6 @@ _PILOT_DRAWS = 1024
 _PILOT_ROUNDS = 6
 _ANNEALED_EFFICIENCY = 0.5
 _MOST_TEMPERATURES = 100
-
-
-class Trained(NamedTuple):
-    proposal: Proposal
-    efficiency: float  # the share of draws that was last effective
-    points: list[Training]  # those that it was fitted to
-
-
-def train(
-    evaluate: Evaluator, proposal: Proposal, effective: int, rng: np.random.Generator, progress: Progress
-) -> Trained:
-    """Refit the proposal to its own draws until it is good."""
-    pool: list[Training] = []
-    first = int(np.clip(np.clip(0.55 * effective, 150 * evaluate.dimension, 500 * evaluate.dimension), 2048, 8192))
-    for turn, size in enumerate(_TRAINING):
-        sample = (fresh := _Pool(evaluate)).draw(proposal, first * size, rng)
-        efficiency = sample.efficiency
-        progress(f"training the proposal: {efficiency:.1%} of draws effective")
-        if efficiency == 0:
-            continue
-        pool = [*pool[-2:], Training.of(sample, fresh.log_target, rng)]
-        good = efficiency >= _GOOD_EFFICIENCY
-        guards = GUARDS if good or turn >= 1 else 0
-        proposal = proposal.refitted(Training.pooled(pool), evaluate, guards)
-        if (good and turn >= 2) or (turn >= 4 and efficiency < _LEAST_EFFICIENCY / 10):
-            break
-    return Trained(proposal, efficiency, pool)
 
 
 def _flattened(sample: Weighted) -> Weighted:
@@ -90,48 +61,17 @@ def _tune(
     return proposal, schedule._replace(adaptation=0.0)
 
 
-class _Pool:
-    """Every draw of the final stage, weighted against all the proposals that were drawn from (Veach and Guibas 1995).
-
-    To discard draws with heavy weights and start again would favour samples that miss the tail which those found.
-    Here they stay, and become light only if a later proposal covers the place where they are.
-    """
-
-    def __init__(self, evaluate: Evaluator) -> None:
-        self.evaluate, self.rounds = evaluate, list[tuple[Proposal, int]]()
-        self.z = np.zeros((0, evaluate.dimension))
-        self.log_target = self.log_mixture = self.log_drawn = np.zeros(0)
-
-    def draw(self, proposal: Proposal, count: int, rng: np.random.Generator) -> Weighted:
-        """All the draws so far."""
-        z, log_density = proposal.sample(count, rng)
-        parts = [np.log(count) + log_density, *(np.log(size) + old.log_density(z) for old, size in self.rounds)]
-        if self.rounds:
-            self.log_mixture = np.logaddexp(self.log_mixture, np.log(count) + proposal.log_density(self.z))
-        self.rounds.append((proposal, count))
-        self.z = np.concatenate([self.z, z])
-        self.log_target = np.concatenate([self.log_target, self.evaluate(z) + log_prior(z)])
-        self.log_mixture = np.concatenate([self.log_mixture, weights.log_sum(np.stack(parts))])
-        self.log_drawn = np.concatenate([self.log_drawn, log_density])
-        sample = Weighted(self.z, self.log_target - self.log_mixture + np.log(len(self.z))).smoothed()
-        if len(self.rounds) == 1 or not sample.efficiency:
-            return sample
-        # A proposal that was fitted to a draw lowers its weight too far. Each draw's first weight has no such bias.
-        unbiased = weights.log_evidence(self.log_target - self.log_drawn)[0]
-        return sample._replace(shortfall=max(unbiased - weights.log_evidence(sample.log_weights)[0], 0))
-
-
 def final_stage(
-    evaluate: Evaluator, proposal: Proposal, effective: int, rng: np.random.Generator, progress: Progress
+    evaluate: Evaluator, trained: Trained, effective: int, rng: np.random.Generator, progress: Progress
 ) -> tuple[Weighted, dict[str, Any]]:
     """Fresh draws worth about `effective` independent ones, or a fifth of that if annealed; and how they came."""
-    proposal, efficiency, _ = train(evaluate, proposal, effective, rng, progress)
+    proposal, efficiency, _ = trained
     least = max(effective / 10, min(effective / 2, SMALLEST_EFFECTIVE_SIZE))
-    pool = _Pool(evaluate)
-    for turn in range(_PLAIN_TRIES if efficiency >= _LEAST_EFFICIENCY else 0):
+    pool = Pool(evaluate)
+    for turn in range(_PLAIN_TRIES if efficiency >= LEAST_EFFICIENCY else 0):
         # Where the proposal fits less well, the far tails are worth less than the whole, so take twice as many.
         # Minor parameters lower the efficiency everywhere alike.
-        well_fitted = efficiency >= _GOOD_EFFICIENCY or minor_parameters(evaluate.problem).any()
+        well_fitted = efficiency >= GOOD_EFFICIENCY or minor_parameters(evaluate.problem).any()
         wanted = effective / efficiency * (1 if well_fitted else 2)
         count = int(min(wanted, max(_MOST_NUMBERS / evaluate.dimension, effective)) / (2 if turn else 1)) + 1
         progress(f"final stage: {count:,} fresh draws")

@@ -6,7 +6,6 @@ import numpy as np
 
 from hivproj.inference import importance
 from hivproj.inference.imis.incremental import IncrementalMixture
-from hivproj.inference.imis.proposal import Proposal, Training
 from hivproj.inference.modes import MOST_FOR_DIFFERENCES, Mode, climb, find_modes, settled
 from hivproj.inference.result import Progress
 from hivproj.inference.target import Evaluator
@@ -24,13 +23,11 @@ class FirstStage(NamedTuple):
     trouble: str  # what kept the stopping rule from being met, if anything
     facts: dict[str, Any]
 
-    def proposal(self) -> Proposal:
-        """At the modes, and at any other that the incremental stages have come upon."""
+    def all_modes(self) -> list[Mode]:
+        """The distinct ones, with any other that the incremental stages have come upon."""
         mixture, evaluate = self.mixture, self.mixture.evaluate
-        points = Training.of(mixture.sample, mixture.log_target, mixture.rng)
         heaviest = mixture.z[[mixture.sample.log_weights.argmax()]]
-        modes = [*self.modes, *climb(evaluate, heaviest, self.modes, _CLOSE_ENOUGH)]
-        return Proposal.at(settled(evaluate, modes)).refitted(points, evaluate)
+        return settled(evaluate, [*self.modes, *climb(evaluate, heaviest, self.modes, _CLOSE_ENOUGH)])
 
 
 def first_stage(

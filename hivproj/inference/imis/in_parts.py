@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from hivproj.inference import weights
-from hivproj.inference.imis.final_stage import GUARDS, Trained, train
 from hivproj.inference.imis.first_stage import first_stage
 from hivproj.inference.imis.mixture import Mixture
 from hivproj.inference.imis.proposal import Proposal, Training
+from hivproj.inference.imis.training import GUARDS, Trained, train
 from hivproj.inference.imis.warp import Warp
 from hivproj.inference.importance import Weighted
 from hivproj.inference.priors import Floats
@@ -120,7 +120,7 @@ def in_parts(
 
         evaluate = evaluator_for(problem, straight=True)
         first = first_stage(evaluate, False, max_stages, rng, told)
-        parts.append(_Part(evaluate, shared, train(evaluate, first.proposal(), effective, rng, told)))
+        parts.append(_Part(evaluate, shared, train(first, effective, rng, told)))
         stages += first.facts["stages"]
 
     proposal = _shared_proposal(parts)

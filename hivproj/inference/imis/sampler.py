@@ -8,6 +8,7 @@ from hivproj.inference import importance
 from hivproj.inference.imis.final_stage import final_stage
 from hivproj.inference.imis.first_stage import FEWER_PRIOR_DRAWS, first_stage
 from hivproj.inference.imis.in_parts import in_parts
+from hivproj.inference.imis.training import train
 from hivproj.inference.problem import CostlyProblem, Problem
 from hivproj.inference.result import DRAWS, Posterior, Progress, silent
 from hivproj.inference.target import evaluator_for
@@ -58,7 +59,7 @@ def imis(
         judged = (False, f"{trouble} {_REMEDY}") if trouble else (True, _PRINTED_VERDICT)
         return importance.posterior(evaluate, mixture.sample, judged, draws, rng, **facts, final_stage="none")
 
-    sample, how = final_stage(evaluate, first.proposal(), effective_draws, rng, progress)
+    sample, how = final_stage(evaluate, train(first, effective_draws, rng, progress), effective_draws, rng, progress)
     if not np.isfinite(sample.log_weights).any():
         judged = False, f"No draw of the final stage has a finite likelihood. {_REMEDY}"
         return importance.posterior(evaluate, mixture.sample, judged, draws, rng, **facts, **how)

@@ -46,6 +46,9 @@ class YearlyResults(NamedTuple):
     life_expectancy: Tensor = None  # [year, women or men or both, draws], like the next
     adult_mortality: Tensor = None
 
+    def read_by_rows(self) -> "YearlyResults":
+        return self._replace(**self._field_defaults)
+
 
 RARELY_NEEDED = YearlyResults._fields[YearlyResults._fields.index("other_deaths") :]
 

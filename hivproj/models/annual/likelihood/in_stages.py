@@ -9,26 +9,32 @@ import numpy as np
 from hivproj.demography.ages import Floats
 from hivproj.engine import compute
 from hivproj.models.annual.kernel import log_likelihood as kernel
-from hivproj.models.annual.kernel.projection import reversed_from, with_starts
+from hivproj.models.annual.kernel.projection import projected, reversed_from, with_starts
+from hivproj.models.annual.kernel.records import Inputs
 from hivproj.models.annual.kernel.yearly_results import for_rows
 from hivproj.models.annual.projector import for_fit_kernel
 
 _GRADIENT_LANES = 32  # as quick for each draw as 64, and twice as quick for a step of few chains
 
 
-def _of_region(columns: slice, values: dict[str, Floats], region: kernel.Region) -> Floats:
+def _of_region(columns: slice, values: dict[str, Floats], region: kernel.Region, single: Inputs | None) -> Floats:
     _, inputs, cuts, readings, observed, _ = region
-    results = for_fit_kernel(kernel.of_projection(values), inputs, cuts)
+    if single is None:
+        results = for_fit_kernel(kernel.of_projection(values), inputs, cuts).read_by_rows()
+    else:
+        given = compute.in_single(kernel.of_projection(values))
+        results = compute.call_in_single(projected, given, single, cuts, static=(for_rows,))
     terms = compute.call(kernel.of_results, results, kernel.of_rows(values), inputs.base, cuts, readings, observed)
     return terms[: columns.stop - columns.start]
 
 
-def log_likelihood(theta: Floats, data: kernel.Data) -> Floats:
-    """[draw, d] -> [draw]."""
+def log_likelihood(theta: Floats, data: kernel.Data, roughly: bool = False) -> Floats:
+    """[draw, d] -> [draw]. `roughly`, the projection is in single precision, which moves it by about 0.001."""
     result = np.zeros(len(theta))
     for region in data.regions:
         values = jax.tree.map(np.asarray, region.parameters).unpack(theta.T)
-        result += np.concatenate(compute.over_lanes(_of_region, values, region))
+        single = compute.in_single(region.inputs) if roughly else None
+        result += np.concatenate(compute.over_lanes(_of_region, values, region, single))
     return result
 
 
