@@ -149,6 +149,12 @@ class Evaluator:
         hessian = rows.reshape(count, d, d)
         return value[::d], gradient[::d], (hessian + hessian.transpose(0, 2, 1)) / 2
 
+    def prepare_likelihood(self) -> None:
+        """Start compiling a problem's own exact code now, on the core that its rough code leaves free."""
+        if in_stages := getattr(self.problem, "evaluate", None):
+            middle = self.problem.from_normal(np.zeros((1, self.dimension)))
+            compute.in_background(lambda: in_stages(middle, self.target.data))
+
     def prepare_derivatives(self) -> None:
         """Start compiling them now: it takes longer than all the rest."""
         compute.in_background(lambda: self._rows_of_hessians(np.zeros((1, self.dimension))))

@@ -35,14 +35,15 @@ def first_stage(
 ) -> FirstStage:
     if evaluate.dimension > MOST_FOR_DIFFERENCES:
         evaluate.prepare_derivatives()
+    evaluate.prepare_likelihood()
     progress("drawing from the prior")
     count = _PRIOR_DRAWS_PER_PARAMETER * evaluate.dimension
     count = count if printed or evaluate.problem.bounded else min(count, FEWER_PRIOR_DRAWS)
-    start = importance.from_prior(evaluate, count, rng)
+    start = importance.from_prior(evaluate, count, rng, roughly=not printed)
     progress("climbing to the modes")
     tolerance = 1e-4 if printed else _CLOSE_ENOUGH
     modes = find_modes(evaluate, start.z, start.log_weights, _OPTIMISATIONS, tolerance, printed)
-    mixture = IncrementalMixture(evaluate, start, rng)
+    mixture = IncrementalMixture(evaluate, start, rng, roughly=not printed)
     for mode in modes:
         mixture.add(mode.z, np.linalg.inv(mode.precision))
 

@@ -86,7 +86,5 @@ def train(first: FirstStage, effective: int, rng: np.random.Generator, progress:
         rehearsal = trainer.rehearsal(evaluate, modes[0])
     if rehearsal is None:
         return trainer.rounds(evaluate, proposal.refitted(points, evaluate), _ROUNDS)
-    proposal = proposal.refitted(rehearsal, evaluate).refitted(
-        rehearsal, evaluate, GUARDS
-    )  # the first finds the leaders
-    return trainer.rounds(evaluate, proposal, _ROUNDS, rehearsal)
+    proposal = proposal.refitted(rehearsal, evaluate)  # this finds the bend's leaders, which the guards then stretch
+    return trainer.rounds(evaluate, proposal.refitted(rehearsal, evaluate, GUARDS), _ROUNDS, rehearsal)
