@@ -13,6 +13,7 @@ DURATIONS = ("0-5 months", "6-11 months", "12+ months")  # of ART
 KNOTS = 20  # five-year periods, in each of which log r has a slope of its own
 WALK_STARTS = range(1985, 2031)  # the years in which the first of them may begin
 BIAS_KNOTS = range(2000, 2101, 5)  # where the bias of ANC sites takes a new slope
+EARLY_BIAS_KNOTS = range(1985, BIAS_KNOTS[0], 5)  # the same, going back from the first of those
 PATTERN_AGES = (17, 22, 27, 37, 52)  # where incidence by age may depart from its table, and between them linearly
 REFERENCE_AGE = 27  # where it does not
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from hivproj.demography.ages import SEXES, WIDTH, age_limits
 from hivproj.inference.priors import Gamma, LogNormal, LogUniform, Normal
-from hivproj.models.annual.grid import ADULT, BIAS_KNOTS, KNOTS, PATTERN_AGES, REFERENCE_AGE
+from hivproj.models.annual.grid import ADULT, BIAS_KNOTS, EARLY_BIAS_KNOTS, KNOTS, PATTERN_AGES, REFERENCE_AGE
 from hivproj.study.parameters import Parameter, family
 from hivproj.tables.observations.rows import is_estimated_rate, testing_of
 
@@ -28,7 +28,8 @@ OF_ROWS = {
     "census_extra_variance": _VARIANCE,
 }
 BIAS_STEPS = {f"anc_drift[{year}]": Parameter(Normal(0, 0.06), *_ANY) for year in BIAS_KNOTS}
-WALKS = ("r_step", "anc_drift")  # the families that are steps of a random walk
+EARLY_BIAS_STEPS = {f"early_anc_drift[{year}]": Parameter(Normal(0, 0.06), *_ANY) for year in EARLY_BIAS_KNOTS}
+WALKS = ("r_step", "anc_drift", "early_anc_drift")  # the families that are steps of a random walk
 BIRTHS = {
     "fertility_adjustment": Parameter(LogNormal(1, 1), 0, math.inf),
     "child_transmission": Parameter(LogNormal(1, 0.3), 0, math.inf),
@@ -53,8 +54,10 @@ _INPUT_SPREADS = {
     "child_mortality_factor": 0.17,
     "child_art_mortality_factor": 0.4,
 }
-KNOWN_INPUTS = dict.fromkeys(_INPUT_SPREADS, Parameter(1.0, 0, math.inf))
 INPUT_ERRORS = {name: Parameter(LogNormal(1, sigma), 0, math.inf) for name, sigma in _INPUT_SPREADS.items()}
+# What a study without `uncertain_inputs` has in their place.
+KNOWN_INPUTS = dict.fromkeys(EARLY_BIAS_STEPS, Parameter(0.0, *_ANY))
+KNOWN_INPUTS |= dict.fromkeys(INPUT_ERRORS, Parameter(1.0, 0, math.inf))
 # Where rows estimate the second of these, its own wide prior covers the first.
 COVERED_BY = {"fertility_factor": "fertility_adjustment", "vertical_transmission_factor": "child_transmission"}
 INPUT_GROUPS = {
@@ -69,7 +72,7 @@ INPUT_GROUPS = {
 }
 # What leaves the tables as they are.
 NEUTRAL = dict.fromkeys(["fertility_adjustment", "child_transmission", "sex_factor", "age_factor"], 1.0)
-NEUTRAL |= dict.fromkeys(["sex_drift", "age_drift", "anc_drift"], 0.0)
+NEUTRAL |= dict.fromkeys(["sex_drift", "age_drift", "anc_drift", "early_anc_drift"], 0.0)
 
 
 def walk_steps(start: int) -> dict[str, Parameter]:
@@ -86,7 +89,7 @@ def by_sex_and_age(rows: pd.DataFrame) -> bool:
 
 def unsupported(rows: pd.DataFrame) -> set[str]:
     """The families of parameters that one population's rows are of the wrong kind to estimate."""
-    families = set() if by_sex_and_age(rows) else {*map(family, PATTERN), "anc_drift"}
+    families = set() if by_sex_and_age(rows) else {*map(family, PATTERN), "anc_drift", "early_anc_drift"}
     if "census" not in set(testing_of(rows)):
         families.add("fertility_adjustment")
     if not any(age_limits(age)[1] <= ADULT for age in rows.age[rows.kind == "prevalence"].unique()):
@@ -105,6 +108,9 @@ def borne_on(rows: pd.DataFrame, last: int, walk_start: int) -> set[str]:
         "concentration": ((testing == "") & ~is_estimated_rate(rows)).any(),
     }
     needed |= {name: walk_start + WIDTH * knot <= last for knot, name in enumerate(walk_steps(walk_start))}
-    latest = rows.year[testing.isin(["sentinel", "routine"])].max()
-    needed |= {name: year < latest for name, year in zip(BIAS_STEPS, BIAS_KNOTS, strict=True)}
+    at_sites = rows.year[testing.isin(["sentinel", "routine"])]
+    needed |= {name: year < at_sites.max() for name, year in zip(BIAS_STEPS, BIAS_KNOTS, strict=True)}
+    needed |= {
+        name: at_sites.min() < year + WIDTH for name, year in zip(EARLY_BIAS_STEPS, EARLY_BIAS_KNOTS, strict=True)
+    }
     return {*TRANSMISSION, *BIRTHS, *PATTERN, *INPUT_ERRORS, *(name for name, wanted in needed.items() if wanted)}

@@ -140,7 +140,8 @@ class AnnualSettings(RegionalSettings):
         epidemic = (
             parameters.TRANSMISSION | parameters.walk_steps(self.walk_start) | parameters.PATTERN | parameters.BIRTHS
         )
-        inputs = parameters.INPUT_ERRORS if self.uncertain_inputs else parameters.KNOWN_INPUTS
+        uncertain = parameters.EARLY_BIAS_STEPS | parameters.INPUT_ERRORS
+        inputs = uncertain if self.uncertain_inputs else parameters.KNOWN_INPUTS
         return epidemic | parameters.OF_ROWS | parameters.BIAS_STEPS | inputs | counts
 
     def known_parameters(self) -> dict[str, Parameter]:

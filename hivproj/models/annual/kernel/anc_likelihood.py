@@ -31,7 +31,9 @@ class AncSites(NamedTuple):
     def _sums(self, probits: Any, values: Mapping[str, Any]) -> tuple[Any, Any, Any, Any]:
         """Each row's precision and residual; and [site, draws] the sums of precisions, and of residuals by them."""
         bias = values["anc_bias"][None, None] + self.routine * values["routine_bias"][None, None]
-        residual = self.probit - (probits + self.drift @ values["anc_drift"])[self.reading] - bias
+        early = len(values["early_anc_drift"])
+        drifted = self.drift[:, :early] @ values["early_anc_drift"] + self.drift[:, early:] @ values["anc_drift"]
+        residual = self.probit - (probits + drifted)[self.reading] - bias
         precision = 1 / (self.variance + values["site_extra_variance"][None, None])
         return (
             precision,

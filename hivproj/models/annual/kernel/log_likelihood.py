@@ -25,7 +25,7 @@ QUOTIENTS = {
     "incidence": ("infections", ("hiv_negative",)),
     "anc": ("mothers_with_hiv", ("mothers",)),
 }
-BIASES = ("anc_bias", "routine_bias", "anc_drift")
+BIASES = ("anc_bias", "routine_bias", "early_anc_drift", "anc_drift")
 OF_ROWS = (*BIASES, "site_extra_variance", "census_extra_variance", "concentration")  # the projection needs none
 
 
@@ -60,7 +60,7 @@ class Expectations(NamedTuple):
 
     reading: Tensor  # [row]
     follow_up: Tensor  # [row, 1]
-    biases: Tensor  # [row, 2 + knot]: how much it has of anc_bias, of routine_bias and of each anc_drift
+    biases: Tensor  # [row, 2 + knot]: how much it has of anc_bias, of routine_bias and of each step of the drift
 
 
 class Region(NamedTuple):

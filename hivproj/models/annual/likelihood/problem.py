@@ -9,7 +9,7 @@ from hivproj.models.annual.kernel import log_likelihood as kernel
 from hivproj.models.annual.likelihood import in_stages
 from hivproj.models.annual.likelihood.seed_ridge import seed_ridge
 from hivproj.models.annual.parameter_values import ParameterValues
-from hivproj.models.annual.parameters import INPUT_ERRORS, PATTERN, WALKS
+from hivproj.models.annual.parameters import EARLY_BIAS_STEPS, INPUT_ERRORS, PATTERN, WALKS
 from hivproj.models.annual.region_inputs import RegionInputs
 from hivproj.study.parameters import family
 
@@ -17,7 +17,7 @@ from hivproj.study.parameters import family
 def _described(plain: Problem, values: ParameterValues, regions: Iterable[RegionInputs]) -> RidgedProblem:
     settings = values.settings
     ridges = (seed_ridge(settings, values.in_fit, region.name, region.start) for region in regions)
-    minor = {*INPUT_ERRORS, *map(family, PATTERN if settings.uncertain_inputs else ())}
+    minor = {*INPUT_ERRORS, *map(family, PATTERN | EARLY_BIAS_STEPS if settings.uncertain_inputs else ())}
     return RidgedProblem(
         **vars(plain),
         evaluate=in_stages.log_likelihood,

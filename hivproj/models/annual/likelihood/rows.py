@@ -11,7 +11,7 @@ import pandas as pd
 
 from hivproj.demography.ages import AGES, STARTS, WIDTH, Floats, age_limits, sex_shares
 from hivproj.engine.padding import bucket, padded
-from hivproj.models.annual.grid import ADULT, BIAS_KNOTS, PRIME
+from hivproj.models.annual.grid import ADULT, BIAS_KNOTS, EARLY_BIAS_KNOTS, PRIME
 from hivproj.models.annual.kernel.anc_likelihood import AncSites
 from hivproj.models.annual.kernel.log_likelihood import QUOTIENTS, Expectations, Normals, Observed, Reading
 from hivproj.models.annual.kernel.survey_likelihood import Counted
@@ -35,6 +35,12 @@ def _younger_than(ages: Floats, cuts: np.ndarray, groups: slice) -> Floats:
     """[age, group or cut]: the weights that add up everyone below each age."""
     ends = np.minimum(STARTS + WIDTH, AGES)[groups]
     return np.column_stack([ends <= ages[:, None], (cuts == ages[:, None]) & (cuts > 0)]).astype(float)
+
+
+def _steps_taken(years: Floats) -> Floats:
+    """[year, knot]: of the drift of the sites' bias, which is counted from the end of its early steps."""
+    early, later = (np.clip((years[:, None] - knots) / WIDTH, 0, 1) for knots in (EARLY_BIAS_KNOTS, BIAS_KNOTS))
+    return np.hstack([early - 1, later])
 
 
 class RegionRows:
@@ -73,7 +79,7 @@ class RegionRows:
             self.distinct[name] = distinct = of_kind.iloc[np.unique(number, return_index=True)[1]]
             self.reading[kind == name] = len(times) + number
             times += [*padded(distinct.time.to_numpy(), _room(len(distinct)))]
-        self.drift = np.clip((np.array(times or [0])[:, None] + region.start - BIAS_KNOTS) / WIDTH, 0, 1)
+        self.drift = _steps_taken(np.array(times or [0]) + region.start)
 
     def readings(self, cuts: np.ndarray) -> dict[str, Reading]:
         """Of results that have these `cuts`."""
