@@ -8,7 +8,7 @@ from hivproj.report.charts import demographic_panels as panels
 from hivproj.report.charts.chart import Panel
 from hivproj.report.charts.with_matplotlib import draw
 
-__all__ = ["anc_against_population", "forecast_errors", "prevalence_by_age", "pyramid"]
+__all__ = ["anc_against_population", "forecast_errors", "prevalence_by_age", "pyramid", "trend"]
 
 
 def _drawn(panel: Panel, ax: Axes | None, legend: bool, **options: Any) -> Axes:
@@ -20,6 +20,20 @@ def _drawn(panel: Panel, ax: Axes | None, legend: bool, **options: Any) -> Axes:
     if legend:
         ax.legend(**options)
     return ax
+
+
+def trend(
+    result: Any,
+    indicator: str = "prevalence",
+    population: str | None = None,
+    *,
+    sex: str | None = None,
+    age: str | None = None,
+    ax: Axes | None = None,
+    legend: bool = True,
+) -> Axes:
+    """One indicator over time, with its 95% band; by default for both sexes and the indicator's usual ages."""
+    return _drawn(panels.trend(result, indicator, population, sex, age), ax, legend)
 
 
 def pyramid(

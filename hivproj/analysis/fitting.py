@@ -12,6 +12,7 @@ import pandas as pd
 
 import hivproj
 from hivproj.analysis.run import Run
+from hivproj.analysis.summaries.estimates import check_until
 from hivproj.engine import compute
 from hivproj.engine.versions import versions
 from hivproj.errors import InputError, suggest
@@ -89,6 +90,7 @@ def fit(
     seed: int = 0,
     *,
     through: int | None = None,
+    until: int | None = None,
     progress: Progress = silent,
     **options: Any,
 ) -> Run:
@@ -99,6 +101,7 @@ def fit(
         method: imis, sir, nuts, hmc, ml or bootstrap; by default the one that the study names, or imis.
         through: fit only the observations up to the end of this year. The later ones are predicted and scored:
             see `held_out` and `scores` on the result.
+        until: the reporting year. The estimates are carried on to it, and `headline` is of that year.
         progress: called with a line of text at each step.
         options: those of the method, such as `printed=True` for `hivproj.imis`.
 
@@ -106,6 +109,8 @@ def fit(
     """
     study = study if isinstance(study, Study) else load(study)
     check_seed(seed)
+    if until is not None:
+        check_until(model_of(study), until)
     method, function = choose_method(study, method, options)
     study, later = (study, None) if through is None else _split(study, through)
     start = time.perf_counter()
@@ -120,5 +125,6 @@ def fit(
         versions=versions(),
         device=compute.describe_device(),
         through=through,
+        until=until,
         _later=later,
     )

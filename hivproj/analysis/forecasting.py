@@ -13,6 +13,7 @@ import pandas as pd
 from hivproj.analysis.run import Run, details_of, open_run, results_for_notebook, warnings_through
 from hivproj.analysis.summaries import scores as scoring
 from hivproj.analysis.summaries.estimates import check_until, choose_indicators, estimate
+from hivproj.analysis.summaries.headline_figures import headline_figures
 from hivproj.tables.observations.rows import read_observations
 
 _YEARS_AHEAD = 10
@@ -34,10 +35,15 @@ class Forecast:
         """Those of the run, and any that only the later years show."""
         return warnings_through(self.run, self.estimates)
 
+    @cached_property
+    def headline(self) -> pd.DataFrame:
+        """The figures of an annual report in the last year, as far as the indicators give them."""
+        model, names = details_of(self.run).model, list(self.estimates.indicator.unique())
+        return headline_figures(model, self.run.draws, dict.fromkeys(model.populations, self.until), names)
+
     def _repr_html_(self) -> str:
         title = f"{self.run.study.name}: forecast to {self.until}"
-        years = dict.fromkeys(details_of(self.run).model.populations, self.until)
-        return results_for_notebook(title, self.run, self.warnings, self.estimates, years)
+        return results_for_notebook(title, self.run, self.warnings, self.estimates, self.headline)
 
 
 def forecast(

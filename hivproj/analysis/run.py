@@ -10,7 +10,7 @@ import pandas as pd
 
 from hivproj.analysis.fit_warnings import warnings_of
 from hivproj.analysis.run_details import RunDetails
-from hivproj.analysis.summaries.headline import headline_table, verdict
+from hivproj.analysis.summaries.headline import brief_tables, verdict
 from hivproj.analysis.summaries.scores import predictions, score
 from hivproj.inference.result import Posterior
 from hivproj.io.results.stored_runs import FORMAT_VERSION, StoredRun, read_run
@@ -33,13 +33,19 @@ class Run(Posterior):
     versions: dict[str, str]
     device: str
     through: int | None = None  # the last year fitted, if later observations were held out
-    _later: pd.DataFrame | None = None  # those observations
+    until: int | None = None  # the reporting year, if one was given
+    _later: pd.DataFrame | None = None  # the observations that were held out
     _warnings: list[str] | None = None  # as they were stored
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """The headline indicators by year, sex and age, up to the last observation, fitted or held out."""
+        """The main indicators by year, sex and age, up to `until` or the last observation, fitted or held out."""
         return self._details.estimating.result()
+
+    @property
+    def headline(self) -> pd.DataFrame:
+        """The figures of an annual report, in the year `until` or that of the last observation."""
+        return self._details.headline
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -48,7 +54,7 @@ class Run(Posterior):
 
     @cached_property
     def _details(self) -> RunDetails:
-        return RunDetails(model_of(self.study), self.draws, self.seed, self._later)
+        return RunDetails(model_of(self.study), self.draws, self.seed, self._later, self.until)
 
     @cached_property
     def predictions(self) -> pd.DataFrame:
@@ -70,7 +76,7 @@ class Run(Posterior):
 
     def _repr_html_(self) -> str:
         title = f"{self.study.name}: a fit by {self.method}"
-        return results_for_notebook(title, self, self.warnings, self.estimates, self._details.latest_years)
+        return results_for_notebook(title, self, self.warnings, self.estimates, self.headline)
 
 
 def warnings_through(run: Run, estimates: pd.DataFrame) -> list[str]:
@@ -81,11 +87,11 @@ def warnings_through(run: Run, estimates: pd.DataFrame) -> list[str]:
 
 
 def results_for_notebook(
-    title: str, run: Run, warnings: list[str], estimates: pd.DataFrame, years: dict[str, int]
+    title: str, run: Run, warnings: list[str], estimates: pd.DataFrame, headline: pd.DataFrame
 ) -> str:
-    """Both verdicts, and the headline indicators of each population in its year."""
+    """Both verdicts, and the headline in brief."""
     lines = [verdict(run), *(f"Warning: {text}" for text in warnings), "Medians and 95% intervals for both sexes:"]
-    return for_notebook(title, lines, headline_table(estimates, years))
+    return for_notebook(title, lines, *brief_tables(estimates, headline, details_of(run).model.inputs.settings.total))
 
 
 def details_of(run: Run) -> RunDetails:
@@ -98,6 +104,8 @@ def as_stored(run: Run) -> StoredRun:
     record |= {key: getattr(run, key) for key in (*_OF_RUN[:3], *_OF_POSTERIOR, *_OF_RUN[3:])}
     details, record["warnings"] = details_of(run), run.warnings
     inputs = details.model.inputs.to_json()
+    if run.until is not None:
+        record["until"] = run.until
     if details.later is not None:
         record["through"] = run.through
         inputs["held_out"] = details.model.inputs.with_rows(details.later).to_json()["observations"]
@@ -110,6 +118,7 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
     file = str(Path(folder) / "posterior.nc")
     study = Study(StudyInputs.from_json(stored.inputs, file))
     recorded = {key: stored.record[key] for key in (*_OF_POSTERIOR, *_OF_RUN)}
+    recorded["until"] = stored.record.get("until")
     if (later := stored.inputs.get("held_out")) is not None:
         recorded["through"] = stored.record.get("through")
         recorded["_later"] = StudyInputs.from_json({**stored.inputs, "observations": later}, file).observations

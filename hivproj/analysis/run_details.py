@@ -10,8 +10,10 @@ import pandas as pd
 
 from hivproj.analysis.summaries.draw_blocks import MOST_DRAWS
 from hivproj.analysis.summaries.estimates import estimate
+from hivproj.analysis.summaries.headline_figures import headline_figures
 from hivproj.analysis.summaries.scores import predict
 from hivproj.analysis.summaries.simple_rules import simple_forecasts
+from hivproj.analysis.summaries.variance_sources import variance_sources
 from hivproj.demography.ages import Floats
 from hivproj.engine import compute
 from hivproj.inference.result import DRAWS
@@ -25,6 +27,7 @@ class RunDetails:
     draws: Floats
     seed: int
     later: pd.DataFrame | None  # the observations that were held out
+    reporting_year: int | None = None
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -39,14 +42,30 @@ class RunDetails:
     @property
     def until(self) -> int:
         """The last year of the estimates."""
-        return self.last_year if self.later is None else max(math.ceil(self.later.year.max()), self.last_year)
+        held_out = self.last_year if self.later is None else math.ceil(self.later.year.max())
+        return max(self.last_year, held_out, self.reporting_year or self.last_year)
 
     @property
     def latest_years(self) -> dict[str, int]:
         """The year of each population's last observation."""
         model, last = self.model, self.rows[self.rows.kind != "vertical"].groupby("population").year.max()
-        years = {name: math.floor(last.get(name, self.last_year)) for name in model.populations}
+        latest = last.max() if len(last) else self.last_year
+        years = {name: math.floor(last.get(name, latest)) for name in model.populations}
         return {name: max(year, model.first_year(name)) for name, year in years.items()}
+
+    @property
+    def headline_years(self) -> dict[str, int]:
+        return {name: self.reporting_year or year for name, year in self.latest_years.items()}
+
+    @cached_property
+    def headline(self) -> pd.DataFrame:
+        self.estimating.result()  # whose projection a model may keep
+        return headline_figures(self.model, self.draws, self.headline_years, self.model.headline)
+
+    @cached_property
+    def variance_sources(self) -> pd.DataFrame:
+        self.estimating.result()
+        return variance_sources(self.model, self.draws, self.headline_years, self.model.headline)
 
     @cached_property
     def estimating(self) -> "Future[pd.DataFrame]":

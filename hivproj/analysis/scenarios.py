@@ -9,9 +9,12 @@ from typing import Any
 import pandas as pd
 from pydantic import Field
 
+from hivproj.analysis.coverage_reached import coverage_warnings
 from hivproj.analysis.run import Run, open_run, warnings_through
 from hivproj.analysis.summaries.draw_blocks import blocks
 from hivproj.analysis.summaries.estimates import Table, check_until
+from hivproj.analysis.summaries.headline import verdict
+from hivproj.analysis.summaries.scenario_tables import differences, effects
 from hivproj.demography.ages import BROAD_AGES, Floats
 from hivproj.engine import compute
 from hivproj.errors import InputError
@@ -20,11 +23,13 @@ from hivproj.io.schema import Section, parse
 from hivproj.study.abilities import TakesChanges, require
 from hivproj.study.changes import Change, check_populations
 from hivproj.study.model import Model, Series
-from hivproj.study.study import model_of
+from hivproj.study.study import for_notebook, model_of
 
 _YEARS_AHEAD = 20
-_COMPARED = ("prevalence", "incidence", "new_infections", "hiv_deaths")
-_CHECKED = "people_with_hiv"  # for the warnings
+_COMPARED = (
+    "prevalence", "incidence", "people_with_hiv", "new_infections", "hiv_deaths", "on_treatment", "coverage",
+    "pmtct_coverage",
+)  # fmt: skip
 _AVERTED = {"new_infections": "infections_averted", "hiv_deaths": "hiv_deaths_averted", "deaths": "deaths_averted"}
 
 
@@ -38,10 +43,12 @@ class Scenario:
     """The result of `hivproj.scenario`. Its tables have the columns of `estimates.csv`.
 
     Attributes:
-        averted: infections, HIV deaths and all deaths averted, added up to the end of each year.
-        estimates: prevalence, incidence, new infections and HIV deaths under the scenario.
+        averted: infections, AIDS-related deaths and all deaths averted, added up to the end of each year. They are
+            negative where the changes do harm.
+        estimates: prevalence, incidence, people living with HIV, new infections, AIDS-related deaths and coverage
+            under the scenario.
         baseline: the same without it.
-        warnings: those of the run, and any that only the baseline's later years show.
+        warnings: of a coverage that was not reached; those of the run; and any that the baseline's later years show.
     """
 
     run: Run
@@ -52,6 +59,17 @@ class Scenario:
     baseline: pd.DataFrame
     assumptions: list[str]
     warnings: list[str]
+    _changes: Sequence[Change] = ()
+
+    def _repr_html_(self) -> str:
+        title = f"{self.run.study.name}: {self.title}, to {self.until}"
+        lines = [verdict(self.run)] * (not self.run.converged) + [f"Warning: {text}" for text in self.warnings]
+        return for_notebook(title, lines, effects(self.averted, self.until), differences(self.baseline, self.estimates))
+
+
+def changes_of(scenario: Scenario) -> Sequence[Change]:
+    """As an attribute, they would be part of the public interface."""
+    return scenario._changes  # noqa: SLF001
 
 
 def _read(source: str | os.PathLike[str] | Sequence[Mapping[str, Any]], model: TakesChanges) -> tuple[_File, Model]:
@@ -70,11 +88,12 @@ def _read(source: str | os.PathLike[str] | Sequence[Mapping[str, Any]], model: T
 
 def _broad(series: Iterator[Series]) -> Iterator[Series]:
     for one in series:
-        yield one._replace(ages=BROAD_AGES, draws=one.draws[:, [one.ages.index(age) for age in BROAD_AGES]])
+        ages = [age for age in BROAD_AGES if age in one.ages]
+        yield one._replace(ages=ages, draws=one.draws[:, [one.ages.index(age) for age in ages]])
 
 
 def _series(without: Model, changed: Model, draws: Floats, name: str, until: int) -> list[list[Series]]:
-    """What is averted, the scenario, the baseline and its people with HIV. Each draw is compared with itself."""
+    """What is averted, the scenario and the baseline. Each draw is compared with itself."""
     years = range(without.first_year(name), until + 1)
     names = [indicator for indicator in dict.fromkeys([*_COMPARED, *_AVERTED]) if indicator in without.indicator_names]
     before, after = (list(_broad(model.indicators(draws, name, years, names))) for model in (without, changed))
@@ -85,11 +104,11 @@ def _series(without: Model, changed: Model, draws: Floats, name: str, until: int
             totals[old.indicator] = totals[old.indicator] + old.draws - new.draws
             averted.append(old._replace(indicator=_AVERTED[old.indicator], draws=totals[old.indicator]))
     compared = ([one for one in series if one.indicator in _COMPARED] for series in (after, before))
-    return [averted, *compared, list(_broad(without.indicators(draws, name, years, [_CHECKED])))]
+    return [averted, *compared]
 
 
 def _tables(without: Model, changed: Model, draws: Floats, name: str, until: int) -> list[pd.DataFrame]:
-    tables = [Table(name, len(draws)) for _ in range(4)]
+    tables = [Table(name, len(draws)) for _ in range(3)]
     for block in blocks(without, draws):
         each = _series(block.model, changed.for_block(*block.model.block), block.theta, name, until)
         for table in tables:
@@ -116,8 +135,11 @@ def scenario(
     until = int(max(change.start for change in file.changes)) + _YEARS_AHEAD if until is None else until
     check_until(model, until)
     named = {change.population for change in file.changes}
-    populations = [name for name in model.populations if named & {name, None} or name == model.inputs.settings.total]
+    total = model.inputs.settings.total
+    populations = [name for name in model.populations if named & {name, None} or name == total]
+    populations.sort(key=lambda name: name != total)
     each = compute.in_threads(lambda name: _tables(model, changed, run.draws, name, until), populations)
-    averted, estimates, baseline, checked = (pd.concat(tables, ignore_index=True) for tables in zip(*each, strict=True))
+    averted, estimates, baseline = (pd.concat(tables, ignore_index=True) for tables in zip(*each, strict=True))
     assumptions = [*(change.in_words() for change in file.changes), *model.about_changes(), *model.assumptions(until)]
-    return Scenario(run, file.title, until, averted, estimates, baseline, assumptions, warnings_through(run, checked))
+    warnings = [*coverage_warnings(file.changes, baseline, estimates, total), *warnings_through(run, baseline)]
+    return Scenario(run, file.title, until, averted, estimates, baseline, assumptions, warnings, file.changes)

@@ -9,15 +9,17 @@ import hivproj
 from hivproj.cli import console
 from hivproj.cli.progress import progress
 
+_MOST_DIFFERENCES = 8
+
 
 def compare(
-    runs: Annotated[list[Path], typer.Argument(metavar="RUN RUN...", help="Run folders, on the same observations.")],
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN RUN...", help="Run folders, the earliest first.")],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder. [default: runs/comparison]")] = None,
     overwrite: console.Overwrite = False,
     xlsx: console.Xlsx = False,
     figures: console.Figures = None,
 ) -> None:
-    """Rank runs by Bayes factor, PSIS-LOO, squared residuals and likelihood ratio."""
+    """Show what changed between runs, and rank those that have the same observations."""
     folder = console.choose_folder(out, Path("runs", "comparison"), overwrite)
     with progress() as show:
         show("comparing the runs")
@@ -25,8 +27,15 @@ def compare(
         show("writing the report")
         hivproj.save(result, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or ())
 
-    from hivproj.report.pages.comparison import conclusion, summaries
+    from hivproj.report.pages.comparison import changes_in_brief, conclusion, summaries
 
+    for name, differences in result.differences.items():
+        print(f"\nHow the inputs of {name} differ from those of {next(iter(result.runs))}:")
+        print("\n".join(f"  {text}" for text in differences[:_MOST_DIFFERENCES] or ["They do not."]))
+        if differences[_MOST_DIFFERENCES:]:
+            print(f"  ... and {len(differences) - _MOST_DIFFERENCES} more, in the report")
+        if len(table := changes_in_brief(result, name)):
+            console.print_table(table)
     for part in summaries(result):
         console.print_table(part, most=len(runs))
     for test in result.tests.itertuples():

@@ -12,8 +12,6 @@ from hivproj.io.results.folders import check_free, unused
 if TYPE_CHECKING:
     import pandas as pd
 
-IN_A_LINE = ("prevalence", "incidence")  # the headline indicators that a terminal has room for
-
 
 class FigureFormat(enum.StrEnum):
     PNG = "png"
@@ -60,10 +58,13 @@ def print_warnings(warnings: list[str]) -> None:
         print(f"Warning: {text}")
 
 
-def print_headline(estimates: "pd.DataFrame", year: int) -> None:
-    from hivproj.analysis.summaries.headline import headline_table
+def print_headline(result: Any, run: Any) -> None:
+    """Of a run, or of a forecast from it."""
+    from hivproj.analysis.run import details_of
+    from hivproj.analysis.summaries.headline import brief_tables
 
-    print_table(headline_table(estimates, dict.fromkeys(estimates.population.unique(), year), IN_A_LINE))
+    for table in brief_tables(result.estimates, result.headline, details_of(run).model.inputs.settings.total):
+        print_table(table)
 
 
 def finish_from_run(folder: Path, result: Any) -> None:

@@ -1,5 +1,7 @@
 """hivproj fit"""
 
+import filecmp
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,7 +9,13 @@ import typer
 
 import hivproj
 from hivproj.cli import console
-from hivproj.cli.progress import progress
+from hivproj.cli.init import check_against_file
+from hivproj.cli.progress import log, progress
+from hivproj.errors import InputError
+from hivproj.io.results.folders import whole_folder
+from hivproj.io.spectrum import is_spectrum_file
+
+_STUDY_FOLDER = "study"  # within the run's, for a Spectrum file
 
 Method = Annotated[
     str | None,
@@ -19,12 +27,35 @@ def _count(text: str, least: int = 1) -> Any:
     return typer.Option(min=least, metavar="N", help=text)
 
 
+def _import_into(folder: Path, file: Path) -> None:
+    """Write the study of a Spectrum file, unless one that has been edited is in its way."""
+    from hivproj.study.first_study import write_study
+
+    with log("writing the study"), whole_folder(folder, overwrite=True) as new:
+        command = write_study(file, new)
+        for path in new.iterdir():
+            if (existing := folder / path.name).exists() and not filecmp.cmp(path, existing, shallow=False):
+                raise InputError(
+                    f"{existing} differs from what {file.name} gives, and would be lost. Fit that study with: hivproj "
+                    f"fit {shlex.quote(str(folder))}, or choose another --out."
+                )
+    if command != "fit":
+        raise InputError(
+            f"{file} has no surveillance data to fit. To project its own incidence, run: hivproj {command} "
+            f"{shlex.quote(str(folder))}"
+        )
+    check_against_file(folder)
+
+
 def fit(
-    study: console.StudyArgument,
+    study: Annotated[
+        str, typer.Argument(metavar="STUDY", help="A study file or its folder, a Spectrum file, or an example's name.")
+    ],
     method: Method = None,
     seed: console.Seed = 0,
     out: Annotated[Path | None, typer.Option(metavar="RUN", help="The run folder. [default: runs/NAME]")] = None,
     through: Annotated[int | None, typer.Option(metavar="YEAR", help="Fit up to this year; score the rest.")] = None,
+    until: Annotated[int | None, typer.Option(metavar="YEAR", help="Carry the estimates to this year.")] = None,
     overwrite: console.Overwrite = False,
     xlsx: console.Xlsx = False,
     figures: console.Figures = None,
@@ -54,6 +85,10 @@ def fit(
         "replicates": replicates,
     }
     options = {name: value for name, value in given.items() if value is not None}
+    if imported := is_spectrum_file(source := Path(study)):
+        out = console.choose_folder(out, Path("runs", source.stem), overwrite)
+        _import_into(out / _STUDY_FOLDER, source)
+        study, overwrite = str(out / _STUDY_FOLDER), True
     with progress("reading the study") as show:
         from hivproj.study.inputs import read_study
 
@@ -67,15 +102,14 @@ def fit(
         loaded = hivproj.Study(inputs)
         if through is None:
             in_background(lambda: prepare_outputs(model_of(loaded), draws))
-        run = hivproj.fit(loaded, method, seed, through=through, progress=show, **options)
+        run = hivproj.fit(loaded, method, seed, through=through, until=until, progress=show, **options)
         show("writing the estimates" + " and the report" * (not no_report))
         hivproj.save(run, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or (), report=not no_report)
 
-    from hivproj.analysis.run import details_of
-    from hivproj.analysis.summaries.headline import headline_table, verdict
+    from hivproj.analysis.summaries.headline import verdict
     from hivproj.analysis.summaries.scores import against_rules
 
-    console.print_table(headline_table(run.estimates, details_of(run).latest_years, console.IN_A_LINE))
+    console.print_headline(run, run)
     if scores := run.scores:
         print(
             f"The {scores['observations']:,} observations after {through} are predicted with a mean absolute error of "
@@ -85,4 +119,6 @@ def fit(
             print(sentence)
     print(verdict(run))
     console.print_warnings(run.warnings)
+    if imported:
+        print(f"The study is in {study}. Edit it there, and fit it again with: hivproj fit {shlex.quote(study)}")
     console.finish(folder, run.converged, None if no_report else "report.html")

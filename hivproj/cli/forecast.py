@@ -28,14 +28,9 @@ def forecast(
         show("writing the estimates and the report")
         hivproj.save(result, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or ())
 
-    from hivproj.analysis.summaries.headline import headline_table
     from hivproj.analysis.summaries.scores import against_rules
 
-    console.print_table(
-        headline_table(
-            result.estimates, dict.fromkeys(result.estimates.population.unique(), result.until), console.IN_A_LINE
-        )
-    )
+    console.print_headline(result, result.run)
     if scores := result.scores:
         held = ", ".join(f"{scores[f'coverage_{level}']:.0%}" for level in (50, 80, 95))
         print(f"Mean absolute error over {scores['observations']:,} observations: {100 * scores['mae']:.2f} points.")

@@ -24,7 +24,10 @@ def _copy_example(name: str, folder: Path) -> None:
             shutil.copyfile(path, folder / path.name)
 
 
-def _check_against_file(folder: Path) -> None:
+def check_against_file(folder: Path) -> None:
+    """Of a study from a Spectrum file that has results of its own."""
+    if "reference" not in tomllib.loads((folder / "study.toml").read_text("utf-8")).get("tables", {}):
+        return
     from hivproj.analysis.projection import unlike_reference
     from hivproj.io.notices import warn
 
@@ -70,8 +73,6 @@ def init(
                 path.unlink()  # the table is in place already
             elif os.path.lexists(existing):
                 raise InputError(f"{existing} exists already. Choose another folder.")
-    if source is not None and "reference" in tomllib.loads((folder / "study.toml").read_text("utf-8")).get(
-        "tables", {}
-    ):
-        _check_against_file(folder)
+    if source is not None:
+        check_against_file(folder)
     print(f"Wrote {folder / 'study.toml'}. Read it, then run: hivproj {command} {shlex.quote(str(folder))}")

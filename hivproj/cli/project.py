@@ -36,15 +36,13 @@ def project(
         show("writing the estimates and the report")
         hivproj.save(result, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or ())
 
-    from hivproj.analysis.summaries.headline import headline_table
+    from hivproj.analysis.summaries.headline import IN_A_LINE, headline_table
     from hivproj.study.abilities import Projectable, require
     from hivproj.study.parameters import family
     from hivproj.study.study import model_of
 
     console.print_table(
-        headline_table(
-            result.estimates, dict.fromkeys(result.estimates.population.unique(), result.until), console.IN_A_LINE
-        )
+        headline_table(result.estimates, dict.fromkeys(result.estimates.population.unique(), result.until), IN_A_LINE)
     )
     shown = require(model_of(result.study), Projectable).key_parameters
     for name, value in result.parameters["q50"][lambda values: values.index.map(family).isin(shown)].head(15).items():

@@ -19,7 +19,7 @@ def scenario(
     xlsx: console.Xlsx = False,
     figures: console.Figures = None,
 ) -> None:
-    """Count the infections and deaths that a change would avert."""
+    """Count the infections and deaths that a change would avert, or add."""
     folder = console.choose_folder(out, console.beside(run, "scenario"), overwrite)
     with progress() as show:
         show("projecting every draw, with and without the changes")
@@ -27,7 +27,8 @@ def scenario(
         show("writing the tables and the report")
         hivproj.save(result, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or ())
 
-    from hivproj.report.pages.scenario import summary
+    from hivproj.analysis.summaries.scenario_tables import differences, effects
 
-    console.print_table(summary(result))
+    console.print_table(effects(result.averted, result.until))
+    console.print_table(differences(result.baseline, result.estimates))
     console.finish_from_run(folder, result)

@@ -21,7 +21,9 @@ def contents(run: Run, report: bool = True) -> Contents:
         units = details.model.units(details.rows)
         write_posterior(path, stored, run.chains, details.by_row[1], units, run.study.observations)
 
-    tables = {"parameters": run.parameters.reset_index(), "estimates": run.estimates}
+    tables = {"parameters": run.parameters.reset_index(), "estimates": run.estimates, "headline": run.headline}
+    if len(details.variance_sources):
+        tables["variance"] = details.variance_sources
     result = Contents(page, tables, {"run": stored.record}, {"posterior.nc": posterior})
     if run.held_out is not None:
         result.tables["predictions"], result.summaries["scores"] = run.held_out, score(run.held_out)

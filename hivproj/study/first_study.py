@@ -11,6 +11,7 @@ from hivproj.io import limits
 from hivproj.io.cells.text import clean
 from hivproj.io.formats.toml import quoted
 from hivproj.io.notices import warn
+from hivproj.io.spectrum import is_spectrum_file
 from hivproj.io.spectrum.archive import read_pjnz
 from hivproj.study.input_warnings import without_treatment
 from hivproj.study.registry import MODELS, settings_class
@@ -76,6 +77,6 @@ def command_for(text: str) -> str:
 
 def write_study(source: Path, folder: Path, model: str | None = None) -> str:
     """Fill an empty folder with a study and its tables, and return the command that runs it."""
-    text = (_from_spectrum if source.suffix.lower() in (".pjnz", ".zip") else _from_table)(source, folder, model)
+    text = (_from_spectrum if is_spectrum_file(source) else _from_table)(source, folder, model)
     (folder / "study.toml").write_text(text, encoding="utf-8", errors="replace")
     return command_for(text)

@@ -17,6 +17,7 @@ from hivproj.io.data_sets.bundled import examples
 from hivproj.io.formats.toml import read_toml
 from hivproj.io.notices import each_notice_once, no_notices
 from hivproj.io.schema import parse
+from hivproj.io.spectrum import is_spectrum_file
 from hivproj.study.demography import read_together
 from hivproj.study.input_warnings import in_doubtful_units, named
 from hivproj.study.registry import DEFAULT_MODEL, MODELS, settings_class
@@ -96,6 +97,11 @@ def parse_settings(given: Mapping[str, Any], file: str, stored: bool = False) ->
 def find_study(source: str | os.PathLike[str]) -> Path:
     """The study file at a path, in a folder, or of a bundled example."""
     path = Path(source)
+    if is_spectrum_file(path):
+        raise InputError(
+            f"{source} is a Spectrum file, and not a study. Fit it with: hivproj fit FILE, or make a study of it with: "
+            "hivproj init DIR --from FILE"
+        )
     for candidate in (path, path / "study.toml", examples().get(str(source))):
         if candidate is not None and os.path.isfile(candidate):
             return candidate

@@ -124,6 +124,10 @@ class Model(ABC):
         """Two parameters that the data tell only together, for the report."""
         return None
 
+    def about_intervals(self) -> str:
+        """What they allow for and what they leave out, if there is more to say than the `assumptions` do."""
+        return ""
+
     def input_groups(self) -> dict[str, list[str]]:
         """The estimated parameters that stand for errors of the inputs, under a title for each kind."""
         return {}

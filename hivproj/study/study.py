@@ -130,10 +130,10 @@ class Study:
         return for_notebook(self.name, [about], pd.DataFrame({"rows": each.size(), "years": years}).reset_index())
 
 
-def for_notebook(title: str, lines: Sequence[str], table: pd.DataFrame) -> str:
+def for_notebook(title: str, lines: Sequence[str], *tables: pd.DataFrame) -> str:
     """A short summary in HTML, in which all text stays text."""
     paragraphs = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
-    rows = table.to_html(index=False, max_rows=12, na_rep="", border=0) if len(table) else ""
+    rows = "".join(table.to_html(index=False, max_rows=14, na_rep="", border=0) for table in tables if len(table))
     return f"<div><strong>{html.escape(title)}</strong>{paragraphs}{rows}</div>"
 
 

@@ -1,7 +1,8 @@
 """The methods that follow gradients, beside IMIS: python -m benchmarks.models.annual.methods [STUDY] [METHOD...]
 
-The study is central-malawi, maputo, or a country with public tables. The likelihood and its gradient are compiled
-before any method is timed. A method's own code is not, unless the cache holds it.
+The study is central-malawi, maputo, a country with public tables, or regions: four simulated ones that share their
+inputs' errors. With -known-inputs after its name, it lacks `uncertain_inputs`. The likelihood and its gradient are
+compiled before any method is timed. A method's own code is not, unless the cache holds it.
 """
 
 import sys
@@ -10,16 +11,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import hivproj
 from benchmarks.common import describe_machine, seconds, show, side_by_side
 from benchmarks.inference.accuracy import errors
 from benchmarks.models.annual import countries, oracle
 from benchmarks.models.annual.spectrum import CENTRAL_MALAWI, MAPUTO, imported
+from hivproj.cli.progress import progress
+from hivproj.study.study import model_of
 
 FILES = {"central-malawi": CENTRAL_MALAWI, "maputo": MAPUTO}
 MOST_RUNS = {"hmc": 20_000, "nuts": 20_000, "ml": 4000}  # of leapfrog
-DRAWS, RUNS = 512, 50
+DRAWS, RUNS, REGIONS = 512, 50, 4
 
 
 def gradient(study: hivproj.Study) -> None:
@@ -32,8 +36,8 @@ def gradient(study: hivproj.Study) -> None:
 
 def latest_prevalence(run: hivproj.Run) -> Any:
     """The 95% interval of adults' prevalence in the last year with data."""
-    rows = run.estimates.query("indicator == 'prevalence' and sex == 'both' and age == '15-49'")
-    return rows[rows.year == int(run.study.observations.year.max())][["q2.5", "q97.5"]].to_numpy()[0]
+    rows = run.headline.query("indicator == 'prevalence' and sex == 'both'")
+    return rows[["q2.5", "q97.5"]].to_numpy()[0]
 
 
 def beside_imis(run: hivproj.Run, imis: hivproj.Run, leapfrog_seconds: float) -> None:
@@ -50,17 +54,44 @@ def beside_imis(run: hivproj.Run, imis: hivproj.Run, leapfrog_seconds: float) ->
         show("  worst width of a 95% interval, relative error", width, at_most=0.15)
 
 
+def simulated_regions(folder: Path) -> hivproj.Study:
+    """Each has the rows of the bundled example, drawn from an epidemic of its own."""
+    example = hivproj.fit("simulated")
+    rows, names = example.study.observations, [f"Region {number}" for number in range(1, REGIONS + 1)]
+    columns = ["population", "site", "year", "kind", "testing", "sex", "age", "n", "positive"]
+    pd.concat(rows.assign(population=name) for name in names)[columns].to_csv(table := folder / "rows.csv", index=False)
+    demography = {"source": "stable", "life_expectancy": {"female": 63, "male": 59}, "tfr": 5}
+    populations = {name: {"demography": demography, "weight": 1} for name in names}
+    study = hivproj.load("simulated", observations=str(table), populations=populations)
+    truth = dict(zip(example.study.parameter_names, example.draws[0], strict=True))
+    for name, draw in zip(names, example.draws[1:], strict=False):
+        full_names = (model_of(study).inputs.settings.name_of(own, name) for own in example.study.parameter_names)
+        truth = dict(zip(full_names, draw, strict=True)) | truth
+    return study.simulate([truth[name] for name in study.parameter_names])
+
+
+def study_named(name: str) -> hivproj.Study:
+    plain = name.removesuffix("-known-inputs")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        if name == "regions":
+            return simulated_regions(folder)
+        file = imported(FILES[plain], folder) if plain in FILES else countries.write_study(plain, folder)
+        return hivproj.load(file, uncertain_inputs=name == plain)
+
+
 def main(name: str = "central-malawi", *methods: str) -> None:
     describe_machine()
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = imported(FILES[name], Path(scratch)) if name in FILES else countries.write_study(name, Path(scratch))
-        study, leapfrog = hivproj.load(folder), oracle.leapfrog_run()
+    study, leapfrog = study_named(name), oracle.leapfrog_run()
     show("parameters", len(study.parameter_names))
     gradient(study)
     leapfrog_seconds = side_by_side({"runs": lambda: [leapfrog() for _ in range(RUNS)]})["runs"] / RUNS
     imis = hivproj.fit(study)
+    print(f"imis, seed 0: {imis.timings['sampling']:.0f} s, log evidence {imis.log_evidence:.2f}. {imis.message}")
     for method in methods or ("imis", "ml", "hmc"):
-        beside_imis(hivproj.fit(study, method, seed=1), imis, leapfrog_seconds)
+        with progress() as tell:
+            run = hivproj.fit(study, method, seed=1, progress=tell)
+        beside_imis(run, imis, leapfrog_seconds)
 
 
 if __name__ == "__main__":

@@ -67,7 +67,15 @@ def main(folder: Path) -> None:
     ratios = (early.q50 / early.theirs)[early.index.map(has_clinics)].sort_values()
     show("prevalence in 1995: median ratio to UNAIDS's", ratios.median(), at_most=1.3, at_least=1 / 1.3)
     show("the same: median factor between them", np.exp(np.log(ratios).abs().median()), at_most=1.3)
-    print(ratios.round(2).to_string())
+    compared = prevalence.dropna(subset="theirs").query("year % 5 == 0")
+    low, high, theirs = compared["q2.5"], compared["q97.5"], compared.theirs
+    by_year = pd.DataFrame({"ratio": compared.q50 / theirs, "span": high / low}).groupby(compared.year).median()
+    print(by_year.assign(inside=theirs.between(low, high).groupby(compared.year).mean()).round(2).to_string())
+    spans = (early["q97.5"] / early["q2.5"])[ratios.index]
+    print(pd.DataFrame({"ratio": ratios, "span": spans}).round(2).to_string())
+    headlines = pd.concat(pd.read_csv(folder / "runs" / name / "headline.csv") for name in summary.study)
+    deaths = headlines.query("indicator == 'hiv_deaths' and sex == 'both' and age == '15+'")
+    show("adults' deaths: median span of the 95% interval", (deaths["q97.5"] / deaths["q2.5"]).median())
     draw(prevalence)
 
 

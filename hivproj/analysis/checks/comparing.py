@@ -1,10 +1,10 @@
-"""Compare fits of different models to the same observations."""
+"""Set fits side by side, and rank those that have the same observations."""
 
 import itertools
 import os
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from hivproj.analysis.checks.differences import as_fitted, input_differences
 from hivproj.analysis.checks.nesting import is_nested
 from hivproj.analysis.run import Run, open_run
+from hivproj.analysis.summaries.estimates import KEYS
+from hivproj.analysis.summaries.headline_layout import only_headline
 from hivproj.demography.ages import Floats
 from hivproj.errors import InputError
 from hivproj.inference import weights
@@ -24,7 +27,6 @@ from hivproj.tables.observations.rows import effective_counts
 
 Source = Run | str | os.PathLike[str]
 TEST_COLUMNS = ["restricted", "full", "statistic", "degrees_of_freedom", "p_value"]
-_LABELS = ["population", "site", "kind", "sex", "age"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,15 +52,37 @@ class Comparison:
         """The parameters of all runs, in one table."""
         return pd.concat({name: run.parameters for name, run in self.runs.items()}, names=["run"]).reset_index()
 
+    @cached_property
+    def differences(self) -> dict[str, list[str]]:
+        """For each run after the first, how its inputs differ from the first's."""
+        first, *others = ((name, model_of(run.study).inputs) for name, run in self.runs.items())
+        return {name: input_differences(first[1], inputs) for name, inputs in others}
+
+    @cached_property
+    def changes(self) -> pd.DataFrame:
+        """The headline indicators of each run after the first, beside the first's, in every year that both have."""
+        (_, first), *others = ((name, only_headline(run.estimates)) for name, run in self.runs.items())
+        figures, tables = ["q2.5", "q50", "q97.5"], []
+        before = first[KEYS].join(first[figures].add_prefix("first_"))
+        for name, estimates in others:
+            table = before.merge(estimates[[*KEYS, *figures]], on=KEYS)
+            table.insert(0, "run", name)
+            relative = table.q50 / table.first_q50.where(table.first_q50 > 0) - 1
+            tables.append(table.assign(change=table.q50 - table.first_q50, relative_change=relative))
+        return pd.concat(tables, ignore_index=True)
+
 
 def compare(runs: Sequence[Source] | Mapping[str, Source]) -> Comparison:
     """Rank runs on the same observations by Bayes factor, PSIS-LOO, squared residuals and likelihood ratio.
+
+    Runs on different observations are not ranked. See `differences` and `changes` on the result.
 
     Args:
         runs: runs or their folders; as a mapping, under names of your own.
     """
     named = _named(runs)
-    _require_same_observations(named)
+    if not _have_same_observations(named):
+        return _unranked(named)
     notes = [f"{name} did not converge, so it is not ranked." for name, run in named.items() if not run.converged]
     ranked = {name: run for name, run in named.items() if run.converged}
     densities = {name: model_of(run.study).density_of for name, run in ranked.items()}
@@ -74,12 +98,7 @@ def compare(runs: Sequence[Source] | Mapping[str, Source]) -> Comparison:
     rows = model_of(next(iter(named.values())).study).inputs.observations
     evaluated = {name: model_of(run.study).evaluate(run.draws, rows) for name, run in named.items()}
     records: dict[str, dict[str, Any]] = {
-        name: {
-            "method": run.method,
-            "converged": run.converged,
-            "parameters": len(run.parameters),
-            "squared_residuals": _squared_residuals(run, rows, evaluated[name][0]),
-        }
+        name: _described(run) | {"squared_residuals": _squared_residuals(run, rows, evaluated[name][0])}
         for name, run in named.items()
     }
     maxima = {name: run for name, run in ranked.items() if run.method not in BAYESIAN}
@@ -106,24 +125,23 @@ def _named(runs: Sequence[Source] | Mapping[str, Source]) -> dict[str, Run]:
     return {str(name): run if isinstance(run, Run) else open_run(run) for name, run in runs.items()}
 
 
-def _as_fitted(rows: pd.DataFrame) -> Counter[tuple[Any, ...]]:
-    """What the likelihood sees of each row, in no order."""
-    size, positive = effective_counts(rows)
-    numbers = np.column_stack([rows.year.fillna(0), rows.follow_up.fillna(1), size, positive]).round(6)
-    return Counter(map(tuple, np.column_stack([rows[_LABELS].to_numpy(object), numbers])))
+def _have_same_observations(runs: dict[str, Run]) -> bool:
+    first, *others = (as_fitted(model_of(run.study).inputs.observations) for run in runs.values())
+    return all(rows == first for rows in others)
 
 
-def _require_same_observations(runs: dict[str, Run]) -> None:
-    (first, rows), *others = ((name, _as_fitted(model_of(run.study).inputs.observations)) for name, run in runs.items())
-    for name, other in others:
-        if other != rows:
-            *labels, year, _, size, positive = next(iter(rows - other or other - rows))
-            example = " ".join(filter(None, [*labels, f"{year:g}" if year else ""]))
-            raise InputError(
-                f"{first} and {name} were fitted to different observations ({rows.total():,} and {other.total():,} "
-                f"rows; only one has {example} with {positive:g} of {size:g}), so they cannot be ranked. Fit both "
-                "to one table, or score both on the same later data with forecast --against."
-            )
+def _described(run: Run) -> dict[str, Any]:
+    return {"method": run.method, "converged": run.converged, "parameters": len(run.parameters)}
+
+
+def _unranked(runs: dict[str, Run]) -> Comparison:
+    notes = [
+        "The runs were fitted to different observations, so they are not ranked. To rank models, fit them to one "
+        "table, or score them on the same later data with forecast --against.",
+        *(f"{name} did not converge: do not rely on it." for name, run in runs.items() if not run.converged),
+    ]
+    table = pd.DataFrame([{"run": name, **_described(run)} for name, run in runs.items()])
+    return Comparison(runs, table, pd.DataFrame(columns=TEST_COLUMNS), notes)
 
 
 def _squared_residuals(run: Run, rows: pd.DataFrame, expected: Floats) -> float:

@@ -47,6 +47,8 @@ def check_until(model: Model, until: int) -> None:
 class Table:
     """One population's statistics, averaged over blocks of its `draws`. That is exact for means, and for one block."""
 
+    COLUMNS = (*KEYS, "mean", *QUANTILES)
+
     def __init__(self, population: str, draws: int) -> None:
         self.population, self.draws, self.added = population, draws, 0
         self.labels: list[tuple[str, int, str, str, str]] = []

@@ -4,8 +4,11 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from hivproj.analysis.summaries.headline_layout import in_brief, main_population
 from hivproj.analysis.summaries.indicator_names import HEADLINE, described, with_interval
 from hivproj.inference.result import Posterior
+
+IN_A_LINE = ("prevalence", "incidence")  # the indicators that a terminal has room for
 
 
 def verdict(run: Posterior) -> str:
@@ -25,3 +28,13 @@ def headline_table(
         if cells:
             table[about.with_age] = table.population.map(cells).fillna("")
     return table
+
+
+def brief_tables(estimates: pd.DataFrame, headline: pd.DataFrame, total: str | None) -> list[pd.DataFrame]:
+    """The headline of the total or the only population; and a line for each, if there are several."""
+    main = main_population(headline, total)
+    tables = [] if main is None else [in_brief(headline, main)]
+    if main is None or headline.population.nunique() > 1:
+        years = dict(zip(headline.population, headline.year, strict=True))
+        tables.append(headline_table(estimates, years, IN_A_LINE))
+    return [table for table in tables if len(table)]

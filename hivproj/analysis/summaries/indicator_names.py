@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 Unit: TypeAlias = Literal["plain", "year", "share", "count", "size", "log"]  # a size is a count without its sign
 _WITHOUT_HIV = "_without_hiv"  # as in study/model.py, which would bring JAX into a batch's index
@@ -42,15 +43,15 @@ CHILD_SOURCES = {
 INDICATORS = {
     "prevalence": Indicator("Prevalence", "share", "15-49"),
     "incidence": Indicator("Incidence a year", "share", "15-49"),
-    "people_with_hiv": Indicator("People with HIV"),
+    "people_with_hiv": Indicator("People living with HIV"),
     "new_infections": Indicator("New infections"),
-    "hiv_deaths": Indicator("HIV deaths"),
+    "hiv_deaths": Indicator("AIDS-related deaths"),
     "infections_averted": Indicator("Infections averted so far"),
-    "hiv_deaths_averted": Indicator("HIV deaths averted so far"),
+    "hiv_deaths_averted": Indicator("AIDS-related deaths averted so far"),
     "deaths_averted": Indicator("All deaths averted so far"),
-    "anc_prevalence": Indicator("Antenatal prevalence", "share", "15-49"),
-    "coverage": Indicator("Treatment coverage", "share", "15+"),
-    "on_treatment": Indicator("People on treatment"),
+    "anc_prevalence": Indicator("ANC prevalence", "share", "15-49"),
+    "coverage": Indicator("ART coverage", "share", "15+"),
+    "on_treatment": Indicator("People on ART"),
     "pmtct_need": Indicator("Mothers needing PMTCT", age="15-49"),
     "pmtct_coverage": Indicator("PMTCT coverage", "share", "15-49"),
     "vertical_transmission_6_weeks": Indicator("Vertical transmission at six weeks", "share", "0-14"),
@@ -60,7 +61,7 @@ INDICATORS = {
     "life_expectancy": Indicator("Life expectancy at birth", "plain"),
     "deaths": Indicator("Deaths from all causes"),
     "death_rate": Indicator("Death rate", "share"),
-    "hiv_death_rate": Indicator("HIV death rate", "share"),
+    "hiv_death_rate": Indicator("AIDS-related death rate", "share"),
     "adult_mortality": Indicator("Adult mortality, 45q15", "share", "15-59"),
     "total_fertility": Indicator("Total fertility", "plain", "15-49"),
     "growth_rate": Indicator("Growth rate", "share"),
@@ -75,6 +76,12 @@ def described(name: str) -> Indicator:
     words = plain.replace("_", " ").capitalize().replace("cd4", "CD4").replace(" plus", "+")
     about = INDICATORS.get(plain) or Indicator(re.sub(r"(\d) (\d)", r"\1-\2", words))
     return about if plain == name else about._replace(title=f"{about.title} without HIV")
+
+
+def usual_rows(table: pd.DataFrame, indicator: str) -> pd.DataFrame:
+    """Of its usual ages, and of both sexes if it has them."""
+    rows = table[(table.indicator == indicator) & (table.age == described(indicator).age)]
+    return rows[rows.sex == "both"] if (rows.sex == "both").any() else rows
 
 
 def rounded(value: float, unit: Unit) -> str:

@@ -125,11 +125,12 @@ def in_parts(
 
     proposal = _shared_proposal(parts)
     counts = {part: part.draws_needed(proposal.sample(_BATCH, rng).T, len(parts) - 1, rng) for part in parts}
-    wanted, size, batches = effective / 2, 0.0, []
+    wanted, size, batches = effective / 2, 0.0, list[tuple[Floats, Floats]]()
     while size < wanted and len(batches) * _BATCH * _LEAST_EFFICIENCY < wanted:
         progress(f"final stage: {size:,.0f} of {wanted:,.0f} effective draws")
         batches.append(_batch(names, proposal, counts, rng))
-        sample = Weighted(*map(np.concatenate, zip(*batches, strict=True))).smoothed()
+        z, log_weights = map(np.concatenate, zip(*batches, strict=True))
+        sample = Weighted(z, log_weights).smoothed()
         size = weights.effective_size(sample.log_weights)
     for part in parts:
         whole.tally.add(part.evaluate.tally)

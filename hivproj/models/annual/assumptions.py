@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
+import pandas as pd
+
 from hivproj.models.annual.inputs.art_targets import CHILDREN, LIKE_ADULTS, NUMBER
 from hivproj.models.annual.region_inputs import RegionInputs
 from hivproj.models.annual.settings import AnnualSettings
@@ -69,9 +71,9 @@ def _of_region(region: RegionInputs, until: int) -> Iterator[str]:
         yield f"The demographic inputs end in {last:.0f}, and their last values hold after that."
     figures, kinds = region.art_table(until)
     if not figures[:, :CHILDREN].any():
-        yield "There is no antiretroviral treatment."
+        yield "There is no ART."
     elif until > (last := region.arrays["treatment years"][-1]):
-        held = "number of adults on treatment" if (kinds[-1, :CHILDREN] == NUMBER).any() else "coverage of treatment"
+        held = "number of adults on ART" if (kinds[-1, :CHILDREN] == NUMBER).any() else "coverage of ART"
         yield f"After {last:g}, the {held} stays as it was then."
     if "entrants" in region.arrays:
         yield "Those who reach 15 with HIV are given by the study's table, whatever the fit says of children."
@@ -99,6 +101,16 @@ def assumptions(settings: AnnualSettings, regions_inputs: Mapping[str, RegionInp
         _CHILDREN[settings.children],
         about_intervals(settings),
     ]
+
+
+def before_the_data(rows: pd.DataFrame) -> Iterator[str]:
+    for name, own in rows.groupby("population", sort=False):
+        surveyed = own.year[own.kind == "prevalence"].min()
+        then = "No survey measures" if pd.isna(surveyed) else f"Until {surveyed:.0f}, no survey measures"
+        yield (
+            f"{name}: the first observation is of {own.year.min():.0f}. Earlier years rest on the priors and on the "
+            "shape of the curve of r." + f" {then} the whole population." * (not surveyed <= own.year.min())
+        )
 
 
 def about_intervals(settings: AnnualSettings) -> str:

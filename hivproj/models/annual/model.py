@@ -10,7 +10,7 @@ import pandas as pd
 from hivproj.demography.ages import GROUPS, REPORTED_AGES, REPORTED_SEXES, Floats
 from hivproj.errors import InputError
 from hivproj.inference.problem import Problem
-from hivproj.models.annual.assumptions import assumptions
+from hivproj.models.annual.assumptions import about_intervals, assumptions, before_the_data
 from hivproj.models.annual.estimates import Estimates
 from hivproj.models.annual.inputs.adult_tables import Reference
 from hivproj.models.annual.inputs.changes import check_changes, check_followed
@@ -125,6 +125,9 @@ class Annual(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, Descr
     ) -> Iterator[Series]:
         return self.estimates.series(Draws(theta, self.block), self._regions_of(population), years, names)
 
+    def about_intervals(self) -> str:
+        return about_intervals(self.settings)
+
     def input_groups(self) -> dict[str, list[str]]:
         if not self.settings.uncertain_inputs:
             return {}
@@ -132,7 +135,7 @@ class Annual(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, Descr
         return {title: [name for name in names if family(name) in group] for title, group in INPUT_GROUPS.items()}
 
     def assumptions(self, until: int) -> list[str]:
-        return assumptions(self.settings, self.regions, until)
+        return [*before_the_data(self.inputs.observations), *assumptions(self.settings, self.regions, until)]
 
     @classmethod
     def set_up(cls, inputs: StudyInputs, intervals: bool, draws: int, rng: np.random.Generator) -> Setup:

@@ -1,7 +1,7 @@
 """What a figure shows, apart from how it is drawn: by Bokeh in a page, and by matplotlib elsewhere."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -10,6 +10,8 @@ import pandas as pd
 from hivproj.analysis.summaries.indicator_names import Unit
 
 MOST_PANELS = 48
+_FEW_PANELS = 4
+_MARGIN = 0.04
 
 Columns: TypeAlias = dict[str, np.ndarray]
 
@@ -104,6 +106,24 @@ class Figure:
     def note(self) -> str:
         whole = len(self.panels) + self.absent
         return f"Only the first {len(self.drawn)} of {whole:,} panels are drawn." if whole > len(self.drawn) else ""
+
+
+def _spanning(axis: Axis, coordinates: list[Any]) -> Axis:
+    values = np.concatenate([np.ravel(along) for along in coordinates if along is not None]).astype(float)
+    if not np.isfinite(values).any() or (low := np.nanmin(values)) == (high := np.nanmax(values)):
+        return axis
+    margin = _MARGIN * (high - low)
+    return replace(axis, limits=(0 if axis.from_zero and low >= 0 else float(low - margin), float(high + margin)))
+
+
+def on_shared_axes(panels: Sequence[Panel]) -> Sequence[Panel]:
+    """So that they can be compared by eye. Counts of many populations keep their scales, or the small ones vanish."""
+    if len(panels) == 1:
+        return panels
+    marks, (first, *_) = [mark for panel in panels for mark in panel.marks], panels
+    x, y = _spanning(first.x, [mark.x for mark in marks]), _spanning(first.y, [mark.y for mark in marks])
+    own_scales = first.y.unit == "count" and len(panels) > _FEW_PANELS
+    return [replace(panel, x=x, y=panel.y if own_scales else y) for panel in panels]
 
 
 def grouped(rows: pd.DataFrame, *keys: str) -> dict[Any, Columns]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hivproj.analysis.population_year import population_of
+from hivproj.analysis.summaries.indicator_names import described
 from hivproj.demography.ages import GROUPS, LABELS, STARTS, WIDTH
 from hivproj.errors import InputError, choose
 from hivproj.report.charts.chart import AGES, Area, Axis, Dots, Line, Mark, Panel, Rule, band, bars, grouped
@@ -24,6 +25,15 @@ def _rows(result: Any, population: str | None, indicator: str) -> tuple[str, pd.
         raise InputError(f"This figure needs the indicator {indicator}. Make the forecast or projection with it.")
     population = choose("population", population, table.population.unique())
     return population, table[table.population == population]
+
+
+def trend(result: Any, indicator: str, population: str | None, sex: str | None, age: str | None) -> Panel:
+    population, rows = _rows(result, population, indicator)
+    about, sexes, ages = described(indicator), rows.sex.unique(), rows.age.unique()
+    sex, age = choose("sex", sex or sexes[-1], sexes), choose("age", age or about.age_among(ages), ages)
+    rows = rows[(rows.sex == sex) & (rows.age == age)]
+    marks = band(rows.year, rows, SEX_COLOURS[sex], f"{SEX_NAMES[sex]}, {'all ages' if age == 'all' else age}")
+    return Panel(population, marks, y=Axis(about.title, about.unit, from_zero=about.unit != "plain"))
 
 
 def pyramid(result: Any, year: float, population: str | None) -> Panel:

@@ -7,7 +7,19 @@ import pandas as pd
 
 from hivproj.analysis.summaries.indicator_names import described
 from hivproj.demography.ages import LABELS, REPORTED_SEXES
-from hivproj.report.charts.chart import AGES, Axis, Columns, Figure, Line, Mark, Panel, band, end_of_data, grouped
+from hivproj.report.charts.chart import (
+    AGES,
+    Axis,
+    Columns,
+    Figure,
+    Line,
+    Mark,
+    Panel,
+    band,
+    end_of_data,
+    grouped,
+    on_shared_axes,
+)
 from hivproj.report.charts.colours import COLOURS, SEX_COLOURS, SEX_NAMES
 from hivproj.report.charts.fit_figures import middle_age
 
@@ -27,7 +39,7 @@ def over_time(
     estimates: pd.DataFrame,
     indicator: str,
     age: str,
-    last_data: float | None = None,
+    years_of_data: tuple[float, float] | None = None,
     reference: pd.DataFrame | None = None,
 ) -> Figure | None:
     """A panel for each population. Dashed is the same population without HIV, and dotted the `reference`."""
@@ -49,10 +61,9 @@ def over_time(
         for sex, series in other.items():
             shown, label = np.isin(series["year"], years), f"{SEX_NAMES[sex]} in the Spectrum file"
             marks.append(Line(series["year"][shown], series["value"][shown], SEX_COLOURS[sex], label, dashes=":"))
-        if last_data is not None and last_data < years.max():
-            marks.append(end_of_data(last_data, "end of the data"))
+        marks += [end_of_data(year, "first and last data") for year in years_of_data or () if year <= years.max()]
         panels.append(Panel(name, marks, y=Axis(unit=unit, from_zero=unit != "plain")))
-    return Figure(panels) if panels else None
+    return Figure(on_shared_axes(panels)) if panels else None
 
 
 def by_age(estimates: pd.DataFrame, indicator: str, years: dict[str, int]) -> Figure | None:
@@ -65,7 +76,7 @@ def by_age(estimates: pd.DataFrame, indicator: str, years: dict[str, int]) -> Fi
             band(series["x"], series, SEX_COLOURS[sex], SEX_NAMES[sex]) for sex, series in _by_sex(groups, name).items()
         )
         panels.append(Panel(f"{name} {years[name]}", [mark for series in bands for mark in series], AGES))
-    return Figure(panels) if panels else None
+    return Figure(on_shared_axes(panels)) if panels else None
 
 
 def overlaid(tables: Mapping[str, pd.DataFrame], y: Axis) -> Figure | None:
@@ -74,4 +85,5 @@ def overlaid(tables: Mapping[str, pd.DataFrame], y: Axis) -> Figure | None:
     for index, (label, rows) in enumerate(tables.items()):
         for name, series in grouped(rows, "population").items():
             marks.setdefault(name, []).extend(band(series["year"], series, COLOURS[index % len(COLOURS)], label))
-    return Figure([Panel(name, series, y=y) for name, series in marks.items()]) if marks else None
+    panels = [Panel(name, series, y=y) for name, series in marks.items()]
+    return Figure(on_shared_axes(panels)) if panels else None

@@ -22,6 +22,8 @@ class Chart {
     layer("squares", "Scatter", one, { ...filled, marker: "square", size: 6 });
     layer("crosses", "Scatter", one, { marker: "x", size: 9 });
     layer("observed", "Scatter", one, { ...filled, size: 7, fill_alpha: 0.7 });
+    this.endOfData = new Bokeh.Span({ location: content.endOfData, dimension: "height", line_color: "#808080", line_dash: [7, 3, 2, 3] });
+    plot.add_layout(this.endOfData);
     [this.plot, this.x, this.y] = [plot, plot.below[0], plot.left[0]];
     for (const axis of [this.x, this.y]) {
       axis.setv({ minor_tick_line_color: null, major_label_text_font_size: "12px", axis_label_text_font_style: "normal" });
@@ -73,6 +75,7 @@ class Chart {
       formatter: new Bokeh.NumeralTickFormatter({ format: "0" }),
     });
     this.y.formatter = new Bokeh.NumeralTickFormatter({ format: view.indicator.unit === "share" ? "0.[00000]%" : "0,0.[0000]" });
+    this.endOfData.visible = view.across === "year" && content.endOfData !== null;
     this.view = view;
     this.tracks = series.flatMap((line) => [line.points, line.observed]).filter((track) => track.length);
     this.tell(null);

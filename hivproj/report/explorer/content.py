@@ -142,6 +142,7 @@ class Explorer:
     first: str | None = None  # the population that is shown at first
     observations: pd.DataFrame | None = None  # as from `observed`; the rows of its first table were fitted
     reference: pd.DataFrame | None = None  # as from `Model.reference`
+    years_of_data: tuple[float, float] | None = None  # the first and the last that were fitted
 
     def content(self, room: int) -> dict[str, Any]:
         """For `explorer.html`, in about so many bytes."""
@@ -164,6 +165,7 @@ class Explorer:
             "observations": observations,
             "leftOut": [*_left_out(cubes, levels), *left_out],
             "first": self.first,
+            "endOfData": self.years_of_data and self.years_of_data[1],
             "limits": {age: _limits(age) for age in sorted(ages)},
             "fiveYears": LABELS,
             "sexNames": SEX_NAMES,

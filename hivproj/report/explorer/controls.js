@@ -91,6 +91,7 @@ class Explorer {
     byId("key").textContent = [
       points.some((point) => point.low < point.high) && `${joined ? "Lines are medians, and bands" : "Squares are medians, and bars"} are 95% intervals.`,
       observed.length && `Dots are observations${observed.every((row) => row.fitted) ? "" : "; hollow ones were not fitted"}.`,
+      across === "year" && content.endOfData !== null && "The upright line is the end of the data.",
       theirs && `${joined ? "Dotted lines" : "Crosses"} are the Spectrum file's own results.`,
       series.length > MOST_DRAWN && `Only the first ${MOST_DRAWN} of ${series.length} series are drawn; the downloaded table has all.`,
     ].filter(Boolean).join(" ");

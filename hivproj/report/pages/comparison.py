@@ -5,15 +5,20 @@ import math
 import pandas as pd
 
 from hivproj.analysis.checks.comparing import Comparison
+from hivproj.analysis.summaries.headline_layout import FIGURES
+from hivproj.analysis.summaries.indicator_names import described, usual_rows, with_interval
 from hivproj.report.charts import parameter_figures
-from hivproj.report.charts.chart import SHARES, Figure
-from hivproj.report.charts.trend_figures import overlaid, select
+from hivproj.report.charts.chart import Axis
+from hivproj.report.charts.trend_figures import overlaid
 from hivproj.report.pages.contents import Contents
-from hivproj.report.pages.page import Page, Section
+from hivproj.report.pages.page import Block, Page, Section
+from hivproj.report.pages.sections.trends import total_first
 from hivproj.study.study import model_of
 
 # Kass and Raftery's (1995) scale, by the least Bayes factor of each grade.
 _GRADES = ((150, "very strong"), (20, "strong"), (3, "positive"))
+_OVERLAID = ("prevalence", "incidence", "people_with_hiv", "new_infections", "hiv_deaths", "coverage")
+_TITLES = {"incidence": "Incidence"}
 _MEASURES = (
     {"log_evidence": "log evidence", "log_bayes_factor": "log Bayes factor"},
     {"elpd_loo": "elpd", "elpd_difference": "elpd difference"},
@@ -24,6 +29,8 @@ _MEASURES = (
 def summaries(comparison: Comparison) -> list[pd.DataFrame]:
     """The table as text, in a part for each kind of measure, with each error beside its figure."""
     table = comparison.table
+    if "squared_residuals" not in table:
+        return []
     residuals = {"squared residuals": table.squared_residuals.map("{:.4g}".format)}
     parts = [table[["run", "method", "parameters"]].assign(**residuals)]
     for measures in _MEASURES:
@@ -50,9 +57,41 @@ def conclusion(comparison: Comparison) -> str:
     return f"There is {grade} evidence for {best.run} over the next, {second.run}: {measured}."
 
 
-def _overlaid(comparison: Comparison, indicator: str) -> Figure | None:
-    series = {name: select(run.estimates, indicator, "15-49") for name, run in comparison.runs.items()}
-    return overlaid({name: rows[rows.sex == "both"] for name, rows in series.items()}, SHARES)
+def changes_in_brief(comparison: Comparison, run: str) -> pd.DataFrame:
+    """Of the total or the first population, in the last year that both runs have."""
+    rows = comparison.changes[comparison.changes.run == run]
+    if rows.empty:
+        return rows
+    total = model_of(comparison.runs[run].study).inputs.settings.total
+    population = total if total in set(rows.population) else rows.population.iloc[0]
+    rows = rows[rows.population == population]
+    year, lines = rows.year.max(), []
+    for indicator in (name for name in FIGURES if name in set(rows.indicator)):
+        for row in usual_rows(rows[rows.year == year], indicator).to_dict("records"):
+            before = {name: row[f"first_{name}"] for name in ("q2.5", "q50", "q97.5")}
+            change = f"{row['relative_change']:+z.0%}" if math.isfinite(row["relative_change"]) else ""
+            figures = with_interval(indicator, before), with_interval(indicator, row)
+            lines.append((described(indicator).with_age, *figures, change))
+    return pd.DataFrame(lines, columns=[f"{population}, {year}", next(iter(comparison.runs)), run, "change"])
+
+
+def _what_changed(comparison: Comparison) -> Section:
+    blocks: list[Block] = []
+    for name, differences in comparison.differences.items():
+        table = changes_in_brief(comparison, name)
+        blocks += [table if len(table) else "The runs have no population of the same name, so no figures are paired."]
+        blocks += [f"The inputs of {name} differ in these ways:" if differences else f"{name} has the same inputs."]
+        blocks += [differences or None]
+    note = "A change is that of the medians. Every fit revises the past too: changes.csv has each year that both have."
+    return Section("What changed", [*blocks, note])
+
+
+def _overlaid(comparison: Comparison, indicator: str) -> list[Section]:
+    about, series = described(indicator), {}
+    for name, run in comparison.runs.items():
+        series[name] = usual_rows(total_first(run.estimates, model_of(run.study)), indicator)
+    figure, text = overlaid(series, Axis(unit=about.unit, from_zero=True)), f"{about.with_age}, with 95% intervals."
+    return [Section(_TITLES.get(indicator, about.title), [text, figure])] if figure else []
 
 
 def contents(comparison: Comparison) -> Contents:
@@ -62,22 +101,27 @@ def contents(comparison: Comparison) -> Contents:
         "Differences are from the best run. The evidence's error is from Monte Carlo, and it depends on the priors. "
         "The elpd is how well each observation is predicted from the others (PSIS-LOO); its error is from the data."
     )
-    sections = [
-        Section("Ranking", [conclusion(comparison) or None, *summaries(comparison), guide, comparison.notes or None])
-    ]
-    tables = {"comparison": comparison.table, "parameters": comparison.parameters}
+    sections = [_what_changed(comparison)]
+    if ranking := summaries(comparison):
+        sections.insert(
+            0, Section("Ranking", [conclusion(comparison) or None, *ranking, guide, comparison.notes or None])
+        )
+    else:
+        sections[0] = sections[0]._replace(blocks=[*sections[0].blocks, *comparison.notes])
+    tables = {"comparison": comparison.table, "parameters": comparison.parameters, "changes": comparison.changes}
     if len(comparison.tests):
         tables["tests"] = comparison.tests
         text = "A small p value says that the data reject the restriction."
         sections.append(
             Section("Likelihood-ratio tests", [text, comparison.tests.rename(columns=lambda c: c.replace("_", " "))])
         )
+    sections += [section for indicator in _OVERLAID for section in _overlaid(comparison, indicator)]
     parameters = parameter_figures.overlaid({name: run.parameters for name, run in runs.items()})
-    sections.append(Section("Parameters", ["Medians and 95% intervals.", parameters]))
-    for indicator in ("prevalence", "incidence"):
-        if figure := _overlaid(comparison, indicator):
-            sections.append(Section(indicator.capitalize(), ["Ages 15-49, both sexes, with 95% intervals.", figure]))
-    rows = len(model_of(next(iter(runs.values())).study).inputs.observations)
+    sections.append(Section("Parameters", ["Medians and 95% intervals.", parameters], closed=not ranking))
+    counts = dict.fromkeys(f"{len(model_of(run.study).inputs.observations):,}" for run in runs.values())
     verdict = "" if comparison.converged else "NOT CONVERGED: some runs did not converge, and are not ranked."
-    page = Page("Comparison", f"{len(runs)} runs on {rows:,} observations.", sections, verdict, comparison.converged)
-    return Contents(page, tables, {"comparison": {"converged": comparison.converged, "notes": comparison.notes}})
+    subtitle = f"{len(runs)} runs on {' and '.join(counts)} observations."
+    about = {"converged": comparison.converged, "notes": comparison.notes, "differences": comparison.differences}
+    return Contents(
+        Page("Comparison", subtitle, sections, verdict, comparison.converged), tables, {"comparison": about}
+    )

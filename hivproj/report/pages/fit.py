@@ -3,17 +3,17 @@
 import pandas as pd
 
 from hivproj.analysis.checks.predictive_checks import predictive_checks
-from hivproj.analysis.fit_warnings import LEAST_MISFIT_P
 from hivproj.analysis.run import Run, details_of
 from hivproj.analysis.summaries.estimates import estimate_in
 from hivproj.analysis.summaries.headline import verdict
+from hivproj.analysis.summaries.headline_layout import main_population
 from hivproj.analysis.summaries.indicator_names import HEADLINE, YEARS_BACK
 from hivproj.analysis.summaries.scores import score
 from hivproj.engine import compute
 from hivproj.inference.methods import BAYESIAN
 from hivproj.report.charts import fit_figures, parameter_figures
 from hivproj.report.pages.page import Folded, Page, Section, folded, number
-from hivproj.report.pages.sections import anc_sites, headline_table, scores, trends
+from hivproj.report.pages.sections import anc_sites, headline_table, published_table, scores, trends
 from hivproj.report.pages.sections.beside_spectrum import beside_spectrum
 from hivproj.study.study import model_of
 
@@ -60,7 +60,7 @@ def _fit(run: Run) -> Section:
             "Dots are observations. Dashes are the model's expectations, and bars are 95% predictive intervals, which "
             "include sampling error. For a cohort, the figure is the share infected or dead during follow-up.",
             figure,
-            Folded("Each clinic", clinics) if clinics and not elsewhere else None,
+            Folded("Each ANC site", clinics) if clinics and not elsewhere else None,
             f"The mean absolute error is {100 * errors['mae']:.1f} points. If the model suits the data, each interval "
             "holds about its own share of the observations, with the rest evenly below and above.",
             scores.interval_table(errors),
@@ -80,16 +80,7 @@ def _checks(run: Run) -> Section:
         "Whole tables of observations were simulated from the model, and each kind was pooled into one proportion. "
         "The misfit p is the share of the fit's tables that scatter around the model at least as much as the real one."
     )
-    findings = [
-        f"The {row.kind} rows scatter more than the model allows."
-        for row in checks.itertuples()
-        if row.misfit_p < LEAST_MISFIT_P
-    ]
-    for name, source in (("prior", "priors"), ("posterior", "fit")):
-        if f"{name}_low" in checks:
-            outside = ~checks.observed.between(checks[f"{name}_low"] - 1e-9, checks[f"{name}_high"] + 1e-9)
-            findings += [f"The {kind} rows lie outside the interval of the {source}." for kind in checks.kind[outside]]
-    return Section("Predictive checks", [text, table, findings or None])
+    return Section("Predictive checks", [text, table], closed=True)
 
 
 def _parameters(run: Run) -> Section:
@@ -103,7 +94,7 @@ def _parameters(run: Run) -> Section:
     text = "Where an estimate's interval is almost as wide as its prior's, the data say little, and the prior matters."
     figure = parameter_figures.against_priors(run.parameters, parameters.priors)
     tables = folded(table, "estimated parameters"), folded(others, "fixed or tied parameters") if len(others) else None
-    return Section("Parameters", [text, figure, _TABLE_NOTES.get(run.method), *tables])
+    return Section("Parameters", [text, figure, _TABLE_NOTES.get(run.method), *tables], closed=True)
 
 
 def _diagnostics(run: Run) -> Section:
@@ -117,20 +108,23 @@ def _diagnostics(run: Run) -> Section:
         rows.append(
             ("Log evidence", value, "For comparing models on the same observations, with its Monte Carlo error.")
         )
-    return Section("Diagnostics", [verdict(run), pd.DataFrame(rows, columns=["measure", "value", "meaning"])])
+    table = pd.DataFrame(rows, columns=["measure", "value", "meaning"])
+    return Section("Diagnostics", [verdict(run), table], closed=True)
 
 
 def _summary(run: Run) -> Section:
-    model, years = details_of(run).model, details_of(run).latest_years
+    model, years = details_of(run).model, details_of(run).headline_years
+    if main := main_population(run.headline, model.inputs.settings.total):
+        return published_table.headline(run.headline, main, model, max(details_of(run).latest_years.values()))
     # What a fit's estimates lack is worked out for two years alone. A stable population has no true size to count.
     lacking = [name for name in HEADLINE if name in model.indicator_names and name not in model.headline]
     counted = [name for name, rates in model.inputs.rates.items() if lacking and rates.census_years.any()]
     spans = {name: sorted({max(years[name] - YEARS_BACK, model.first_year(name)), years[name]}) for name in counted}
     tables = [run.estimates, estimate_in(model, run.draws, spans, lacking)] if spans else [run.estimates]
-    title, blocks = headline_table.summary(pd.concat(tables), years, model, "in the year of the last observation")
+    when = "in the year of the last observation" if run.until is None else "in the reporting year"
+    section = headline_table.summary(pd.concat(tables), years, model, when)
     nominal = "The size of these populations is nominal. hivproj forecast gives their counts of people and deaths."
-    first, *others = [*blocks, nominal if lacking and not counted else None]
-    return Section(title, [first, *beside_spectrum(run.estimates, years, model), *others])
+    return section._replace(blocks=[*section.blocks, nominal if lacking and not counted else None])
 
 
 @compute.one_blas_thread
@@ -141,8 +135,9 @@ def _simulated(run: Run) -> tuple[list[Section], Section]:
 
 def run_page(run: Run) -> Page:
     details = details_of(run)
-    years, study, _ = details.latest_years, run.study, details.estimating
+    years, study, _ = details.headline_years, run.study, details.estimating
     fit, parameters, summary = _fit(run), _parameters(run), _summary(run)
+    uncertainty = published_table.uncertainty(details.variance_sources)
     of_model, checks = _simulated(run)  # only now: the estimates' thread has its own limit on BLAS to undo
     subtitle = (
         f"{len(run.predictions):,} observations and {len(run.parameters)} parameters. "
@@ -154,15 +149,17 @@ def run_page(run: Run) -> Page:
         subtitle,
         [
             summary,
-            fit,
             trends.explore({"": run.estimates}, details.model, details.later),
-            checks,
+            *beside_spectrum(run.estimates, years, details.model),
+            *trends.trends(run.estimates, years, details.model, ["population"]),
+            *uncertainty,
+            fit,
             *scores.of_held_out(run.held_out),
-            *trends.trends(run.estimates, years, details.model, run.through and details.last_year, ["population"]),
             *of_model,
+            Section("Assumptions", [details.model.assumptions(details.until)]),
+            checks,
             parameters,
             _diagnostics(run),
-            Section("Assumptions", [details.model.assumptions(details.until)]),
         ],
         verdict(run),
         run.converged,

@@ -3,23 +3,30 @@
 from hivproj.analysis.forecasting import Forecast
 from hivproj.analysis.run import details_of
 from hivproj.analysis.summaries.headline import verdict
+from hivproj.analysis.summaries.headline_layout import main_population
 from hivproj.report.pages.contents import Contents
 from hivproj.report.pages.page import Page, Section
-from hivproj.report.pages.sections import age_structure, headline_table, scores, trends
+from hivproj.report.pages.sections import age_structure, headline_table, published_table, scores, trends
 
 
 def forecast_page(forecast: Forecast) -> Page:
     run, details = forecast.run, details_of(forecast.run)
     years = dict.fromkeys(details.model.populations, forecast.until)
+    if main := main_population(forecast.headline, details.model.inputs.settings.total):
+        summary = published_table.headline(forecast.headline, main, details.model, details.last_year)
+    else:
+        summary = headline_table.summary(
+            forecast.estimates, years, details.model, "in the last year", details.last_year
+        )
     return Page(
         f"{run.study.name}: forecast to {forecast.until}",
         f"From {len(run.draws):,} draws of a fit by {run.method} to observations up to {details.last_year}.",
         [
-            headline_table.summary(forecast.estimates, years, details.model, "in the last year", details.last_year),
+            summary,
             *scores.of_held_out(forecast.predictions),
             *age_structure.errors(forecast.predictions),
             trends.explore({"": forecast.estimates}, details.model, details.later, forecast.predictions),
-            *trends.trends(forecast.estimates, years, details.model, details.last_year),
+            *trends.trends(forecast.estimates, years, details.model),
             *age_structure.structure(forecast, details.model),
             Section("Assumptions", [forecast.assumptions]),
         ],
@@ -36,7 +43,8 @@ def contents(forecast: Forecast) -> Contents:
         "warnings": forecast.warnings,
         "assumptions": forecast.assumptions,
     }
-    result = Contents(forecast_page(forecast), {"estimates": forecast.estimates}, {"forecast": about})
+    tables = {"estimates": forecast.estimates, "headline": forecast.headline}
+    result = Contents(forecast_page(forecast), tables, {"forecast": about})
     if forecast.predictions is not None and forecast.scores is not None:
         result.tables["predictions"], result.summaries["scores"] = forecast.predictions, forecast.scores
     return result

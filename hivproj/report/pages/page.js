@@ -1,4 +1,4 @@
-// Unpack what the page holds, unfold it for the printer, and let the tables of a page with a filter be sorted.
+// Unpack what the page holds, unfold it for the printer, fit its tables to the screen, and let the tables of a page with a filter be sorted.
 
 function bytesOf(base64) {
   const letters = atob(base64);
@@ -17,6 +17,18 @@ addEventListener("beforeprint", () => {
   for (const details of folded) details.open = true;
   addEventListener("afterprint", () => folded.forEach((details) => (details.open = false)), { once: true });
 });
+
+/** A table that is wider than the page is laid out row under row, with each cell under its heading. */
+function fitTable(box) {
+  box.classList.remove("stacked");
+  if (box.scrollWidth <= box.clientWidth + 1) return;
+  const [headings, ...rows] = box.querySelector("table").rows;
+  for (const cell of rows.flatMap((row) => [...row.cells])) cell.dataset.column = headings.cells[cell.cellIndex].textContent;
+  box.classList.add("stacked");
+}
+
+const tableSizes = new ResizeObserver((entries) => requestAnimationFrame(() => entries.forEach(({ target }) => fitTable(target))));
+for (const box of document.querySelectorAll(".wide")) tableSizes.observe(box);
 
 const collator = new Intl.Collator(undefined, { numeric: true });
 

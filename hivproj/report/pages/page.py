@@ -20,7 +20,7 @@ from hivproj.report.explorer.content import Explorer
 _MOST_BYTES = 2_900_000
 _LEAST_ROOM = 600_000  # for the explorer's numbers, however large the rest of the page is
 UNFOLDED = 12  # rows of a table, or panels of a figure
-_NUMERIC = re.compile(r"[-+]?[\d.,]+(e[-+]\d+)?%?( \(.*\)| to [\d.]+%)?|")
+_NUMERIC = re.compile(r"[-+<>]?[\d.,]+(e[-+]\d+)?%?( \(.*\)| to [\d.]+%)?|")
 _EXPLORER = "<!--explorer-->"  # no user's text can be this, since it is escaped
 
 
@@ -57,6 +57,8 @@ _KINDS = {str: "text", pd.DataFrame: "table"}  # any other goes by the name of i
 class Section(NamedTuple):
     title: str
     blocks: Sequence[Block]
+    heading: str = ""  # in place of the title, which also names its figures' files
+    closed: bool = False  # until the reader opens it
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ class Page:
     passed: bool = True
     warnings: Sequence[str] | None = None  # None where none were looked for
     sortable: bool = False  # whether its tables can be sorted and filtered
+    of_fit: bool = True  # False where the verdict says nothing of whether the results are good news
 
     def write(self, path: Path, figure_formats: Sequence[str], html: bool = True) -> None:
         if html:
@@ -98,12 +101,6 @@ def _cells(table: pd.DataFrame) -> tuple[list[list[Cell]], list[bool]]:
     return rows, [all(_NUMERIC.fullmatch(row[i].text) for row in rows) for i in range(table.shape[1])]
 
 
-def _opening(text: str, most: int = 260) -> tuple[str, str]:
-    """The sentences of a verdict that the first screen has room for, and the rest."""
-    end = text.rfind(". ", 0, most) + 1 if len(text) > most else 0
-    return (text[:end], text[end:]) if end else (text, "")
-
-
 @cache
 def _templates() -> jinja2.Environment:
     loader = jinja2.PackageLoader("hivproj", "report")
@@ -112,7 +109,6 @@ def _templates() -> jinja2.Environment:
     templates.globals.update(
         as_json=as_json,
         cells=_cells,
-        opening=_opening,
         kind=lambda block: _KINDS.get(type(block), type(block).__name__.lower()),
         source=lambda name: Markup(loader.get_source(templates, name)[0]),
         unfolded=UNFOLDED,

@@ -1,70 +1,78 @@
 """The report and the folder of a scenario."""
 
+import dataclasses
+
 import pandas as pd
 
 from hivproj.analysis.run import details_of
-from hivproj.analysis.scenarios import Scenario
+from hivproj.analysis.scenarios import Scenario, changes_of
 from hivproj.analysis.summaries.headline import verdict
+from hivproj.analysis.summaries.indicator_names import described, usual_rows
+from hivproj.analysis.summaries.scenario_tables import as_harm, differences, effect, effects
 from hivproj.report.charts.chart import Axis, Figure
 from hivproj.report.charts.trend_figures import overlaid
 from hivproj.report.pages.contents import Contents
-from hivproj.report.pages.page import Page, Section
-from hivproj.report.pages.sections import headline_table, trends
+from hivproj.report.pages.page import Block, Page, Section
+from hivproj.report.pages.sections import trends
 
-_AVERTED = {"infections_averted": "infections", "hiv_deaths_averted": "HIV deaths", "deaths_averted": "all deaths"}
-
-
-def _totals(table: pd.DataFrame, indicator: str) -> pd.DataFrame:
-    return table[(table.indicator == indicator) & (table.sex == "both") & (table.age == "all")]
-
-
-def summary(scenario: Scenario) -> pd.DataFrame:
-    """What is averted by the end of the last year: medians and 95% intervals, as text."""
-    table = pd.DataFrame({"population": scenario.averted.population.unique()})
-    for indicator, title in _AVERTED.items():
-        rows = _totals(scenario.averted, indicator).query("year == @scenario.until")
-        if rows.empty:
-            continue  # a model that follows a known population has no deaths from other causes
-        cells = rows[["q50", "q2.5", "q97.5"]].round().astype(int).to_numpy()
-        table[f"{title} averted"] = ["{:,} ({:,} to {:,})".format(*row) for row in cells]
-    return table
+_DRAWN = ("coverage", "pmtct_coverage", "new_infections", "hiv_deaths")
+_YEARS_BEFORE = 5  # that are drawn before the first with any effect
+_PAIRED = (
+    "Effects are added up over the years, for all ages. Each draw is compared with itself, so their intervals are "
+    "narrower than the overlap of the bands suggests."
+)
 
 
-def _curves(series: dict[str, pd.DataFrame], first: int) -> Figure | None:
-    return overlaid(
-        {label: rows[rows.year >= first] for label, rows in series.items()}, Axis(unit="count", from_zero=True)
-    )
+def _curves(series: dict[str, pd.DataFrame], first: int, y: Axis) -> Figure | None:
+    return overlaid({label: rows[rows.year >= first] for label, rows in series.items()}, y)
+
+
+def _side_by_side(scenario: Scenario, first: int) -> Figure | None:
+    """The first population's baseline and scenario, in a panel for each indicator that differs."""
+    population, panels = scenario.estimates.population.iloc[0], []
+    for indicator in _DRAWN:
+        tables = {"baseline": scenario.baseline, "scenario": scenario.estimates}
+        rows = {label: usual_rows(table[table.population == population], indicator) for label, table in tables.items()}
+        about, medians = described(indicator), [table.q50.to_list() for table in rows.values()]
+        if medians[0] != medians[1] and (figure := _curves(rows, first, Axis(unit=about.unit, from_zero=True))):
+            panels.append(dataclasses.replace(figure.panels[0], title=about.with_age))
+    return Figure(panels, large=True) if panels else None
+
+
+def _over_time(scenario: Scenario, first: int) -> Figure | None:
+    """An effect is drawn as harm if that is what it comes to in the first population."""
+    series = {}
+    for indicator in ("infections_averted", "hiv_deaths_averted"):
+        rows = usual_rows(scenario.averted, indicator)
+        harmful = rows.q50[rows.year == scenario.until].iloc[0] <= -0.5
+        series[effect(indicator, harmful)] = as_harm(rows) if harmful else rows
+    return _curves(series, first, Axis(unit="count", from_zero=True))
 
 
 def contents(scenario: Scenario) -> Contents:
     averted, run = scenario.averted, scenario.run
     affected = averted.year[averted["mean"].abs() > 1e-6]
-    first = int(affected.min()) - 5 if len(affected) else 0
-
-    def both(indicator: str) -> Figure | None:
-        tables = {"baseline": scenario.baseline, "scenario": scenario.estimates}
-        return _curves({label: _totals(table, indicator) for label, table in tables.items()}, first)
-
-    paired = (
-        "Each draw is compared with itself, so these intervals are narrower than the overlap of the bands suggests."
-    )
-    cumulative = _curves({title: _totals(averted, name) for name, title in list(_AVERTED.items())[:2]}, first)
-    model, years = details_of(run).model, dict.fromkeys(averted.population.unique(), scenario.until)
+    first = int(affected.min()) - _YEARS_BEFORE if len(affected) else 0
+    opening: list[Block] = [
+        [change.in_words() for change in changes_of(scenario)],
+        effects(averted, scenario.until),
+        differences(scenario.baseline, scenario.estimates),
+        _side_by_side(scenario, first),
+    ]
     cases = {"baseline": scenario.baseline, "scenario": scenario.estimates, "averted": averted}
     page = Page(
         f"{run.study.name}: {scenario.title}",
         f"To the end of {scenario.until}. Medians and 95% intervals of {len(run.draws):,} paired draws.",
         [
-            headline_table.summary(scenario.estimates, years, model, "under the scenario", baseline=scenario.baseline),
-            Section("Averted", [summary(scenario), f"Added up over the years, for all ages. {paired}", cumulative]),
-            trends.explore(cases, model, details_of(run).later),
-            Section("New infections", ["Each year, with infected births.", both("new_infections")]),
-            Section("HIV deaths", ["Each year.", both("hiv_deaths")]),
+            Section("What differs", opening),
+            Section("Effects over time", [_PAIRED, _over_time(scenario, first)]),
+            trends.explore(cases, details_of(run).model, details_of(run).later),
             Section("Assumptions", [scenario.assumptions]),
         ],
         verdict(run),
         run.converged,
         scenario.warnings,
+        of_fit=False,
     )
     tables = {"averted": averted, "estimates": scenario.estimates, "baseline": scenario.baseline}
     about = {

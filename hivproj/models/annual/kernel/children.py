@@ -33,7 +33,7 @@ _AT_15[0, :3] = _AT_15[1, 3] = 1
 _AT_15[2:4, 4], _AT_15[4:, 5] = (0.6665589, 0.3334411), (0.35, 0.21, 0.44)
 # The share of each age that needs cotrimoxazole for its youth. Exposed infants have it until 18 months.
 # JAX remembers the precision in which it first met an array, so this one has the lower.
-_BY_AGE_ALONE = np.array([1, 0.5, 1, 1, 1, *[0] * (ADULT - YOUNG)], np.float32)[:, None, None]
+_BY_AGE_ALONE: Tensor = np.array([1, 0.5, 1, 1, 1, *[0] * (ADULT - YOUNG)], np.float32)[:, None, None]
 _EXPOSED_YEARS = 1.5
 _FIRST_STAGE_AND_MODE = np.outer(np.arange(len(STAGES)) == 0, np.arange(len(MODES)) == 0)[..., None, None, None]
 

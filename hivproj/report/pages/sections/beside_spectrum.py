@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from hivproj.analysis.summaries.indicator_names import described, rounded, with_interval
-from hivproj.report.pages.page import Block
+from hivproj.report.pages.page import Section
 from hivproj.study.model import Model, beside_reference
 
 _SHOWN = {
@@ -23,7 +23,7 @@ _WHY = (
 )
 
 
-def beside_spectrum(estimates: pd.DataFrame, years: Mapping[str, int], model: Model) -> list[Block]:
+def beside_spectrum(estimates: pd.DataFrame, years: Mapping[str, int], model: Model) -> list[Section]:
     """For the total, or else the first population; nothing if the study has no reference."""
     name, reference = model.inputs.settings.total or next(iter(years)), model.reference()
     if reference is None:
@@ -40,4 +40,5 @@ def beside_spectrum(estimates: pd.DataFrame, years: Mapping[str, int], model: Mo
         for row in both[(both.indicator == indicator) & (both.age == age) & (both.value > 0)].to_dict("records")
     ]
     table = pd.DataFrame(rows, columns=[f"{name}, {years[name]}", "this fit", "Spectrum file", "difference"])
-    return [table.assign(difference=[f"{ratio - 1:+z.0%}" for ratio in table.difference]), _WHY] if rows else []
+    table = table.assign(difference=[f"{ratio - 1:+z.0%}" for ratio in table.difference])
+    return [Section("Beside the Spectrum file", [table, _WHY])] if rows else []

@@ -17,7 +17,7 @@ def _series(estimates: pd.DataFrame) -> dict[tuple[str, str], Columns]:
     return grouped(rows, "population", "indicator")
 
 
-def _cell(name: str, course: Columns, year: int, since: int | None, baseline: Columns | None) -> Cell:
+def _cell(name: str, course: Columns, year: int, since: int | None) -> Cell:
     def at(series: Columns, year: int, statistic: str = "q50") -> float:
         return float(series[statistic][series["year"] == year][0])
 
@@ -27,9 +27,7 @@ def _cell(name: str, course: Columns, year: int, since: int | None, baseline: Co
     low, text, high = (rounded(at(course, year, statistic), unit) for statistic in ("q2.5", "q50", "q97.5"))
     notes = [f"{low} to {high}"] if at(course, year, "q2.5") < at(course, year, "q97.5") else []
     then = max(since if since is not None and since < year else year - YEARS_BACK, course["year"][0])
-    if baseline is not None:
-        notes.append(f"{rounded(at(baseline, year), unit)} without the change")
-    elif then < year and then in course["year"]:
+    if then < year and then in course["year"]:
         before = rounded(at(course, then), unit)
         way = f"{'up' if now > at(course, then) else 'down'} from {before}"
         notes.append(f"{'about the same' if before == text else way} in {then}")
@@ -44,19 +42,18 @@ def summary(
     model: Model,
     when: str,
     since: int | None = None,
-    baseline: pd.DataFrame | None = None,
 ) -> Section:
-    """Each population in its year of `years`; against a `baseline`, or the year `since`, or else ten years before.
+    """Each population in its year of `years`; against the year `since`, or else ten years before.
 
     One population, or a total, has cards. Others have a row each.
     """
-    series, others = _series(estimates), {} if baseline is None else _series(baseline)
+    series = _series(estimates)
     names = [name for name in HEADLINE if any((population, name) in series for population in years)]
     if not names:
         return Section("Summary", ["None of the headline indicators was asked for."])
     rows = {
         population: {
-            described(name).with_age: _cell(name, series[key], year, since, others.get(key))
+            described(name).with_age: _cell(name, series[key], year, since)
             if (key := (population, name)) in series
             else Cell()
             for name in names

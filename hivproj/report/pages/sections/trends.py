@@ -15,38 +15,51 @@ _BANDS = "Lines are medians, and bands are 95% intervals."
 _TRENDS = {
     ("prevalence", "15-49"): ("Prevalence", "The share of adults aged 15-49 who have HIV."),
     ("incidence", "15-49"): ("Incidence", "New infections a year among uninfected adults aged 15-49."),
+    ("people_with_hiv", "all"): ("People living with HIV", "At all ages."),
     ("new_infections", "all"): ("New infections", "In each year, at all ages."),
-    ("hiv_deaths", "all"): ("HIV deaths", "In each year, at all ages."),
-    ("coverage", "15+"): ("Treatment", "The share of adults with HIV who are on treatment."),
+    ("hiv_deaths", "all"): ("AIDS-related deaths", "In each year, at all ages."),
+    ("coverage", "15+"): ("ART coverage", "The share of adults with HIV who are on antiretroviral therapy (ART)."),
     ("population", "all"): ("Population", "People of all ages."),
     ("life_expectancy", "all"): ("Life expectancy", "At birth, in years, under the death rates of each period."),
 }
-_OF_TREATMENT = ("new_infections", "hiv_deaths")  # drawn for a model that has it
+_OF_TREATMENT = ("people_with_hiv", "new_infections", "hiv_deaths")  # drawn for a model that has it
 
 
 def explore(cases: Mapping[str, pd.DataFrame], model: Model, *unfitted: pd.DataFrame | None) -> Section:
     """With the model's own observations, and any that were not fitted."""
     rows = observed(model.inputs.observations, *unfitted)
-    return Section("Explore", [Explorer(cases, model.inputs.settings.total, rows, model.reference())])
+    return Section(
+        "Explore", [Explorer(cases, model.inputs.settings.total, rows, model.reference(), _years_of_data(model))]
+    )
+
+
+def total_first(estimates: pd.DataFrame, model: Model) -> pd.DataFrame:
+    is_total = estimates.population == model.inputs.settings.total
+    return pd.concat([estimates[is_total], estimates[~is_total]]) if is_total.any() else estimates
+
+
+def _years_of_data(model: Model) -> tuple[float, float] | None:
+    years = model.inputs.observations.year.dropna()
+    return (float(years.min()), float(years.max())) if len(years) else None
 
 
 def trends(
     estimates: pd.DataFrame,
     years: dict[str, int],
     model: Model,
-    last_data: float | None = None,
     skipped: Sequence[str] = (),
 ) -> list[Section]:
     """Figures of those indicators that the table has."""
     bands = _BANDS if (estimates["q2.5"] < estimates["q97.5"]).any() else ""
-    sections, reference = [], model.reference()
+    sections, reference, estimates = [], model.reference(), total_first(estimates, model)
+    years = {name: years[name] for name in estimates.population.unique()}
     of_children = children(estimates, years)
     kept = (estimates.indicator == "incidence") | estimates.age.isin({age for _, age in _TRENDS})
     estimates = estimates[kept]  # each figure then looks through fewer rows
     for (indicator, age), (title, text) in _TRENDS.items():
         if indicator in skipped or (indicator in _OF_TREATMENT and "coverage" not in model.indicator_names):
             continue
-        if figure := trend_figures.over_time(estimates, indicator, age, last_data, reference):
+        if figure := trend_figures.over_time(estimates, indicator, age, _years_of_data(model), reference):
             sections.append(Section(title, [f"{text} {bands}", figure]))
         if indicator == "incidence" and (figure := trend_figures.by_age(estimates, indicator, years)):
             text = f"New infections a year among the uninfected of each age. {bands}"

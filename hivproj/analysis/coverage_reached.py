@@ -1,0 +1,57 @@
+"""Whether a scenario did what its changes of coverage say."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from hivproj.study.changes import Change
+
+_CLOSE = 0.015  # a coverage counts as reached within this
+_GROUPS = {
+    "treatment": {"women": ("female", "15+"), "men": ("male", "15+"), "children": ("both", "0-14")},
+    "pmtct": {"mothers": ("female", "15-49")},
+}
+_INDICATORS = {"treatment": ("coverage", "ART"), "pmtct": ("pmtct_coverage", "PMTCT")}
+
+
+def _first_whole_year(change: Change) -> int:
+    """Coverage is of the middle of a year, and the change of its end."""
+    return math.ceil(change.by or change.start) + 1
+
+
+def _reaches(change: Change, population: str, sex: str, age: str) -> bool:
+    return change.population in (None, population) and change.sex in ("both", sex) and change.age in ("all", age)
+
+
+def _findings(change: Change, before: float, after: float) -> Iterator[str]:
+    wanted = min(before * change.factor, 1) if change.factor is not None else change.coverage or 0.0
+    if change.at_least:
+        wanted = max(wanted, min(before, after))
+    if abs(after - wanted) > _CLOSE:
+        yield (
+            f"is {after:.0%}, and not the {wanted:.0%} that the change asks for. The results are those of the coverage "
+            "that was reached."
+            + " A factor multiplies the table's figures: give a coverage to set one."
+            * (change.factor is not None)
+        )
+    elif change.coverage is not None and not change.at_least and change.coverage > 0.75 and after < before - _CLOSE:
+        yield f"is lowered from {before:.0%} to {after:.0%}. To leave a higher coverage as it is, use at_least."
+
+
+def coverage_warnings(
+    changes: Sequence[Change], baseline: pd.DataFrame, scenario: pd.DataFrame, total: str | None
+) -> Iterator[str]:
+    """For each group, in the first year in which a change is whole and no other of that rate acts on the group."""
+    keys = ["population", "year", "indicator", "sex", "age"]
+    before, after = (table.set_index(keys).q50.to_dict() for table in (baseline, scenario))
+    for change in (change for change in changes if change.rate in _GROUPS):
+        (indicator, title), year = _INDICATORS[change.rate], _first_whole_year(change)
+        in_force = [one for one in changes if one.rate == change.rate and one.start < year + 1 <= (one.end or math.inf)]
+        for population in (name for name in scenario.population.unique() if name != total):
+            for group, cell in _GROUPS[change.rate].items():
+                key = population, year, indicator, *cell
+                acting = [one for one in in_force if _reaches(one, population, *cell)]
+                if acting == [change] and key in before and key in after:
+                    for text in _findings(change, before[key], after[key]):
+                        yield f"{population}: in {year}, the {title} coverage of {group} {text}"

@@ -1,0 +1,100 @@
+"""Which figures are the headline, and how they are rounded for publication, which is as UNAIDS does."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+BASE_YEAR = 2010  # of the global targets
+CHANGES = {name: f"{name}_change_since_{BASE_YEAR}" for name in ("new_infections", "hiv_deaths")}
+_SMALL_COUNTS = (100, 200, 500, 1000)
+
+
+def count(value: float) -> str:
+    """Two significant digits, and three from ten million. A small count gives only its upper limit."""
+    if value == 0:
+        return "0"
+    if value < _SMALL_COUNTS[-1]:
+        return f"<{next(limit for limit in _SMALL_COUNTS if value < limit):,}"
+    return f"{round(value, -min(math.floor(math.log10(value)) - 1, 5)):,.0f}"
+
+
+def _coverage(value: float) -> str:
+    return ">98%" if value > 0.98 else f"{value:.0%}"
+
+
+def _percent(value: float) -> str:
+    return "<0.1%" if 0 < value < 0.001 else f"{value:.1%}"
+
+
+def _per_thousand(value: float) -> str:
+    return "<0.01" if 0 < value < 1e-5 else f"{1000 * value:.2f}"
+
+
+def _change(value: float) -> str:
+    return f"{value:+z.0%}"
+
+
+class Figure(NamedTuple):
+    title: str
+    written: Callable[[float], str]
+    groups: dict[str, tuple[str, str]]  # by column, the sex and the ages
+
+
+GROUPS = {
+    "All ages": ("both", "all"),
+    "Adults": ("both", "15+"),
+    "Women": ("female", "15+"),
+    "Men": ("male", "15+"),
+    "Children": ("both", "0-14"),
+}
+_PRIME = {"Adults": ("both", "15-49"), "Women": ("female", "15-49"), "Men": ("male", "15-49")}
+_MOTHERS, _CHILDREN = {"Women": _PRIME["Women"]}, {"Children": GROUPS["Children"]}
+FIGURES = {
+    "people_with_hiv": Figure("People living with HIV", count, GROUPS),
+    "new_infections": Figure("New infections", count, GROUPS),
+    "hiv_deaths": Figure("AIDS-related deaths", count, GROUPS),
+    "on_treatment": Figure("People on ART", count, GROUPS),
+    "coverage": Figure("ART coverage", _coverage, GROUPS),
+    "prevalence": Figure("Prevalence, 15-49", _percent, _PRIME),
+    "incidence": Figure("Incidence per 1,000, 15-49", _per_thousand, _PRIME),
+    "pmtct_need": Figure("Mothers needing PMTCT", count, _MOTHERS),
+    "pmtct_coverage": Figure("PMTCT coverage", _coverage, _MOTHERS),
+    "vertical_transmission_6_weeks": Figure("Vertical transmission at six weeks", _percent, _CHILDREN),
+    "vertical_transmission": Figure("Final vertical transmission", _percent, _CHILDREN),
+    CHANGES["new_infections"]: Figure(f"New infections since {BASE_YEAR}", _change, GROUPS),
+    CHANGES["hiv_deaths"]: Figure(f"AIDS-related deaths since {BASE_YEAR}", _change, GROUPS),
+}
+
+
+def group_of(row: Mapping[Any, Any]) -> str | None:
+    """The column in which a row of estimates stands, if it is a headline figure."""
+    groups = FIGURES[row["indicator"]].groups if row["indicator"] in FIGURES else {}
+    return next((name for name, cell in groups.items() if cell == (row["sex"], row["age"])), None)
+
+
+def only_headline(estimates: pd.DataFrame) -> pd.DataFrame:
+    """Those rows of a table of estimates, in every year."""
+    cells = [(name, *cell) for name, figure in FIGURES.items() for cell in figure.groups.values()]
+    return estimates[pd.MultiIndex.from_frame(estimates[["indicator", "sex", "age"]]).isin(cells)]
+
+
+def published(row: Mapping[Any, Any]) -> tuple[str, str]:
+    """The median, and the 95% interval if there is any uncertainty."""
+    middle, low, high = (FIGURES[row["indicator"]].written(row[name]) for name in ("q50", "q2.5", "q97.5"))
+    return middle, f"{low} to {high}" if row["q2.5"] < row["q97.5"] else ""
+
+
+def main_population(headline: pd.DataFrame, total: str | None) -> str | None:
+    """The total or the only population, if it has counts of people to publish."""
+    counted = list(headline.population[headline.indicator == "people_with_hiv"].unique())
+    return total if total in counted else counted[0] if headline.population.nunique() == len(counted) == 1 else None
+
+
+def in_brief(headline: pd.DataFrame, population: str) -> pd.DataFrame:
+    """For a terminal or a notebook: each indicator for its widest group."""
+    rows = headline[headline.population == population].drop_duplicates("indicator").to_dict("records")
+    texts = [f"{middle} ({bounds})" if bounds else middle for middle, bounds in map(published, rows)]
+    titles = [FIGURES[row["indicator"]].title for row in rows]
+    return pd.DataFrame({f"{population}, {rows[0]['year']}": titles, "median (95% interval)": texts})

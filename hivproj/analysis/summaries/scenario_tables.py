@@ -1,0 +1,41 @@
+"""A scenario in a few figures, as text, for a page, a terminal or a notebook."""
+
+import pandas as pd
+
+from hivproj.analysis.summaries.indicator_names import described, rounded, usual_rows, with_interval
+
+AVERTED = {"infections_averted": "infections", "hiv_deaths_averted": "AIDS-related deaths", "deaths_averted": "deaths"}
+_COMPARED = ("coverage", "pmtct_coverage", "new_infections", "hiv_deaths", "people_with_hiv", "prevalence")
+
+
+def effect(indicator: str, harmful: bool) -> str:
+    return f"additional {AVERTED[indicator]}" if harmful else f"{AVERTED[indicator]} averted"
+
+
+def as_harm(rows: pd.DataFrame) -> pd.DataFrame:
+    """What is added, from what is averted."""
+    return rows.assign(**{"q2.5": -rows["q97.5"], "q50": -rows["q50"], "q97.5": -rows["q2.5"]})
+
+
+def effects(averted: pd.DataFrame, until: int) -> pd.DataFrame:
+    """What is averted or added by the end of the last year."""
+    lines = []
+    for population, of_population in averted[averted.year == until].groupby("population", sort=False):
+        for indicator in AVERTED:  # a model that follows a known population has no deaths from other causes
+            if len(rows := usual_rows(of_population, indicator)):
+                harmful = rows.q50.item() <= -0.5
+                figure = with_interval(indicator, (as_harm(rows) if harmful else rows).iloc[0].to_dict())
+                lines.append((population, effect(indicator, harmful), figure))
+    return pd.DataFrame(lines, columns=["population", f"to the end of {until}", "median (95% interval)"])
+
+
+def differences(baseline: pd.DataFrame, scenario: pd.DataFrame) -> pd.DataFrame:
+    """The medians of the first population in the last year, without and with the changes."""
+    population, year, lines = scenario.population.iloc[0], scenario.year.max(), []
+    for indicator in _COMPARED:
+        both = (usual_rows(table, indicator) for table in (baseline, scenario))
+        medians = [rows.q50[(rows.population == population) & (rows.year == year)] for rows in both]
+        if all(len(median) for median in medians):
+            about = described(indicator)
+            lines.append((about.with_age, *(rounded(median.item(), about.unit) for median in medians)))
+    return pd.DataFrame(lines, columns=[f"{population}, {year}", "baseline", "scenario"])

@@ -1,0 +1,85 @@
+"""The table that a ministry publishes, and where the uncertainty of its figures comes from."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from hivproj.analysis.summaries.headline_layout import FIGURES, GROUPS, group_of, published
+from hivproj.report.charts.chart import Area, Axis, Figure, Panel
+from hivproj.report.charts.colours import COLOURS, GREY
+from hivproj.report.pages.page import Block, Cell, Folded, Section
+from hivproj.study.model import Model
+
+_HOW_TO_READ = (
+    "Figures are medians with 95% intervals, rounded as UNAIDS rounds them; headline.csv has them in full. Adults, "
+    "women and men are aged 15 and over unless a row says otherwise, and children 0-14. People are counted in the "
+    "middle of the year."
+)
+_SHOWN_FOR_EACH_GROUP = ("people_with_hiv", "new_infections", "hiv_deaths", "coverage")
+_HALF_BAR = 0.38
+
+
+def _cell(row: Mapping) -> Cell:
+    middle, bounds = published(row)
+    return Cell(middle, notes=[bounds] if bounds else [])
+
+
+def _table(rows: pd.DataFrame) -> pd.DataFrame:
+    cells = {(row["indicator"], group_of(row)): _cell(row) for row in rows.to_dict("records")}
+    groups = [group for group in GROUPS if any(group == key[1] for key in cells)]
+    lines = [
+        [FIGURES[indicator].title, *(cells.get((indicator, group), Cell()) for group in groups)]
+        for indicator in rows.indicator.unique()
+    ]
+    return pd.DataFrame(lines, columns=["", *groups])
+
+
+def headline(figures: pd.DataFrame, main: str, model: Model, last_data: int) -> Section:
+    """Of the `main` population, with any others folded away."""
+    year = figures.year[figures.population == main].iloc[0]
+    blocks: list[Block] = [_table(figures[figures.population == main])]
+    for name, rows in figures[figures.population != main].groupby("population", sort=False):
+        blocks.append(Folded(f"{name} in {rows.year.iloc[0]}", _table(rows)))
+    later = f" The data end in {last_data}, so the later years are projected." * bool(year > last_data)
+    text = " ".join(filter(None, [_HOW_TO_READ + later, model.about_intervals()]))
+    return Section("Headline", [*blocks, text], f"{main} in {year}")
+
+
+def _label(row: Mapping) -> str:
+    return f"{FIGURES[row['indicator']].title}: {group_of(row)}"
+
+
+def _bars(title: str, shares: pd.DataFrame) -> Panel:
+    """Each source is one polygon, which runs along its own bars and has no width between them."""
+    shares = shares[::-1]
+    edges = (np.arange(len(shares))[:, None] + _HALF_BAR * np.array([-1, -1, 1, 1])).ravel()
+    in_bar, left, marks = np.tile([0, 1, 1, 0], len(shares)), np.zeros(len(edges)), []
+    for (source, of_source), colour in zip(shares.items(), (GREY, *COLOURS), strict=False):
+        right = left + in_bar * np.repeat(of_source.to_numpy(), 4)
+        marks.append(Area(np.append(left, right[::-1]), np.append(edges, edges[::-1]), colour, str(source)))
+        left = right
+    names = [label.replace(": ", ":\n") for label in shares.index]
+    y = Axis(limits=(-0.5, len(names) - 0.5), names=names)
+    return Panel(title, marks, Axis("share of the variance", "share", (0, 1)), y)
+
+
+def uncertainty(sources: pd.DataFrame) -> list[Section]:
+    """Of the first population; nothing where the inputs are taken as known."""
+    if sources.empty:
+        return []
+    rows = sources[sources.population == sources.population.iloc[0]]
+    records = rows.to_dict("records")
+    rows = rows.assign(figure=[*map(_label, records)], group=[*map(group_of, records)])
+    shares = rows.pivot_table("share", "figure", "source", sort=False)[rows.source.unique()]
+    widest = rows.group == rows.groupby("indicator").group.transform("first")
+    of_children = rows.indicator.isin(_SHOWN_FOR_EACH_GROUP) & (rows.group == "Children")
+    drawn = shares.loc[rows.figure[widest | of_children].unique()]
+    text = (
+        "Each bar divides the variance of a figure among the things that are not known. A long part shows what is "
+        "worth measuring next: it is the share that would go if that input were known exactly. The grey part comes "
+        "from the surveys and the ANC data, and from the course of the epidemic between and after them."
+    )
+    table = shares.map("{:.0%}".format).rename_axis(index="", columns=None).reset_index()
+    figure = Figure([_bars(f"{rows.population.iloc[0]} in {rows.year.iloc[0]}", drawn)])
+    return [Section("Sources of uncertainty", [text, figure, Folded("The table of every headline figure", table)])]
