@@ -8,6 +8,7 @@ import pandas as pd
 from hivproj.study.changes import Change
 
 _CLOSE = 0.015  # a coverage counts as reached within this
+_LIKELY_GOAL = 0.75  # a coverage above this is more likely meant as a goal than as a cut
 _GROUPS = {
     "treatment": {"women": ("female", "15+"), "men": ("male", "15+"), "children": ("both", "0-14")},
     "pmtct": {"mothers": ("female", "15-49")},
@@ -35,7 +36,12 @@ def _findings(change: Change, before: float, after: float) -> Iterator[str]:
             + " A factor multiplies the table's figures: give a coverage to set one."
             * (change.factor is not None)
         )
-    elif change.coverage is not None and not change.at_least and change.coverage > 0.75 and after < before - _CLOSE:
+    elif (
+        change.coverage is not None
+        and not change.at_least
+        and change.coverage > _LIKELY_GOAL
+        and after < before - _CLOSE
+    ):
         yield f"is lowered from {before:.0%} to {after:.0%}. To leave a higher coverage as it is, use at_least."
 
 

@@ -104,13 +104,13 @@ def test_counts_that_are_a_whole_countrys(shared, tmp_path, model, name, more, w
 def test_more_on_treatment_than_have_hiv(tmp_path):
     (tmp_path / "t.csv").write_text("year,sex,people\n2004,female,0\n2004,male,0\n2010,female,9e5\n2010,male,10\n")
     study = hivproj.load("simulated", treatment=str(tmp_path / "t.csv"))
-    assert "table of treatment ends in 2010" in model_of(study).inputs.warnings()[0]
+    assert "table of ART ends in 2010" in model_of(study).inputs.warnings()[0]
     estimates = pd.DataFrame({"sex": ["female", "male"], "q50": 5e5}).merge(
         pd.DataFrame({"year": [2006, 2012]}), "cross"
     )
     estimates = estimates.assign(population="Simulated country", indicator="people_with_hiv", age="15+")
     (text,) = model_of(study).warnings(estimates)
-    assert "more women on treatment" in text and "(1 year, 2012)" in text
+    assert "more women on ART" in text and "(1 year, 2012)" in text
 
 
 def test_a_forecast_and_a_scenario_warn_of_what_only_their_own_years_show(tmp_path):
@@ -121,7 +121,7 @@ def test_a_forecast_and_a_scenario_warn_of_what_only_their_own_years_show(tmp_pa
     changes = [{"rate": "incidence", "factor": 0.5, "start": 2024}]
     assert not hivproj.scenario(run, changes, until=2022).warnings
     (text,) = hivproj.scenario(run, changes, until=2028).warnings
-    assert "more women on treatment" in text and hivproj.forecast(run, until=2028).warnings == [text]
+    assert "more women on ART" in text and hivproj.forecast(run, until=2028).warnings == [text]
 
 
 def test_the_two_simple_rules(tmp_path):

@@ -24,6 +24,7 @@ _FIXED = {"sex_factor": 1, "sex_drift": 0, "age_factor": 1, "age_drift": 0}
 VARIANTS: dict[str, dict[str, Any]] = {
     "defaults": {},
     "known-inputs": {"uncertain_inputs": False},
+    "narrow-survey-error": {"survey_spread": 0.05},
     "fixed-pattern": {"parameters": _FIXED},
     "no-clinic-drift": {"parameters": {"anc_drift": 0}},
     "no-survey-errors": {"cohort_spread": 0, "survey_spread": 0},

@@ -167,6 +167,7 @@ class Annual(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, Descr
         return [
             onward,
             "To meet a lower coverage, people are taken off ART, unless the change has take_off_art = false.",
+            "A change to ART leaves a table of PMTCT as it is. Change pmtct too, if mothers would be affected.",
             "Where ART is a coverage, fewer infections mean that fewer start it, and those left wait longer. "
             "So deaths can rise for some years when infections fall, unless coverage rises too.",
         ]

@@ -43,6 +43,7 @@ from hivproj.tables.reader.faults import Fault
 Positive = Annotated[float, Field(gt=0)]
 _KINDS = ("prevalence", "anc", "incidence", "coverage")
 _SPREADS = {"cohort_spread": 0.12, "survey_spread": 0.05}  # where there are surveys by sex and age
+_WIDER_SPREADS = _SPREADS | {"survey_spread": 0.1}  # with uncertain_inputs
 
 
 class AnnualRegion(Region):
@@ -165,7 +166,8 @@ class AnnualSettings(RegionalSettings):
                 sharing = self.regions if self.total else [region]
                 if factor not in self.parameters and not any(wider in unsupported[name] for name in sharing):
                     held[self.name_of(factor, region)] = 1.0
-        spreads = {key: spread * usual for key, usual in _SPREADS.items() if getattr(self, key) is None}
+        usual = _WIDER_SPREADS if self.uncertain_inputs else _SPREADS
+        spreads = {key: spread * value for key, value in usual.items() if getattr(self, key) is None}
         return self.model_copy(update={"parameters": held | self.parameters, **spreads})
 
     def vital_rates(self, folder: Path) -> dict[str, VitalRates]:

@@ -18,6 +18,7 @@ from hivproj.study.study import model_of
 # Kass and Raftery's (1995) scale, by the least Bayes factor of each grade.
 _GRADES = ((150, "very strong"), (20, "strong"), (3, "positive"))
 _OVERLAID = ("prevalence", "incidence", "people_with_hiv", "new_infections", "hiv_deaths", "coverage")
+_IN_POINTS = ("coverage", "prevalence", "pmtct_coverage", "vertical_transmission_6_weeks", "vertical_transmission")
 _TITLES = {"incidence": "Incidence"}
 _MEASURES = (
     {"log_evidence": "log evidence", "log_bayes_factor": "log Bayes factor"},
@@ -70,6 +71,8 @@ def changes_in_brief(comparison: Comparison, run: str) -> pd.DataFrame:
         for row in usual_rows(rows[rows.year == year], indicator).to_dict("records"):
             before = {name: row[f"first_{name}"] for name in ("q2.5", "q50", "q97.5")}
             change = f"{row['relative_change']:+z.0%}" if math.isfinite(row["relative_change"]) else ""
+            if indicator in _IN_POINTS:
+                change = f"{100 * row['change']:+z.1f} points"
             figures = with_interval(indicator, before), with_interval(indicator, row)
             lines.append((described(indicator).with_age, *figures, change))
     return pd.DataFrame(lines, columns=[f"{population}, {year}", next(iter(comparison.runs)), run, "change"])

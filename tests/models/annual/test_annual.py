@@ -122,7 +122,8 @@ def test_regions_share_their_countrys_people_and_add_up_to_it(study, tmp_path):
     rows = study.observations
     pd.concat([rows.assign(population=name) for name in "AB"]).to_csv(tmp_path / "both.csv", index=False)
     populations = {"A": {"demography": STABLE, "weight": 1}, "B": {"demography": STABLE, "weight": 3}}
-    whole = hivproj.load("simulated", populations=populations, observations=str(tmp_path / "both.csv"))
+    keys = {"populations": populations, "observations": str(tmp_path / "both.csv")}
+    whole = hivproj.load("simulated", **keys)
     model, theta = model_of(whole), typical(whole, 4, spread=0.5)
     a, b, total = (
         series(model, theta, ["people_with_hiv", "population", "prevalence", "deaths"], name, [1976, 2010])
@@ -131,14 +132,16 @@ def test_regions_share_their_countrys_people_and_add_up_to_it(study, tmp_path):
     np.testing.assert_allclose(b["population"][0], 3 * a["population"][0], rtol=1e-3)
     plhiv, everyone = (a[name] + b[name] for name in ("people_with_hiv", "population"))
     np.testing.assert_allclose(total["prevalence"], plhiv / everyone, rtol=1e-12)
-    parts = model.settings.apart(model.inputs)
-    assert [hivproj.Study(part).parameter_names for part, _ in parts] == [study.parameter_names] * 2
+    assert model.settings.apart(model.inputs) == []  # they share the errors of their inputs
+    known = read_study("simulated", keys | {"uncertain_inputs": False})
+    alone = hivproj.load("simulated", uncertain_inputs=False).parameter_names
+    assert [hivproj.Study(part).parameter_names for part, _ in known.settings.apart(known)] == [alone] * 2
 
 
 def test_the_pattern_is_estimated_only_from_surveys_by_sex_and_age(study, tmp_path):
     assert {"sex_factor", "age_drift[male]", "anc_drift[2010]"} <= set(study.parameter_names)
     study.observations.query("kind == 'anc'").to_csv(tmp_path / "clinics.csv", index=False)
-    plain = hivproj.load("simulated", observations=str(tmp_path / "clinics.csv"))
+    plain = hivproj.load("simulated", observations=str(tmp_path / "clinics.csv"), uncertain_inputs=False)
     assert not any(name.startswith(("sex_", "age_", "anc_drift", "child_")) for name in plain.parameter_names)
     assert model_of(plain).settings.cohort_spread == 0
 
@@ -230,6 +233,6 @@ def test_changes_that_the_model_could_not_honour_are_refused(shared, tmp_path):
 
 def test_a_projection_with_intervals_draws_the_random_walk(study):
     fixed = {"r_start": 0.6, "r_endemic": 0.09, "r_decline": 0.3, "r_midpoint": 1994, "seed": 3e-4}
-    inputs = read_study("simulated", {"parameters": fixed, "observations": None})
+    inputs = read_study("simulated", {"parameters": fixed, "observations": None, "uncertain_inputs": False})
     setup = type(model_of(study)).set_up(inputs, True, 50, np.random.default_rng(0))
     assert [len(values) for values in setup.values.values()] == [50]

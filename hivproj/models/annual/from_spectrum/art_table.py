@@ -1,4 +1,4 @@
-"""A Spectrum file's adults and children on ART, as the table of treatment."""
+"""A Spectrum file's adults and children on ART, as the table of ART."""
 
 import numpy as np
 import pandas as pd

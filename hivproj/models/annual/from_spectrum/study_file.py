@@ -112,7 +112,7 @@ def _about_hiv(
     plhiv = adults_with_hiv(results, file.demography.calendar)
     if (excess := np.where(hiv.treatment_is_share, False, hiv.treatment > plhiv + 1).any(axis=1)).any():
         yield (
-            f"The file has more adults on treatment than its own results have with HIV "
+            f"The file has more adults on ART than its own results have with HIV "
             f"({counted(file.demography.years[excess], 'year')}). Check treatment.csv: some may live elsewhere."
         )
 

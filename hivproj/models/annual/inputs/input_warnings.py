@@ -28,7 +28,7 @@ def after_treatment_ends(rows: pd.DataFrame, arrays: Mapping[str, Arrays]) -> It
     )
     if len(late := rows[(rows.year > last + 1 + _YEARS_OF_GRACE) & treated]):
         yield (
-            f"The table of treatment ends in {last[late.index].min():.0f}, and is held level for later data "
+            f"The table of ART ends in {last[late.index].min():.0f}, and is held level for later data "
             f"({named(late)}). If treatment grew, incidence will be too high. Add the later years."
         )
 
@@ -46,7 +46,7 @@ def more_treated_than_infected(name: str, arrays: Arrays, estimates: pd.DataFram
         on_art = figures.mean(axis=0).sum(axis=1) * in_years(arrays, "scale", years)
         if (excess := (kinds == wanted).all(axis=(0, 2)) & (on_art > of_sex.q50.to_numpy())).any():
             yield (
-                f"The table of treatment has more {_PEOPLE[sex]} on treatment than the model has with HIV in {name} "
+                f"The table of ART has more {_PEOPLE[sex]} on ART than the model has with HIV in {name} "
                 f"({counted(years[excess], 'year')}). It then treats nearly all, and its incidence and deaths may be "
                 "too low. Check the table: some who are treated there may live elsewhere."
             )

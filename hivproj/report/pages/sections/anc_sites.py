@@ -25,7 +25,8 @@ def of(run: Run) -> Iterator[Section]:
     if offers(model, DescribesAncSites):
         yield from _of_clinics(run, model)
         text = "The priors are drawn as they are before any bounds on prevalence." if model.bounded else None
-        yield Section("Priors and estimates", [text, parameter_figures.histograms(run.draws, model.parameters.priors)])
+        histograms = parameter_figures.histograms(run.draws, model.parameters.priors)
+        yield Section("Priors and estimates", [text, histograms], closed=True)
     if pair := model.traded_off(run.draws):
         yield Section(pair.title, [pair.text, parameter_figures.pairs(pair.draws, pair.names)])
 
@@ -70,4 +71,4 @@ def _of_clinics(run: Run, model: DescribesAncSites) -> Iterator[Section]:
             "What each clinic might observe at its usual sample size, as a median and a 95% interval: its region's "
             "curve, its own lasting difference from that curve, and sampling error."
         )
-        yield Section("Clinics", [text, anc_figures.site_intervals(intervals, shown, run.through, absent)])
+        yield Section("ANC sites", [text, anc_figures.site_intervals(intervals, shown, run.through, absent)])
