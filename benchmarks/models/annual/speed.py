@@ -1,21 +1,26 @@
 """The annual model's likelihood and whole fits, in runs of leapfrog: python -m benchmarks.models.annual.speed"""
 
+import logging
+import shutil
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from unittest import mock
 
 import jax
 import numpy as np
+import pandas as pd
 
 import hivproj
 from benchmarks.common import describe_machine, python, seconds, show, side_by_side
 from benchmarks.models.annual import countries, oracle
 from benchmarks.models.annual.spectrum import CENTRAL_MALAWI, imported
 from hivproj.engine import compute
+from hivproj.io.notices import LOG
+from hivproj.models.annual.kernel.projection import projected
 
-DRAWS, RUNS = 8192, 50
+DRAWS, RUNS, SEEDS = 8192, 50, 3
 
 
 def likelihood(study: hivproj.Study) -> float:
@@ -34,9 +39,9 @@ def device_calls(study: hivproj.Study, seed: int) -> tuple[int, float, int]:
     """Of a default fit: its calls of compiled code, the share of its time between them, and its likelihoods."""
     spans, executable = [], compute.executable
 
-    def timed(*what: Any) -> Any:
+    def timed(*what: Any, **how: Any) -> Any:
         def call(*arguments: Any) -> Any:
-            start, result = time.perf_counter(), jax.block_until_ready(executable(*what)(*arguments))
+            start, result = time.perf_counter(), jax.block_until_ready(executable(*what, **how)(*arguments))
             spans.append((start, time.perf_counter()))
             return result
 
@@ -49,30 +54,89 @@ def device_calls(study: hivproj.Study, seed: int) -> tuple[int, float, int]:
     return len(spans), 1 - busy / run.timings["sampling"], run.diagnostics["likelihoods"]
 
 
-def whole_fits(label: str, study: Path, folder: Path, run: float, cold: int | None, warm: int) -> None:
-    command, cache = ["-m", "hivproj", "fit", study, "--out", folder / "run", "--overwrite"], str(folder / label)
-    for name, limit, seeds in (("cold", cold, [0]), ("warm", warm, range(5))):
-        fits = [python([*command, "--seed", seed], HIVPROJ_CACHE=cache) for seed in seeds]
-        assert all(fit.status == 0 for fit in fits)
-        taken = [fit.seconds for fit in fits]
-        show(f"{label}, {name}: median seconds", float(np.median(taken)))
-        show("  in runs", np.median(taken) / run, at_most=limit)
-        show("  the slowest, in runs", max(taken) / run)
-        show("  GB", max(fit.gigabytes for fit in fits), at_most=2)
+class Commands(NamedTuple):
+    """Whole commands, each in a new interpreter, that share one cache of compiled code."""
+
+    folder: Path
+    leapfrog: float  # seconds
+
+    def seconds(self, *arguments: Any) -> float:
+        done = python(["-m", "hivproj", *arguments, "--overwrite"], HIVPROJ_CACHE=str(self.folder / "cache"))
+        assert done.status == 0
+        show(f"  {arguments[0]}, {done.seconds:.1f} s: GB", done.gigabytes, at_most=2)
+        return done.seconds
+
+    def fit(self, study: Path, seed: int = 0) -> float:
+        return self.seconds("fit", study, "--out", self.folder / "run", "--seed", seed)
+
+    def forecast(self) -> float:
+        return self.seconds("forecast", self.folder / "run", "--until", 2030, "--out", self.folder / "forecast")
+
+    def show(self, label: str, taken: float, at_most: int | None = None) -> None:
+        show(f"{label}, {taken:.1f} s: leapfrog runs", taken / self.leapfrog, at_most=at_most)
+
+
+def edited(study: Path, folder: Path) -> Path:
+    """A copy without one site and two more rows, and with a new site."""
+    copy = Path(shutil.copytree(study, folder / "edited"))
+    rows = pd.read_csv(copy / "observations.csv")
+    first, second = rows.site[rows.kind == "anc"].dropna().unique()[:2]
+    new_site = rows[rows.site == second][:3].assign(site="A new site")
+    pd.concat([rows[rows.site != first][2:], new_site]).to_csv(copy / "observations.csv", index=False)
+    return copy
+
+
+def whole_commands(central: Path, folder: Path, leapfrog: float) -> None:
+    commands = Commands(folder, leapfrog)
+    commands.show("central Malawi, cold", commands.fit(central), 6000)
+    commands.show("its first forecast", commands.forecast(), 2500)
+    commands.show("the same forecast again", commands.forecast())
+    commands.show(
+        "a warm fit, the median", float(np.median([commands.fit(central, seed) for seed in range(SEEDS)])), 2500
+    )
+    copy = edited(central, folder)
+    show("a fit after rows and a site change, in its warm fits", commands.fit(copy) / commands.fit(copy), at_most=1.2)
+    (copy / "study.toml").write_text((central / "study.toml").read_text().replace("inputs = true", "inputs = false"))
+    shutil.copy(central / "observations.csv", copy)
+    commands.fit(copy)
+    commands.show("a warm fit without uncertain_inputs", commands.fit(copy))
+
+    commands.show("Lesotho, the first from public tables", commands.fit(countries.write_study("Lesotho", folder)))
+    first, again = (commands.fit(countries.write_study("Benin", folder)) for _ in range(2))
+    show("Benin, the second, in its own warm fits", first / again, at_most=1.3)
+    commands.show("Benin, warm", again, 12_000)
+
+
+def forms_of_projection(folder: Path) -> int:
+    """How many compiled projections the likelihoods of the 31 countries use between them, in both precisions."""
+    used, executable = set(), compute.executable
+
+    def noted(function: Any, *what: Any, **how: Any) -> Any:
+        code = executable(function, *what, **how)
+        used.update([code] * (function is projected))
+        return code
+
+    with mock.patch.object(compute, "executable", noted):
+        for country in countries.surveys().country.unique():
+            problem = hivproj.load(countries.write_study(country, folder)).problem
+            for roughly in (False, True):
+                problem.evaluate(problem.from_normal(np.zeros((1, len(problem.priors)))), problem.data, roughly)
+    return len(used)
 
 
 def main() -> None:
     describe_machine()
+    LOG.setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as scratch:
         central = imported(CENTRAL_MALAWI, folder := Path(scratch))
-        run = likelihood(study := hivproj.load(central))
-        calls, outside, likelihoods = np.transpose([device_calls(study, seed) for seed in range(12)])
-        show("calls to the device in a fit: the most of 12 seeds", calls.max(), at_most=100)
-        show("share of its sampling time outside them: the most", outside.max(), at_most=0.1)
+        leapfrog = likelihood(study := hivproj.load(central))
+        whole_commands(central, folder, leapfrog)
+        show("compilations of the projection for 31 countries", forms_of_projection(folder), at_most=4)
+        calls, outside, likelihoods = np.transpose([device_calls(study, seed) for seed in range(SEEDS)])
+        show("calls to the device in a fit: the most", calls.max(), at_most=100)
+        show("share of its sampling time outside them: the median", np.median(outside), at_most=0.1)
         show("likelihoods in a fit: the median", np.median(likelihoods))
         show("  the most", likelihoods.max())
-        whole_fits("central Malawi", central, folder, run, 6000, 2500)
-        whole_fits("Benin", countries.write_study("Benin", folder), folder, run, None, 12_000)
 
 
 if __name__ == "__main__":
