@@ -20,7 +20,7 @@ from hivproj.analysis.summaries.scores import crps
 from hivproj.cli import app
 from hivproj.io.results.folders import whole_folder
 
-RUN_FILES = {"parameters.csv", "estimates.csv", "posterior.nc", "run.json", "report.html"}
+RUN_FILES = {"headline.csv", "parameters.csv", "estimates.csv", "posterior.nc", "run.json", "report.html"}
 QUANTILES = ["q2.5", "q10", "q25", "q50", "q75", "q90", "q97.5"]
 
 

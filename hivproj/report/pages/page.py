@@ -70,7 +70,7 @@ class Page:
     passed: bool = True
     warnings: Sequence[str] | None = None  # None where none were looked for
     sortable: bool = False  # whether its tables can be sorted and filtered
-    of_fit: bool = True  # False where the verdict says nothing of whether the results are good news
+    may_be_green: bool = True  # False where a green box would be taken for good news
 
     def write(self, path: Path, figure_formats: Sequence[str], html: bool = True) -> None:
         if html:

@@ -72,7 +72,7 @@ def contents(scenario: Scenario) -> Contents:
         verdict(run),
         run.converged,
         scenario.warnings,
-        of_fit=False,
+        may_be_green=False,
     )
     tables = {"averted": averted, "estimates": scenario.estimates, "baseline": scenario.baseline}
     about = {

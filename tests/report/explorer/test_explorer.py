@@ -125,8 +125,20 @@ def test_the_first_screen_and_a_phone(reader, fitted):
     assert numbers(reader.one(".cards dd").text) == wanted and "up from" in reader.one(".cards dd").text
 
 
+def test_no_table_is_cut_on_a_phone(reader, fitted):
+    reader.open(fitted / "report.html", width=375)
+    reader.run("for (const details of document.querySelectorAll('details')) details.open = true")
+    until(
+        lambda: reader.run(
+            "return [...document.querySelectorAll('.wide')].every(box => box.scrollWidth <= box.clientWidth + 1)"
+        )
+    )
+    assert reader.all(".wide.stacked td[data-column='q97.5']")
+
+
 def test_a_printed_page_has_its_figures_and_one_without_scripts_its_tables(reader, fitted):
     reader.open(fitted / "report.html", media="print")
+    reader.run("dispatchEvent(new Event('beforeprint'))")
     assert not reader.one("#explorer").is_displayed()
     assert len(reader.pictures()) >= 6 and all(figure.is_displayed() for figure in reader.all("figure img"))
     reader.open(fitted / "report.html", scripts=False)

@@ -53,7 +53,7 @@ def test_only_long_tables_fold(tmp_path):
 
 @pytest.mark.parametrize(
     ("passed", "warnings", "boxes"),
-    [(True, [], ["passed"]), (True, list("abcd"), ["neutral", "warned"]), (False, [], ["failed"])],
+    [(True, [], ["passed"]), (True, list("abcd"), ["warned", "neutral"]), (False, [], ["failed"])],
 )
 def test_only_a_sound_fit_is_green(tmp_path, passed, warnings, boxes):
     page = written(tmp_path, "text", verdict="The verdict.", passed=passed, warnings=warnings)
