@@ -25,10 +25,10 @@ plugins:
             filters: ["!^_"]
 nav:
   - index.md
-  - Three routes: [spectrum.md, first-fit.md, own-model.md]
-  - Inputs: [study-file.md, observations.md, demography.md, tables.md]
-  - Results: [report.md, outputs.md, comparing.md, projection.md, batch.md]
-  - Models: [annual.md, children.md, model.md, extensions.md, epp.md, minimalist.md]
-  - Methods and Python: [methods.md, python.md, reference.md]
-  - Evidence: [backtest.md, agreement.md, speed.md, replication.md, extensions-evidence.md]
+  - Tasks: [yearly-round.md, first-fit.md, scenarios.md, comparing.md, batch.md, projection.md]
+  - Results: [report.md, uncertainty.md, outputs.md]
+  - Inputs: [spectrum.md, study-file.md, observations.md, demography.md, tables.md]
+  - Models: [annual.md, children.md, five-year.md, epp.md, minimalist.md]
+  - Methods and Python: [methods.md, python.md, own-model.md, reference.md]
+  - Evidence: [backtest.md, uncertainty-evidence.md, agreement.md, accuracy.md, speed.md, replication.md]
   - development.md

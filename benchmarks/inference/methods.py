@@ -1,7 +1,6 @@
 """Printed IMIS, default IMIS, SIR and NUTS against a long NUTS run: python -m benchmarks.inference.methods [FOLDER]
 
-It prints the table of docs/methods.md and draws its figure. Every finished fit is kept in FOLDER, if one is given,
-so that a stopped run resumes.
+Every finished fit is kept in FOLDER, if one is given, so that a stopped run resumes.
 """
 
 import contextlib
@@ -16,13 +15,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 import hivproj
-from benchmarks.common import FIGURES, describe_machine, reference, shared
+from benchmarks.common import describe_machine, reference, shared
 from benchmarks.inference.accuracy import errors
-from hivproj.report.charts.colours import COLOURS
-from hivproj.report.charts.with_matplotlib import styled
 from hivproj.study.study import model_of
 
 SEEDS = {5: 3, 15: 3, 34: 3, 70: 2}  # by the number of parameters
@@ -102,22 +98,6 @@ def measured(size: int, label: str, seed: int, expected: dict[str, Any]) -> dict
     }
 
 
-@styled()
-def draw(results: pd.DataFrame) -> Figure:
-    figure = Figure((10, 3.3), layout="constrained")
-    columns = ["effective draws a second", "worst mean, in sd", "worst 95% width, relative error"]
-    for axes, column in zip(figure.subplots(1, 3), columns, strict=True):
-        for colour, (label, own) in zip(COLOURS, results.groupby("method", sort=False), strict=False):
-            axes.plot(own.groupby("parameters")[column].median(), color=colour, label=label)
-            axes.plot(own.parameters, own[column], "o", color=colour, markersize=3)
-        axes.set(title=column, xlabel="parameters", xscale="log", yscale="log")
-        axes.set_xticks(SIZES, map(str, SIZES))
-        axes.yaxis.set_major_formatter("{x:,g}")
-        axes.minorticks_off()
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper left", ncols=4)
-    return figure
-
-
 def print_table(results: pd.DataFrame) -> None:
     """In Markdown, with the medians over the seeds."""
     formats = dict(zip(results.columns[3:], [".1f", ",.0f", ",.0f", ",.0f", ".2f", ".0%", ".2f"], strict=True))
@@ -137,11 +117,7 @@ def main(folder: str | None = None) -> None:
         for size, label, seed in cases:
             record = kept(store / f"{size}-{label}-{seed}.json", partial(measured, size, label, seed, expected[size]))
             records.append({"parameters": size, "method": label, **record})
-    results = pd.DataFrame(records)
-    print_table(results)
-    FIGURES.mkdir(parents=True, exist_ok=True)
-    with styled():
-        draw(results).savefig(FIGURES / "methods.png", dpi=110)
+    print_table(pd.DataFrame(records))
 
 
 if __name__ == "__main__":

@@ -17,7 +17,8 @@ PATTERN = ("sex_factor", "sex_drift", "age_factor", "age_drift")
 
 def main(fits: str = "40") -> None:
     describe_machine()
-    example, rng, tables, runs = hivproj.fit("simulated"), np.random.default_rng(0), [], []
+    example = hivproj.fit(hivproj.load("simulated", uncertain_inputs=False))
+    rng, tables, runs = np.random.default_rng(0), [], []
     study = example.study
     families = np.array([family(name) for name in study.parameter_names])
     for seed in range(int(fits)):

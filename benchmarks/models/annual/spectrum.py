@@ -74,12 +74,12 @@ def as_eppasm(name: str, scratch: Path) -> hivproj.Study:
     """EPP-ASM fitted no survey of incidence, and began its random walk in 2005."""
     folder = imported(name, scratch)
     pd.read_csv(folder / "observations.csv").query("kind != 'incidence'").to_csv(folder / "fitted.csv", index=False)
-    return hivproj.load(folder, observations="fitted.csv", walk_start=2005)
+    return hivproj.load(folder, observations="fitted.csv", walk_start=2005, uncertain_inputs=False)
 
 
 def fits(scratch: Path) -> None:
     for name in ("Botswana2018", MAPUTO, CENTRAL_MALAWI):
-        run = hivproj.fit(imported(name, scratch))
+        run = hivproj.fit(hivproj.load(imported(name, scratch), uncertain_inputs=False))
         print(f"{name}: {'converged' if run.converged else 'NOT CONVERGED'}", *run.warnings, sep="\n  ")
         if name == "Botswana2018":
             adults_on_art(run, imported(name, scratch))

@@ -17,7 +17,7 @@ FREE_TREND_TOTAL = 0.7944  # that of the gamma trend's first four periods, so th
 _LOOSE = 0.6  # the standard deviation of a logarithm: within a factor of three of the standard
 _ONSET_YEARS = 3
 
-# The parameters that the options add; docs/extensions.md gives the reason for each prior.
+# The parameters that the options add; docs/five-year.md gives the reason for each prior.
 EXTENSIONS: dict[str, Prior | float] = {
     "transmission": LogNormal(0.5, 0.5),
     "trend_departure_sd": 0.5,
