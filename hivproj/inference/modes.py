@@ -140,12 +140,10 @@ def _climb_in_two_legs(evaluate: Evaluator, starts: Floats, tolerance: float) ->
     if major.all() or not 0 < major.sum() <= MOST_FOR_DIFFERENCES:
         return climb(evaluate, starts, tolerance=tolerance)
     first_leg = Slice(evaluate, major, np.zeros(len(major)))
-    found = [
-        mode for mode in distinct(climb(first_leg, starts[:, major], tolerance=tolerance)) if mode.height > -np.inf
-    ]
-    if not found:
-        return climb(evaluate, starts, tolerance=tolerance)
-    return climb(evaluate, first_leg.in_whole(np.array([mode.z for mode in found])), tolerance=tolerance)
+    reached = distinct(climb(first_leg, starts[:, major], tolerance=tolerance))
+    if tops := [mode.z for mode in reached if mode.height > -np.inf]:
+        starts = first_leg.in_whole(np.array(tops))
+    return climb(evaluate, starts, tolerance=tolerance)
 
 
 def settled(evaluate: Evaluator, modes: Sequence[Mode]) -> list[Mode]:

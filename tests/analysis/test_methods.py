@@ -69,7 +69,7 @@ def test_each_method_agrees_with_imis_and_writes_the_same_folder(runs, method, t
     if method != "bootstrap":
         np.testing.assert_allclose(run.parameters.sd, imis.sd, rtol=0.1)
     folder = hivproj.save(run, tmp_path / "run")
-    files = {"parameters.csv", "estimates.csv", "posterior.nc", "run.json", "report.html"}
+    files = {"headline.csv", "parameters.csv", "estimates.csv", "posterior.nc", "run.json", "report.html"}
     assert {path.name for path in folder.iterdir()} == files
     assert "Predictive checks" in (folder / "report.html").read_text()
     again = hivproj.open_run(folder)
@@ -185,10 +185,10 @@ def test_comparison_renormalises_bounds_and_ignores_the_order_of_rows(study, run
     np.testing.assert_allclose(table.elpd_difference_se, 0, atol=1e-12)
 
 
-def test_comparison_refuses_what_cannot_be_ranked(source, study, runs):
+def test_a_comparison_leaves_out_what_cannot_be_ranked(source, study, runs):
     run = runs["imis"]
-    with pytest.raises(InputError, match="different observations"):
-        hivproj.compare([run, dataclasses.replace(run, study=study.simulate([0.4, 0.9]))])
+    result = hivproj.compare([run, dataclasses.replace(run, study=study.simulate([0.4, 0.9]))])
+    assert "squared_residuals" not in result.table and "different observations" in result.notes[0]
     with pytest.raises(InputError, match="two runs or more"):
         hivproj.compare([run])
     other = hivproj.load(source)

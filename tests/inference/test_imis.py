@@ -163,7 +163,7 @@ def test_differences_give_the_exact_derivatives_and_all_starts_share_each_call(m
 
 
 def test_heavy_tailed_fresh_draws_are_kept_and_joined_by_more_before_any_annealing(monkeypatch):
-    draw, lines, sizes = final_stage._Pool.draw, [], []
+    draw, lines, sizes = final_stage.Pool.draw, [], []
 
     def spoiling(*arguments):
         sample = draw(*arguments)
@@ -171,7 +171,7 @@ def test_heavy_tailed_fresh_draws_are_kept_and_joined_by_more_before_any_anneali
             sizes.append(len(sample.z))
         return sample._replace(unsmoothed_k=0.8) if 0 < len(sizes) <= 3 else sample
 
-    monkeypatch.setattr(final_stage._Pool, "draw", spoiling)
+    monkeypatch.setattr(final_stage.Pool, "draw", spoiling)
     posterior = hivproj.imis(BANANA, progress=lines.append)
     assert posterior.converged and posterior.diagnostics["final_stage"] == "plain"
     assert posterior.diagnostics["rounds"] == 4 and (np.diff(sizes) > 0).all()

@@ -18,7 +18,7 @@ from hivproj.inference.imis.mixture import Mixture
 from hivproj.inference.imis.proposal import Proposal, Training
 from hivproj.inference.imis.training import GUARDS, Trained, train
 from hivproj.inference.imis.warp import Warp
-from hivproj.inference.importance import Weighted
+from hivproj.inference.importance import SMALLEST_EFFECTIVE_SIZE, Weighted
 from hivproj.inference.priors import Floats
 from hivproj.inference.problem import Problem
 from hivproj.inference.result import Progress
@@ -125,7 +125,8 @@ def in_parts(
 
     proposal = _shared_proposal(parts)
     counts = {part: part.draws_needed(proposal.sample(_BATCH, rng).T, len(parts) - 1, rng) for part in parts}
-    wanted, size, batches = effective / 2, 0.0, list[tuple[Floats, Floats]]()
+    wanted = max(effective / 2, min(effective, SMALLEST_EFFECTIVE_SIZE))
+    size, batches = 0.0, list[tuple[Floats, Floats]]()
     while size < wanted and len(batches) * _BATCH * _LEAST_EFFICIENCY < wanted:
         progress(f"final stage: {size:,.0f} of {wanted:,.0f} effective draws")
         batches.append(_batch(names, proposal, counts, rng))

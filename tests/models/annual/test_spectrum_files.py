@@ -108,7 +108,7 @@ def test_the_other_models_can_still_be_asked_for(shared, tmp_path, model):
 
 @pytest.mark.parametrize(
     ("name", "words"),
-    [("Netherlands2017", "concentrated in key populations"), ("Mozambique_Maputo_Cidade2018", "more adults on treat")],
+    [("Netherlands2017", "concentrated in key populations"), ("Mozambique_Maputo_Cidade2018", "more adults on ART")],
 )
 def test_files_that_do_not_suit_are_warned_of(shared, tmp_path, caplog, name, words):
     write_study(source(shared, name), tmp_path)

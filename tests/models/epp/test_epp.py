@@ -291,7 +291,9 @@ def test_a_fit_finds_the_curve_and_predicts_each_clinic(town_run, tmp_path):
 
     hivproj.save(town_run, tmp_path / "run")
     page = (tmp_path / "run" / "report.html").read_text()
-    assert all(title in page for title in ("Trajectories", "Clinics", "Priors and estimates", "Rate of infection and"))
+    assert all(
+        title in page for title in ("Trajectories", "ANC sites", "Priors and estimates", "Rate of infection and")
+    )
     np.testing.assert_array_equal(hivproj.open_run(tmp_path / "run").held_out.q50, town_run.held_out.q50)
 
 
