@@ -101,3 +101,13 @@ def test_random_effects_are_integrated_out_as_in_a_linear_mixed_model():
     np.testing.assert_allclose(found.parameters.loc["mean", ["mean", "sd"]], [y.mean(), spread / 2], rtol=1e-4)
     np.testing.assert_allclose(found.parameters["mean"][1:], (y - y.mean()) * 4 / spread**2, atol=1e-4)
     assert found.diagnostics["max_log_likelihood"] == pytest.approx(stats.norm.logpdf(y, y.mean(), spread).sum())
+
+
+def test_a_log_normal_factor_can_be_a_random_effect_too():
+    y, factors = np.array([1.0, 2.5, 0.2, 1.9]), {f"factor[{i}]": LogNormal(1, 2) for i in range(4)}
+
+    def on_logarithms(theta, y):
+        return group_means(jnp.append(theta[0], jnp.log(theta[1:])), y)
+
+    found = hivproj.ml(CostlyProblem({"mean": Normal(5, 1)} | factors, on_logarithms, y, random_effects=tuple(factors)))
+    assert found.converged and found.parameters.loc["mean", "sd"] == pytest.approx(np.hypot(2, 0.5) / 2, rel=1e-4)

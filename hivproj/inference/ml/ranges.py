@@ -17,7 +17,8 @@ from hivproj.inference.ridges import ridges_of
 from hivproj.inference.target import Evaluator, evaluator_for
 
 _MARGIN = 1e-8  # keeps z finite on a bound
-_UNBOUNDED = (Normal, LogNormal, Logistic)
+_NORMAL = (Normal, LogNormal)  # on some scale
+_UNBOUNDED = (*_NORMAL, Logistic)
 
 
 def flattened(problem: Problem) -> Problem:
@@ -32,7 +33,7 @@ def flattened(problem: Problem) -> Problem:
 def random_effects(problem: Problem) -> Any:
     """[d]: the parameters that keep their normal density."""
     declared = getattr(problem, "random_effects", ())
-    return np.array([name in declared and isinstance(prior, Normal) for name, prior in problem.priors.items()])
+    return np.array([name in declared and isinstance(prior, _NORMAL) for name, prior in problem.priors.items()])
 
 
 def likelihood_of(problem: Problem, straight: bool) -> Evaluator:
