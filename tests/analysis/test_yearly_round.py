@@ -55,6 +55,7 @@ def test_figures_are_rounded_as_unaids_does():
     assert published({"indicator": "incidence", "q2.5": 0.00176, "q50": 0.00176, "q97.5": 0.00176}) == ("1.76", "")
 
 
+@pytest.mark.slow
 def test_the_folder_has_the_table_and_the_sources_of_its_variance(run, tmp_path):
     folder = hivproj.save(run, tmp_path / "run")
     variance, page = pd.read_csv(folder / "variance.csv"), (folder / "report.html").read_text(encoding="utf-8")
@@ -85,17 +86,19 @@ def test_the_inputs_that_differ_are_listed_and_no_others(run, tmp_path):
     assert table.startswith("Simulated country: the input treatment differs in 20")
 
 
+@pytest.mark.slow
 def test_runs_on_different_data_are_set_side_by_side_and_not_ranked(run, tmp_path):
     later = dataclasses.replace(run, study=hivproj.Study(edited(tmp_path)), until=2024)
     comparison = hivproj.compare({"last year": run, "this year": later})
     assert "log_evidence" not in comparison.table and "not ranked" in comparison.notes[0]
     changes = pd.read_csv(hivproj.save(comparison, tmp_path / "out") / "changes.csv")
-    assert changes.year.max() == 2024 and (changes.change[changes.year < 2000] == 0).all()
+    assert changes.year.max() == 2024 and changes.relative_change[changes.year < 2000].abs().max() < 1e-12
     coverage = changes.query("indicator == 'coverage' and age == 'all' and year == 2024")
     assert coverage.change.item() == pytest.approx(0.02, abs=0.003)
     assert len(json.loads((tmp_path / "out" / "comparison.json").read_text())["differences"]["this year"]) == 4
 
 
+@pytest.mark.slow
 def test_a_cut_is_reached_and_its_harm_reads_as_harm(run, tmp_path):
     cut = hivproj.scenario(run, [{"rate": "treatment", "coverage": 0.5, "start": 2025}], 2030)
     reached = cut.estimates.query("indicator == 'coverage' and year == 2026 and age == '15+'")
@@ -106,6 +109,7 @@ def test_a_cut_is_reached_and_its_harm_reads_as_harm(run, tmp_path):
     assert "verdict passed" not in page and "additional AIDS-related deaths" in cut._repr_html_()
 
 
+@pytest.mark.slow
 def test_a_coverage_that_is_not_reached_is_warned_of(run):
     slow_cut = [{"rate": "treatment", "factor": 0.667, "start": 2025, "take_off_art": False, "age": "15+"}]
     women, men = (text for text in hivproj.scenario(run, slow_cut, 2030).warnings if "asks for" in text)

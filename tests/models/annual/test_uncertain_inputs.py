@@ -98,6 +98,7 @@ def test_the_regions_of_a_total_share_the_errors_and_their_likelihoods_multiply(
     assert "art_count_factor[B]" in countries.parameter_names and not countries.problem.parts
 
 
+@pytest.mark.slow
 def test_single_precision_is_close_enough_to_train_on():
     study = hivproj.load("simulated")
     exact, rough = (study.problem.evaluate(draws(study, 64), study.problem.data, roughly) for roughly in (False, True))
@@ -105,6 +106,7 @@ def test_single_precision_is_close_enough_to_train_on():
     np.testing.assert_allclose(rough, exact, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_editing_a_study_compiles_no_projection_again(rows, tmp_path, monkeypatch):
     def evaluate(study):
         for roughly in (False, True):
