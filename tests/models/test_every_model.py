@@ -77,6 +77,7 @@ def test_values(run):
     assert terms.shape == (300, len(model.units(model.inputs.observations))) and np.isfinite(terms).all()
 
 
+@pytest.mark.slow
 def test_gradients(run, x64):
     theta = np.median(run.draws, axis=0)
     steps = 1e-5 * np.diag(np.minimum(run.draws.std(axis=0), abs(theta)))
@@ -142,6 +143,7 @@ def test_a_scenario(run):
         assert 0 < averted(0.5) < averted(0)
 
 
+@pytest.mark.slow
 def test_sensitivities(run):
     def sensitivity():
         return hivproj.sensitivity(run, "prevalence", 2000, age="15-49")
