@@ -136,8 +136,7 @@ def scenario(
     check_until(model, until)
     named = {change.population for change in file.changes}
     total = model.inputs.settings.total
-    populations = [name for name in model.populations if named & {name, None} or name == total]
-    populations.sort(key=lambda name: name != total)
+    populations = model.total_first(name for name in model.populations if named & {name, None} or name == total)
     each = compute.in_threads(lambda name: _tables(model, changed, run.draws, name, until), populations)
     averted, estimates, baseline = (pd.concat(tables, ignore_index=True) for tables in zip(*each, strict=True))
     assumptions = [*(change.in_words() for change in file.changes), *model.about_changes(), *model.assumptions(until)]

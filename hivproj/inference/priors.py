@@ -165,7 +165,10 @@ def _series(quantiles: Any, bend: Floats) -> list[float]:
 
 def _sum_series(z: Any, c: Any, xp: Any) -> Any:
     centre, width, middle, half = (c[_TERMS + i] for i in range(4))
-    angle = xp.arccos(xp.clip((xp.arcsinh((z - centre) / width) - middle) / half, -1 + 1e-9, 1 - 1e-9))
+    place = xp.clip((xp.arcsinh((z - centre) / width) - middle) / half, -1 + 1e-9, 1 - 1e-9)
+    if xp is np:  # this recurrence is much quicker to run than the cosines, and slower to compile
+        return np.maximum(np.polynomial.chebyshev.chebval(place, c[:_TERMS], tensor=False), _LEAST_LOGARITHM)
+    angle = xp.arccos(place)
     order = np.arange(_TERMS).reshape(-1, *[1] * z.ndim)
     terms = c[:_TERMS].reshape(*c[:_TERMS].shape, *[1] * (z.ndim + 1 - c.ndim))
     return xp.maximum((terms * xp.cos(order * angle[None])).sum(axis=0), _LEAST_LOGARITHM)

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -65,6 +65,10 @@ class Model(ABC):
     def populations(self) -> list[str]:
         """Those that have indicators."""
         return list(self.inputs.settings.populations)
+
+    def total_first(self, populations: Iterable[str]) -> list[str]:
+        """The order in which results are shown."""
+        return sorted(populations, key=lambda name: name != self.inputs.settings.total)
 
     @property
     def bounded(self) -> bool:

@@ -1,6 +1,6 @@
 """The table of indicators with their intervals."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -71,6 +71,16 @@ class Table:
         return pd.concat(parts, axis=1)[np.isfinite(self.values).all(axis=1)]
 
 
+def summarised(
+    model: Model, theta: Floats, population: str, series_of: Callable[[Model, Floats, str], Iterable[Series]]
+) -> pd.DataFrame:
+    """The statistics of the series that a function gives for each block of the draws."""
+    table = Table(population, len(theta))
+    for block in blocks(model, theta):
+        table.add(series_of(block.model, block.theta, population), block.size)
+    return table.frame()
+
+
 def estimate(model: Model, theta: Floats, until: int, names: Sequence[str]) -> pd.DataFrame:
     """The named indicators of every population, from its first year to `until`."""
     firsts = {population: model.first_year(population) for population in model.populations}
@@ -82,10 +92,8 @@ def estimate(model: Model, theta: Floats, until: int, names: Sequence[str]) -> p
 def estimate_in(model: Model, theta: Floats, years: Mapping[str, Sequence[int]], names: Sequence[str]) -> pd.DataFrame:
     """The named indicators of some populations, each in its own years."""
 
-    def of(population: str) -> pd.DataFrame:
-        table = Table(population, len(theta))
-        for block in blocks(model, theta):
-            table.add(block.model.indicators(block.theta, population, years[population], names), block.size)
-        return table.frame()
+    def indicators(model: Model, theta: Floats, population: str) -> Iterable[Series]:
+        return model.indicators(theta, population, years[population], names)
 
-    return pd.concat(compute.in_threads(of, years), ignore_index=True)
+    frames = compute.in_threads(lambda population: summarised(model, theta, population, indicators), years)
+    return pd.concat(frames, ignore_index=True)

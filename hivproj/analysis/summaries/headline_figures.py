@@ -5,8 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from hivproj.analysis.summaries.draw_blocks import blocks
-from hivproj.analysis.summaries.estimates import Table
+from hivproj.analysis.summaries.estimates import Table, summarised
 from hivproj.analysis.summaries.headline_layout import BASE_YEAR, CHANGES, FIGURES
 from hivproj.demography.ages import Floats
 from hivproj.engine import compute
@@ -37,17 +36,14 @@ def headline_draws(model: Model, theta: Floats, population: str, year: int, name
     return sorted(figures, key=lambda figure: list(FIGURES).index(figure.indicator))
 
 
-def total_first(model: Model, years: Mapping[str, int]) -> list[tuple[str, int]]:
-    return sorted(years.items(), key=lambda item: item[0] != model.inputs.settings.total)
-
-
 @compute.one_blas_thread
 def headline_figures(model: Model, theta: Floats, years: Mapping[str, int], names: Sequence[str]) -> pd.DataFrame:
     """As the table of estimates, for each population in its year."""
-    frames = []
-    for population, year in total_first(model, years) if FIGURES.keys() & names else ():
-        table = Table(population, len(theta))
-        for block in blocks(model, theta):
-            table.add(headline_draws(block.model, block.theta, population, year, names), block.size)
-        frames.append(table.frame())
-    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=Table.COLUMNS)
+    if not FIGURES.keys() & names:
+        return pd.DataFrame(columns=Table.COLUMNS)
+
+    def figures(model: Model, theta: Floats, population: str) -> list[Series]:
+        return headline_draws(model, theta, population, years[population], names)
+
+    frames = [summarised(model, theta, population, figures) for population in model.total_first(years)]
+    return pd.concat(frames, ignore_index=True)

@@ -8,13 +8,12 @@ AVERTED = {"infections_averted": "infections", "hiv_deaths_averted": "AIDS-relat
 _COMPARED = ("coverage", "pmtct_coverage", "new_infections", "hiv_deaths", "people_with_hiv", "prevalence")
 
 
-def effect(indicator: str, harmful: bool) -> str:
-    return f"additional {AVERTED[indicator]}" if harmful else f"{AVERTED[indicator]} averted"
-
-
-def as_harm(rows: pd.DataFrame) -> pd.DataFrame:
-    """What is added, from what is averted."""
-    return rows.assign(**{"q2.5": -rows["q97.5"], "q50": -rows["q50"], "q97.5": -rows["q2.5"]})
+def as_told(averted: pd.DataFrame, indicator: str, until: int) -> tuple[str, pd.DataFrame]:
+    """An effect's title and rows. They are of what is added, if the first population is harmed by the last year."""
+    if averted.q50[averted.year == until].iloc[0] > -0.5:
+        return f"{AVERTED[indicator]} averted", averted
+    added = averted.assign(**{"q2.5": -averted["q97.5"], "q50": -averted["q50"], "q97.5": -averted["q2.5"]})
+    return f"additional {AVERTED[indicator]}", added
 
 
 def effects(averted: pd.DataFrame, until: int) -> pd.DataFrame:
@@ -23,9 +22,8 @@ def effects(averted: pd.DataFrame, until: int) -> pd.DataFrame:
     for population, of_population in averted[averted.year == until].groupby("population", sort=False):
         for indicator in AVERTED:  # a model that follows a known population has no deaths from other causes
             if len(rows := usual_rows(of_population, indicator)):
-                harmful = rows.q50.item() <= -0.5
-                figure = with_interval(indicator, (as_harm(rows) if harmful else rows).iloc[0].to_dict())
-                lines.append((population, effect(indicator, harmful), figure))
+                title, rows = as_told(rows, indicator, until)
+                lines.append((population, title, with_interval(indicator, rows.iloc[0].to_dict())))
     return pd.DataFrame(lines, columns=["population", f"to the end of {until}", "median (95% interval)"])
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 from hivproj.analysis.summaries.draw_blocks import blocks
 from hivproj.analysis.summaries.estimates import KEYS
-from hivproj.analysis.summaries.headline_figures import headline_draws, total_first
+from hivproj.analysis.summaries.headline_figures import headline_draws
 from hivproj.demography.ages import Floats
 from hivproj.engine import compute
 from hivproj.study.model import Model
@@ -63,7 +63,8 @@ def variance_sources(model: Model, theta: Floats, years: Mapping[str, int], name
     }
     distinct, rows = len(np.unique(block.theta, axis=0)), []
     enough = distinct > _DRAWS_A_TERM * 2 * sum(inputs.shape[1] for inputs in groups.values())
-    for population, year in total_first(model, years) if groups and enough else ():
+    for population in model.total_first(years) if groups and enough else ():
+        year = years[population]
         figures = headline_draws(block.model, block.theta, population, year, names)
         figures = [one for one in figures if np.isfinite(one.draws).all() and np.ptp(one.draws) > 1e-12]
         if not figures:

@@ -13,10 +13,9 @@ from hivproj.inference import weights
 from hivproj.inference.imis.annealing import Schedule, anneal
 from hivproj.inference.imis.pool import Pool
 from hivproj.inference.imis.proposal import Proposal, Training
-from hivproj.inference.imis.training import GOOD_EFFICIENCY, GUARDS, LEAST_EFFICIENCY, Trained
+from hivproj.inference.imis.training import GUARDS, LEAST_EFFICIENCY, Trained
 from hivproj.inference.imis.warp import Warp
 from hivproj.inference.importance import SMALLEST_EFFECTIVE_SIZE, Weighted
-from hivproj.inference.problem import minor_parameters
 from hivproj.inference.result import Progress
 from hivproj.inference.target import Evaluator
 
@@ -65,13 +64,11 @@ def final_stage(
     evaluate: Evaluator, trained: Trained, effective: int, rng: np.random.Generator, progress: Progress
 ) -> tuple[Weighted, dict[str, Any]]:
     """Fresh draws worth about `effective` independent ones, or a fifth of that if annealed; and how they came."""
-    proposal, efficiency, _ = trained
+    proposal, efficiency, _, well_fitted = trained
     least = max(effective / 10, min(effective / 2, SMALLEST_EFFECTIVE_SIZE))
     pool = Pool(evaluate)
     for turn in range(_PLAIN_TRIES if efficiency >= LEAST_EFFICIENCY else 0):
         # Where the proposal fits less well, the far tails are worth less than the whole, so take twice as many.
-        # Minor parameters lower the efficiency everywhere alike.
-        well_fitted = efficiency >= GOOD_EFFICIENCY or minor_parameters(evaluate.problem).any()
         wanted = effective / efficiency * (1 if well_fitted else 2)
         count = int(min(wanted, max(_MOST_NUMBERS / evaluate.dimension, effective)) / (2 if turn else 1)) + 1
         progress(f"final stage: {count:,} fresh draws")

@@ -15,7 +15,7 @@ from hivproj.inference.ridges import ridges_of
 from hivproj.inference.target import Evaluator, Slice, log_prior
 
 GUARDS = 6
-GOOD_EFFICIENCY = 0.2  # training ends here
+_GOOD_EFFICIENCY = 0.2  # training ends here
 _GOOD_WITH_MINOR = 0.07  # or here, since further rounds would cost more than they save
 LEAST_EFFICIENCY = 0.01  # below it, annealing is cheaper than plain draws
 _ROUNDS = (1, 1, 2, 2, 4, 6, 6)  # the size of each, relative to the first
@@ -27,6 +27,7 @@ class Trained(NamedTuple):
     proposal: Proposal
     efficiency: float  # the share of its draws that should be effective
     points: list[Training]  # those that it was fitted to
+    well_fitted: bool  # whether the far tails should be about as efficient as the whole
 
 
 class _Trainer(NamedTuple):
@@ -49,12 +50,14 @@ class _Trainer(NamedTuple):
             if sample.efficiency == 0:
                 continue
             pool = [*pool[-2:], Training.of(sample, fresh.log_target, self.rng)]
-            good = efficiency >= (GOOD_EFFICIENCY if rehearsal is None else _GOOD_WITH_MINOR)
+            good = efficiency >= (_GOOD_EFFICIENCY if rehearsal is None else _GOOD_WITH_MINOR)
             guards = GUARDS if good or turn >= 1 else 0
             proposal = proposal.refitted(Training.pooled(pool), evaluate, guards)
             if (good and turn >= 2) or (turn >= 4 and efficiency < LEAST_EFFICIENCY / 10):
                 break
-        return Trained(proposal, efficiency, pool)
+        # Minor parameters lower the efficiency everywhere alike.
+        well_fitted = efficiency >= _GOOD_EFFICIENCY or bool(minor_parameters(evaluate.problem).any())
+        return Trained(proposal, efficiency, pool, well_fitted)
 
     def rehearsal(self, evaluate: Evaluator, mode: Mode) -> Training | None:
         """Points like the posterior's, from rounds in which the minor parameters stay at the mode.

@@ -117,6 +117,7 @@ class Projector:
         self.regions, self.values, self.cuts = regions, values, cuts
         self._last_fitted, self._usual_end = last, last + _YEARS_AHEAD
         self._kept: dict[tuple[Any, ...], tuple[Floats, YearlyResults]] = {}
+        self._most_kept = max(2, len(regions)) if values.settings.total else 2  # a total needs them all at once anyway
         self._lock = threading.Lock()
 
     def results(self, draws: Draws, region: str, last: int, cuts: set[int], everything: bool = False) -> YearlyResults:
@@ -128,7 +129,8 @@ class Projector:
             if not (
                 results and whole and len(results.plhiv) > last - inputs.start and np.array_equal(theta, draws.theta)
             ):
-                self._kept, results = dict(list(self._kept.items())[-1:]), None  # which frees its memory first
+                latest = list(self._kept)[1 - self._most_kept :]
+                self._kept, results = {key: self._kept[key] for key in latest}, None  # which frees the rest first
                 results = self._projected(draws, inputs, max(last, self._usual_end), padded_cuts(cuts), everything)
             self._kept[key] = draws.theta.copy(), results
             return results

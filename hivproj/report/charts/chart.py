@@ -12,6 +12,7 @@ from hivproj.analysis.summaries.indicator_names import Unit
 MOST_PANELS = 48
 _FEW_PANELS = 4
 _MARGIN = 0.04
+_HALF_BAR = 0.4
 
 Columns: TypeAlias = dict[str, np.ndarray]
 
@@ -47,6 +48,18 @@ class Dots(Mark):
 @dataclass(frozen=True)
 class Area(Mark):
     """The polygon with these corners."""
+
+
+def stacked_bars(places: np.ndarray, parts: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each of the `parts` [part, place], the corners of one polygon: across the bars, and along them.
+
+    It runs through all the bars of its part, and has no thickness between them.
+    """
+    edges = (places[:, None] + _HALF_BAR * np.array([-1, -1, 1, 1])).ravel()
+    lengths = np.repeat(parts, 4, axis=1) * np.tile([0, 1, 1, 0], len(places))
+    ends = np.cumsum(lengths, axis=0)
+    across = np.append(edges, edges[::-1])
+    return [(across, np.append(start, end[::-1])) for start, end in zip(ends - lengths, ends, strict=True)]
 
 
 @dataclass(frozen=True)

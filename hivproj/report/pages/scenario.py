@@ -8,7 +8,7 @@ from hivproj.analysis.run import details_of
 from hivproj.analysis.scenarios import Scenario, changes_of
 from hivproj.analysis.summaries.headline import verdict
 from hivproj.analysis.summaries.indicator_names import described, usual_rows
-from hivproj.analysis.summaries.scenario_tables import as_harm, differences, effect, effects
+from hivproj.analysis.summaries.scenario_tables import as_told, differences, effects
 from hivproj.report.charts.chart import Axis, Figure
 from hivproj.report.charts.trend_figures import overlaid
 from hivproj.report.pages.contents import Contents
@@ -40,12 +40,8 @@ def _side_by_side(scenario: Scenario, first: int) -> Figure | None:
 
 
 def _over_time(scenario: Scenario, first: int) -> Figure | None:
-    """An effect is drawn as harm if that is what it comes to in the first population."""
-    series = {}
-    for indicator in ("infections_averted", "hiv_deaths_averted"):
-        rows = usual_rows(scenario.averted, indicator)
-        harmful = rows.q50[rows.year == scenario.until].iloc[0] <= -0.5
-        series[effect(indicator, harmful)] = as_harm(rows) if harmful else rows
+    drawn = ("infections_averted", "hiv_deaths_averted")
+    series = dict(as_told(usual_rows(scenario.averted, name), name, scenario.until) for name in drawn)
     return _curves(series, first, Axis(unit="count", from_zero=True))
 
 

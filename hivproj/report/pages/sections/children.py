@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from itertools import product
 
-import numpy as np
 import pandas as pd
 
 from hivproj.analysis.summaries.indicator_names import CHILD_SOURCES, INDICATORS, MOTHERS, with_interval
-from hivproj.report.charts.chart import Area, Axis, Figure, Mark, Panel, grouped
+from hivproj.report.charts.chart import Area, Axis, Figure, Panel, grouped, stacked_bars
 from hivproj.report.charts.colours import COLOURS
 from hivproj.report.pages.page import Folded, Section
 
@@ -19,20 +18,16 @@ _FIGURES = {
     **{(name, about.age): about.title for name, about in INDICATORS.items() if name.startswith(("pmtct", "vertical"))},
 }
 _LOOKS = list(product([True, False], zip(MOTHERS.values(), COLOURS, strict=False)))
-_YEARS_SHOWN, _HALF_WIDTH = 15, 0.4
+_YEARS_SHOWN = 15
 
 
 def _stacked(name: str, sources: pd.DataFrame) -> Panel:
-    """Each source is one polygon, which runs along its own bars and has no height between them."""
     means = sources.pivot(index="year", columns="indicator", values="mean")[-_YEARS_SHOWN:]
-    edges = (means.index.to_numpy()[:, None] + _HALF_WIDTH * np.array([-1, -1, 1, 1])).ravel()
-    in_bar, floor = np.tile([0, 1, 1, 0], len(means)), np.zeros(len(edges))
-    marks: list[Mark] = []
-    for indicator, (in_pregnancy, (title, colour)) in zip(CHILD_SOURCES, _LOOKS, strict=True):
-        top = floor + in_bar * np.repeat(means[indicator].to_numpy(), 4)
-        outline = np.append(edges, edges[::-1]), np.append(floor, top[::-1])
-        marks.append(Area(*outline, colour, title) if in_pregnancy else Area(*outline, colour, opacity=0.45))
-        floor = top
+    outlines = stacked_bars(means.index.to_numpy(), means[list(CHILD_SOURCES)].to_numpy().T)
+    marks = [
+        Area(*outline, colour, title) if in_pregnancy else Area(*outline, colour, opacity=0.45)
+        for outline, (in_pregnancy, (title, colour)) in zip(outlines, _LOOKS, strict=True)
+    ]
     return Panel(name, marks, y=Axis(unit="count", from_zero=True))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hivproj.analysis.summaries.headline_layout import FIGURES, GROUPS, group_of, published
-from hivproj.report.charts.chart import Area, Axis, Figure, Panel
+from hivproj.report.charts.chart import Area, Axis, Figure, Panel, stacked_bars
 from hivproj.report.charts.colours import COLOURS, GREY
 from hivproj.report.pages.page import Block, Cell, Folded, Section
 from hivproj.study.model import Model
@@ -17,7 +17,6 @@ _HOW_TO_READ = (
     "middle of the year."
 )
 _SHOWN_FOR_EACH_GROUP = ("people_with_hiv", "new_infections", "hiv_deaths", "coverage")
-_HALF_BAR = 0.38
 
 
 def _cell(row: Mapping) -> Cell:
@@ -51,14 +50,12 @@ def _label(row: Mapping) -> str:
 
 
 def _bars(title: str, shares: pd.DataFrame) -> Panel:
-    """Each source is one polygon, which runs along its own bars and has no width between them."""
     shares = shares[::-1]
-    edges = (np.arange(len(shares))[:, None] + _HALF_BAR * np.array([-1, -1, 1, 1])).ravel()
-    in_bar, left, marks = np.tile([0, 1, 1, 0], len(shares)), np.zeros(len(edges)), []
-    for (source, of_source), colour in zip(shares.items(), (GREY, *COLOURS), strict=False):
-        right = left + in_bar * np.repeat(of_source.to_numpy(), 4)
-        marks.append(Area(np.append(left, right[::-1]), np.append(edges, edges[::-1]), colour, str(source)))
-        left = right
+    outlines = stacked_bars(np.arange(len(shares)), shares.to_numpy().T)
+    marks = [
+        Area(along, across, colour, str(source))
+        for (across, along), source, colour in zip(outlines, shares.columns, (GREY, *COLOURS), strict=False)
+    ]
     names = [label.replace(": ", ":\n") for label in shares.index]
     y = Axis(limits=(-0.5, len(names) - 0.5), names=names)
     return Panel(title, marks, Axis("share of the variance", "share", (0, 1)), y)

@@ -34,8 +34,8 @@ def explore(cases: Mapping[str, pd.DataFrame], model: Model, *unfitted: pd.DataF
 
 
 def total_first(estimates: pd.DataFrame, model: Model) -> pd.DataFrame:
-    is_total = estimates.population == model.inputs.settings.total
-    return pd.concat([estimates[is_total], estimates[~is_total]]) if is_total.any() else estimates
+    places = {name: place for place, name in enumerate(model.total_first(estimates.population.unique()))}
+    return estimates.sort_values("population", key=lambda names: names.map(places), kind="stable")
 
 
 def _years_of_data(model: Model) -> tuple[float, float] | None:
