@@ -26,6 +26,7 @@ RECOMMENDED: dict[str, Any] = {
     "age_departures": True,
     "mortality": "improving",
     # Ferrand et al. (2009): 64% of infected infants have a median survival of 0.64 years, and 36% one of 16.
+    # The first group's survival is taken as exponential, and the second's as Weibull with shape 2.
     "hiv_survival": {0: (2.35, 1.55, 1.18, 0.79)},
 }
 

@@ -17,18 +17,26 @@ FREE_TREND_TOTAL = 0.7944  # that of the gamma trend's first four periods, so th
 _LOOSE = 0.6  # the standard deviation of a logarithm: within a factor of three of the standard
 _ONSET_YEARS = 3
 
-# The parameters that the options add; docs/five-year.md gives the reason for each prior.
+# The parameters that the options add. Spectrum's values are those of two files for Botswana, and the training set is
+# that of benchmarks/models/ccmpp/backtest_development.py.
 EXTENSIONS: dict[str, Prior | float] = {
-    "transmission": LogNormal(0.5, 0.5),
+    "transmission": LogNormal(0.5, 0.5),  # the published plateau amounts to about 0.6
+    # The training set chose these three. Steps of the trend are in log incidence, one for each period from year 10.
     "trend_departure_sd": 0.5,
-    "trend_departure_kept": 0.6,
-    "age_departure_sd": 0.12,
+    "trend_departure_kept": 0.6,  # 1 makes a random walk
+    "age_departure_sd": 0.12,  # of women against men, a slope and a curve; after the data they drift by half of it
     "anc_bias": Normal(0, 0.3),
-    "anc_bias_sd": 0.2,
+    "anc_bias_sd": 0.2,  # an assumption
+    # Treating only those infected for 5 years or more gives about 1.7, and the training set favours more.
     "treatment_priority": LogNormal(2.5, 0.35),
+    # The yearly excess death rate. Spectrum 6.13 has about 0.004 to 0.06 after the first year, by age and CD4 count.
     "treated_mortality": LogNormal(0.015, 0.5),
+    # Relative to the uninfected, after 5 years of infection. Spectrum 6.13 has 0.64 to 1.09 by age.
     "treated_fertility": LogNormal(0.85, 0.15),
+    # Relative to the untreated. Spectrum 5.63 has peripartum risks of 0.2 to 8% with drugs, and 15 to 37% without.
     "treated_vertical_transmission": LogNormal(0.15, 0.4),
+    # Relative to the untreated, for the share covered. Spectrum has 0.3 (5.63) and 0.2 (6.13), and HPTN 052 found 0.04
+    # within couples. Those who transmit most are treated least, and the training set favours a higher value.
     "treated_infectiousness": LogNormal(0.45, 0.4),
 }
 _AT_RISK = range(3, 12)  # 15-19 to 55-59

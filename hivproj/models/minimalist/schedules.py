@@ -1,4 +1,23 @@
-"""The single-year schedules of the minimalist model."""
+"""The single-year schedules of the minimalist model: what the chapter on Uganda gives of each, and what is assumed.
+
+Background mortality is Brass's general standard. Assumed: survivors are linear between its abridged ages, and nobody
+reaches 100.
+
+HIV mortality is a scaled cosine through Table 1, by current age and duration, for both sexes. Assumed: it is a quarter
+wave, at most 30 years long, whose length is linear between the ages 20, 35 and 55. Background mortality acts as well.
+
+Starting sexual activity is a scaled gamma distribution, and men's has women's shape, later. Assumed: it is fitted to
+Table 3's proportions active. Women's starts at age 10, which puts the peak of their force at the printed 19.
+
+Ceasing it has a force that rises linearly with age. Assumed: nobody returns.
+
+Fertility of the active is the ordinary rate over the proportion active, capped under age 17. Assumed: total fertility
+is 6.86 in an East African pattern, and the cap rises from zero at 12 to the highest adult rate at 17.
+
+The age pattern of infection is a gamma curve, scaled both ways to Table 3's incidence among the active. Assumed: its
+shapes are chosen to meet the printed peaks, which therefore do not test them. With its shape free, the women's curve
+would peak near 1.4% at age 22. A year's infections follow from its start, and fall in its middle.
+"""
 
 import math
 from typing import Any

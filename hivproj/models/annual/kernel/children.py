@@ -1,5 +1,10 @@
 """Spectrum's model of children with HIV, in one step a year (Stover and others 2019; Mahy and others 2017).
 
+Unless `as_leapfrog` is set, the model follows Spectrum or common sense in five details. Cotrimoxazole's coverage
+cannot pass 100%, and its need uses last year's limit of age. Retention applies to PMTCT that is given in per cent too.
+The need for PMTCT is never raised by a figure in per cent. No risk can pass 1. Adults on ART in a stage that is not
+eligible still die and drop out.
+
 The untreated are [stage, mode, age, sex, draws], and other counts [age, sex, draws] unless marked.
 """
 

@@ -1,4 +1,7 @@
-"""The bare-bones model: adult prevalence alone, a year at a time."""
+"""The bare-bones model: adult prevalence alone, a year at a time.
+
+Assumed: a year has the force of its start, capped at 1, and exits do not depend on the time since infection.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
