@@ -82,7 +82,8 @@ def project(
     parameters = summarise(list(used), np.column_stack(list(used.values())))
     parameters.loc[parameters["q2.5"] == parameters["q97.5"], "sd"] = 0.0
     estimates = estimate(model, theta, until, names)
-    return Projection(projected, theta, parameters, until, estimates, [*notes, *model.assumptions(until)])
+    assumptions = [text for text in model.assumptions(until) if draws > 1 or text != model.about_intervals()]
+    return Projection(projected, theta, parameters, until, estimates, [*notes, *assumptions])
 
 
 def unlike_reference(source: str | os.PathLike[str]) -> list[str]:

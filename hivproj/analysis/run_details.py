@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from hivproj.analysis.summaries.beside_spectrum import paired
 from hivproj.analysis.summaries.draw_blocks import MOST_DRAWS
 from hivproj.analysis.summaries.estimates import estimate
 from hivproj.analysis.summaries.headline_figures import headline_figures
@@ -66,6 +67,10 @@ class RunDetails:
     def variance_sources(self) -> pd.DataFrame:
         self.estimating.result()
         return variance_sources(self.model, self.draws, self.headline_years, self.model.headline)
+
+    @cached_property
+    def beside_spectrum(self) -> pd.DataFrame:
+        return paired(self.estimating.result(), self.headline_years, self.model)
 
     @cached_property
     def estimating(self) -> "Future[pd.DataFrame]":

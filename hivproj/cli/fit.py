@@ -106,10 +106,14 @@ def fit(
         show("writing the estimates" + " and the report" * (not no_report))
         hivproj.save(run, folder, overwrite=overwrite, xlsx=xlsx, figures=figures or (), report=not no_report)
 
+    from hivproj.analysis.run import details_of
+    from hivproj.analysis.summaries.beside_spectrum import disagreement
     from hivproj.analysis.summaries.headline import verdict
     from hivproj.analysis.summaries.scores import against_rules
 
     console.print_headline(run, run)
+    if sentence := disagreement(details_of(run).beside_spectrum):
+        print(sentence)
     if scores := run.scores:
         print(
             f"The {scores['observations']:,} observations after {through} are predicted with a mean absolute error of "

@@ -34,7 +34,7 @@ def check_against_file(folder: Path) -> None:
     with log("checking the study against the file's own results"):
         found = unlike_reference(folder)
     for text in found:
-        warn(text)
+        warn(f"In a projection with the file's own incidence: {text}")
 
 
 def init(

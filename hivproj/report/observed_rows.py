@@ -5,7 +5,7 @@ import pandas as pd
 from hivproj.tables.observations.columns import COLUMNS, NUMBERS
 from hivproj.tables.observations.rows import effective_counts, testing_of
 
-TESTING = {"sentinel": "sentinel survey", "routine": "routine testing", "census": "routine testing at all clinics"}
+TESTING = {"sentinel": "sentinel survey", "routine": "routine testing", "census": "routine testing at all sites"}
 
 
 def observed(*tables: pd.DataFrame | None) -> pd.DataFrame:

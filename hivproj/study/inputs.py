@@ -105,6 +105,8 @@ def find_study(source: str | os.PathLike[str]) -> Path:
     for candidate in (path, path / "study.toml", examples().get(str(source))):
         if candidate is not None and os.path.isfile(candidate):
             return candidate
+    if os.path.isfile(path / "study" / "study.toml"):
+        raise InputError(f"{source} is not a study, but it holds one. Give {path / 'study'} in its place.")
     raise InputError(f"{source}: there is no such study file, nor example. {suggest(str(source), examples())}")
 
 

@@ -128,6 +128,10 @@ class Model(ABC):
         """Two parameters that the data tell only together, for the report."""
         return None
 
+    def about_years(self) -> str:
+        """When people are counted, and which twelve months the events of a year cover."""
+        return "People are counted in the middle of each year, and its events over the twelve months after that."
+
     def about_intervals(self) -> str:
         """What they allow for and what they leave out, if there is more to say than the `assumptions` do."""
         return ""

@@ -11,6 +11,7 @@ from conftest import ROOT, command
 import hivproj
 from hivproj.analysis.checks.differences import input_differences
 from hivproj.analysis.coverage_reached import coverage_warnings
+from hivproj.analysis.summaries.beside_spectrum import disagreement
 from hivproj.analysis.summaries.estimates import KEYS
 from hivproj.analysis.summaries.headline_layout import count, published
 from hivproj.analysis.summaries.scenario_tables import effects
@@ -83,7 +84,7 @@ def test_the_inputs_that_differ_are_listed_and_no_others(run, tmp_path):
     removed, changed, key, table = input_differences(stored, edited(tmp_path))
     assert removed == "Observations removed: 16 of the kind prevalence (Simulated country, 2021)."
     assert changed.startswith("Observations changed: 1 of the kind anc") and "mortality_weight is 0.3" in key
-    assert table.startswith("Simulated country: the input treatment differs in 20")
+    assert table.startswith("Simulated country: the table of ART differs in 20")
 
 
 @pytest.mark.slow
@@ -122,6 +123,33 @@ def test_a_goal_that_lowers_coverage_is_pointed_to_at_least():
     (text,) = coverage_warnings([Change(rate="treatment", coverage=0.9, start=2025)], before, after, None)
     assert "lowered from 95% to 90%" in text and "at_least" in text
     assert not [*coverage_warnings([Change(rate="treatment", at_least=0.9, start=2025)], before, before, None)]
+
+
+def test_a_goal_that_is_passed_in_a_later_year_is_warned_of():
+    rows = pd.DataFrame(
+        {"population": "A", "year": [2026, 2030], "indicator": "coverage", "sex": "both", "age": "0-14"}
+    )
+    goal = [Change(rate="treatment", at_least=0.9, start=2025)]
+    (text,) = coverage_warnings(goal, rows.assign(q50=0.75), rows.assign(q50=[0.9, 0.94]), None)
+    assert "in 2030, the ART coverage of children is 94%, and not the 90%" in text
+    assert not [*coverage_warnings(goal, rows.assign(q50=0.92), rows.assign(q50=[0.92, 0.94]), None)]
+    (text,) = coverage_warnings([Change(rate="treatment", factor=67, start=2025)], *[rows.assign(q50=1)] * 2, None)
+    assert "per cent" in text
+
+
+def test_only_a_figure_outside_its_interval_is_said_to_differ_from_the_file():
+    pairs = pd.DataFrame({"title": ["Near", "Far"], "q2.5": 80, "q50": 100, "q97.5": 120, "value": [119, 50]})
+    assert "allow: Far +100%." in disagreement(pairs)
+    assert disagreement(pairs[:1]) is None and disagreement(pd.DataFrame()) is None
+
+
+def test_a_run_folder_is_pointed_to_its_study_and_a_missing_one_is_said_to_be_so(tmp_path):
+    (tmp_path / "study").mkdir()
+    (tmp_path / "study" / "study.toml").touch()
+    with pytest.raises(hivproj.InputError, match="it holds one"):
+        hivproj.load(tmp_path)
+    with pytest.raises(hivproj.InputError, match="does not exist"):
+        hivproj.open_run(tmp_path / "absent")
 
 
 def test_a_trend_draws_the_estimates(run):

@@ -8,6 +8,8 @@ from toys import ROWS, least_squares, regression_data, regression_problem
 
 import hivproj
 from hivproj import InputError, Problem
+from hivproj.inference.ml.maximum import Peak
+from hivproj.inference.target import Evaluator
 from hivproj.priors import Beta, LogNormal, Uniform
 
 WIDE = Uniform(-5, 5)
@@ -38,6 +40,16 @@ def test_a_maximum_on_a_bound_is_named_and_has_a_one_sided_interval():
     low, high = result.parameters.loc["b[1]", ["q2.5", "q97.5"]]
     at_end = optimize.lsq_linear(design[:, [0, 2]], y - high * design[:, 1])
     assert low == pytest.approx(-0.9) and at_end.cost - expected.cost == pytest.approx(SCORE**2 / 2, abs=1e-3)
+
+
+@pytest.mark.parametrize(("top", "on_bound"), [(3.0, [True, False]), (0.99995, [False, False])])
+def test_a_narrow_ridge_that_runs_out_of_range_ends_on_the_bound(top, on_bound):
+    def ridge(theta, top):
+        return -1e6 * (theta[0] - theta[1]) ** 2 - 0.1 * (theta[0] - top) ** 2
+
+    problem = Problem({"along": Uniform(0, 1), "follower": WIDE}, ridge, top)
+    peak = Peak(Evaluator(problem), problem.to_normal([0.9999, 0.9999]))
+    assert peak.on_bound.tolist() == on_bound and peak.reached
 
 
 @pytest.mark.parametrize("intervals", ["hessian", "wald", "profile"])

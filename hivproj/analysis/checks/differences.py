@@ -87,7 +87,8 @@ def _tables(population: str, old: StudyInputs, new: StudyInputs) -> Iterator[str
     for name in dict.fromkeys(name.removesuffix(" years").removesuffix(" kind") for name in differing):
         if not name.startswith("reference"):
             years = _years_that_differ(name, before, after)
-            yield f"{population}: the input {name} differs{f' in {_years(years)}' if years else ''}."
+            what = "the table of ART" if name == "treatment" else f"the input {name}"
+            yield f"{population}: {what} differs{f' in {_years(years)}' if years else ''}."
 
 
 def input_differences(old: StudyInputs, new: StudyInputs) -> list[str]:

@@ -33,7 +33,7 @@ def _per_thousand(value: float) -> str:
 
 
 def _change(value: float) -> str:
-    return f"{value:+z.0%}"
+    return f"{value:+z.0%}".replace("+0%", "0%")
 
 
 class Figure(NamedTuple):
@@ -63,8 +63,8 @@ FIGURES = {
     "pmtct_coverage": Figure("PMTCT coverage", _coverage, _MOTHERS),
     "vertical_transmission_6_weeks": Figure("Vertical transmission at six weeks", _percent, _CHILDREN),
     "vertical_transmission": Figure("Final vertical transmission", _percent, _CHILDREN),
-    CHANGES["new_infections"]: Figure(f"New infections since {BASE_YEAR}", _change, GROUPS),
-    CHANGES["hiv_deaths"]: Figure(f"AIDS-related deaths since {BASE_YEAR}", _change, GROUPS),
+    CHANGES["new_infections"]: Figure(f"Change in new infections since {BASE_YEAR}", _change, GROUPS),
+    CHANGES["hiv_deaths"]: Figure(f"Change in AIDS-related deaths since {BASE_YEAR}", _change, GROUPS),
 }
 
 
@@ -81,9 +81,14 @@ def only_headline(estimates: pd.DataFrame) -> pd.DataFrame:
 
 
 def published(row: Mapping[Any, Any]) -> tuple[str, str]:
-    """The median, and the 95% interval if there is any uncertainty."""
+    """The median, and the 95% interval if its ends are written differently."""
     middle, low, high = (FIGURES[row["indicator"]].written(row[name]) for name in ("q50", "q2.5", "q97.5"))
-    return middle, f"{low} to {high}" if row["q2.5"] < row["q97.5"] else ""
+    return middle, f"{low} to {high}" if low != high else ""
+
+
+def in_one_line(row: Mapping[Any, Any]) -> str:
+    middle, bounds = published(row)
+    return f"{middle} ({bounds})" if bounds else middle
 
 
 def main_population(headline: pd.DataFrame, total: str | None) -> str | None:
@@ -95,6 +100,6 @@ def main_population(headline: pd.DataFrame, total: str | None) -> str | None:
 def in_brief(headline: pd.DataFrame, population: str) -> pd.DataFrame:
     """For a terminal or a notebook: each indicator for its widest group."""
     rows = headline[headline.population == population].drop_duplicates("indicator").to_dict("records")
-    texts = [f"{middle} ({bounds})" if bounds else middle for middle, bounds in map(published, rows)]
+    texts = [in_one_line(row) for row in rows]
     titles = [FIGURES[row["indicator"]].title for row in rows]
     return pd.DataFrame({f"{population}, {rows[0]['year']}": titles, "median (95% interval)": texts})

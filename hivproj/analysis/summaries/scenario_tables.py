@@ -2,10 +2,15 @@
 
 import pandas as pd
 
+from hivproj.analysis.summaries.headline_layout import GROUPS
 from hivproj.analysis.summaries.indicator_names import described, rounded, usual_rows, with_interval
 
-AVERTED = {"infections_averted": "infections", "hiv_deaths_averted": "AIDS-related deaths", "deaths_averted": "deaths"}
-_COMPARED = ("coverage", "pmtct_coverage", "new_infections", "hiv_deaths", "people_with_hiv", "prevalence")
+AVERTED = {
+    "infections_averted": "infections",
+    "hiv_deaths_averted": "AIDS-related deaths",
+    "deaths_averted": "deaths from all causes",
+}
+_COMPARED = ("pmtct_coverage", "new_infections", "hiv_deaths", "people_with_hiv", "prevalence")
 
 
 def as_told(averted: pd.DataFrame, indicator: str, until: int) -> tuple[str, pd.DataFrame]:
@@ -17,23 +22,28 @@ def as_told(averted: pd.DataFrame, indicator: str, until: int) -> tuple[str, pd.
 
 
 def effects(averted: pd.DataFrame, until: int) -> pd.DataFrame:
-    """What is averted or added by the end of the last year."""
+    """What is averted or added up to the last year."""
     lines = []
     for population, of_population in averted[averted.year == until].groupby("population", sort=False):
         for indicator in AVERTED:  # a model that follows a known population has no deaths from other causes
             if len(rows := usual_rows(of_population, indicator)):
                 title, rows = as_told(rows, indicator, until)
                 lines.append((population, title, with_interval(indicator, rows.iloc[0].to_dict())))
-    return pd.DataFrame(lines, columns=["population", f"to the end of {until}", "median (95% interval)"])
+    return pd.DataFrame(lines, columns=["population", f"in all years to {until}", "median (95% interval)"])
 
 
 def differences(baseline: pd.DataFrame, scenario: pd.DataFrame) -> pd.DataFrame:
     """The medians of the first population in the last year, without and with the changes."""
     population, year, lines = scenario.population.iloc[0], scenario.year.max(), []
+    last = [table[(table.population == population) & (table.year == year)] for table in (baseline, scenario)]
+
+    def add(title: str, indicator: str, both: list[pd.DataFrame]) -> None:
+        if all(len(rows) for rows in both):
+            lines.append((title, *(rounded(rows.q50.item(), described(indicator).unit) for rows in both)))
+
+    for group, (sex, age) in GROUPS.items():
+        both = [rows[(rows.indicator == "coverage") & (rows.sex == sex) & (rows.age == age)] for rows in last]
+        add(f"ART coverage, {group.lower()}", "coverage", both)
     for indicator in _COMPARED:
-        both = (usual_rows(table, indicator) for table in (baseline, scenario))
-        medians = [rows.q50[(rows.population == population) & (rows.year == year)] for rows in both]
-        if all(len(median) for median in medians):
-            about = described(indicator)
-            lines.append((about.with_age, *(rounded(median.item(), about.unit) for median in medians)))
+        add(described(indicator).with_age, indicator, [usual_rows(rows, indicator) for rows in last])
     return pd.DataFrame(lines, columns=[f"{population}, {year}", "baseline", "scenario"])

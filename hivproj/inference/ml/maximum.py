@@ -14,9 +14,9 @@ from hivproj.inference.ml import lbfgs
 from hivproj.inference.ml.ranges import Ranges, random_effects
 from hivproj.inference.modes import MOST_FOR_DIFFERENCES, climb, distinct
 from hivproj.inference.priors import Floats
-from hivproj.inference.problem import CostlyProblem
+from hivproj.inference.problem import CostlyProblem, minor_parameters
 from hivproj.inference.result import Progress
-from hivproj.inference.target import Evaluator
+from hivproj.inference.target import Evaluator, Slice
 
 GAIN_LIMIT = 1e-3  # in log-likelihood: a twentieth of a standard error from the maximum
 _ROUNDS = (20, 40, 80, 200, 400, 800)  # gradients between one Hessian and the next
@@ -37,10 +37,15 @@ class Peak:
         usable = (np.where(self.finite, x, 0) for x in (gradient, hessian))
         self.gradient, self.hessian = self.ranges.by_place(z, *usable)
         # On a bound: close to it, and pressed against it harder than the curvature can hold.
-        room, outward = np.minimum(self.place, 1 - self.place), self.gradient * np.sign(z)
-        pressed = outward > np.maximum(1e-3, -2 * room * np.diag(self.hessian))
-        self.on_bound = self.ranges.closed & (room < 1e-3) & pressed
-        self.free = np.ix_(~self.on_bound, ~self.on_bound)
+        room, outward = np.minimum(self.place, 1 - self.place), np.sign(z)
+        close = self.ranges.closed & (room < 1e-3)
+        self._hold(close & (self.gradient * outward > np.maximum(1e-3, -2 * room * np.diag(self.hessian))))
+        # On a ridge the curvature is that high only until the other parameters follow, as they do in Newton's step.
+        carried_out = close & (self._inverse(1.0) @ self.gradient * outward > np.maximum(1e-3, 2 * room))
+        self._hold(self.on_bound | carried_out)
+
+    def _hold(self, on_bound: NDArray[np.bool_]) -> None:
+        self.on_bound, self.free = on_bound, np.ix_(~on_bound, ~on_bound)
         self.curvatures, self.axes = np.linalg.eigh(-self.hessian[self.free])
 
     def _inverse(self, floor: float) -> Floats:
@@ -164,15 +169,22 @@ def _near_the_maxima(evaluate: Evaluator, z: Floats) -> tuple[Floats, NDArray[np
     """Points [point, d] from starts, with the point that each start led to.
 
     Newton's method follows a long curved ridge in far fewer steps than L-BFGS. The prior keeps its steps short,
-    and counts for less each time.
+    and counts for less each time. Minor parameters stay at their medians until the last climb, which costs far less.
     """
-    leads_to = np.arange(len(z))
-    for power in _POWERS:
+    major, leads_to = ~minor_parameters(evaluate.problem), np.arange(len(z))
+
+    def climbed(evaluate: Evaluator, z: Floats, power: float) -> Floats:
         modes = climb(evaluate, z, tolerance=max(0.01, 1e-4 * power), power=power)
         places = {id(mode): place for place, mode in enumerate(distinct(modes))}
-        z = np.array([mode.z for mode in distinct(modes)])
-        leads_to = np.array([places[id(mode)] for mode in modes])[leads_to]
-    return z, leads_to
+        leads_to[:] = np.array([places[id(mode)] for mode in modes])[leads_to]
+        return np.array([mode.z for mode in distinct(modes)])
+
+    if major.any():
+        held, z = Slice(evaluate, major, np.zeros(len(major))), z[:, major]
+        for power in _POWERS:
+            z = climbed(held, z, power)
+        z = held.in_whole(z)
+    return z if major.all() else climbed(evaluate, z, _POWERS[-1]), leads_to
 
 
 def find_peak(evaluate: Evaluator, z: Floats, method: str, progress: Progress) -> tuple[Peak, int]:
@@ -198,5 +210,7 @@ def find_peak(evaluate: Evaluator, z: Floats, method: str, progress: Progress) -
         closer = Peak(evaluate, peak.ranges.z_at_place(peak.place + peak.newton_step))
         if not closer.finite:  # the climbs may have stopped at the edge of a region without gradients
             require_gradients(evaluate, np.array([peak.z, closer.z]), method)
-        peak = closer if closer.value > peak.value - 1e-8 else peak
+        if not closer.value > peak.value - 1e-8:
+            break
+        peak = closer
     return peak, int((climbs.value[leads_to] > peak.value - 0.01).sum())

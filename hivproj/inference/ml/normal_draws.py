@@ -40,7 +40,7 @@ def _supported_draws(evaluate: Evaluator, peak: Peak, count: int, rng: np.random
     while len(kept) < count and tried < count / _LEAST_SHARE:
         normal = rng.standard_normal((max(count // 2, 256), evaluate.dimension)) * moving
         z = peak.z + normal @ root.T
-        excess_fall = peak.value - evaluate(z) - (normal**2).sum(axis=1) / 2
+        excess_fall = peak.value - evaluate(z, roughly=True) - (normal**2).sum(axis=1) / 2
         kept, tried = np.vstack([kept, z[excess_fall < rng.exponential(size=len(z))]]), tried + len(z)
     return np.resize(np.vstack([kept, peak.z]), (count, evaluate.dimension)), len(kept) / tried
 

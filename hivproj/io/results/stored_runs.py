@@ -78,6 +78,8 @@ def write_posterior(
 
 
 def read_run(folder: Path) -> StoredRun:
+    if not folder.exists():
+        raise InputError(f"{folder} does not exist. Give a run folder that hivproj fit wrote.")
     for name in ("run.json", "posterior.nc"):
         if not (folder / name).is_file():
             raise InputError(f"{folder} is not a run folder: it has no {name}. Give one that hivproj fit wrote.")

@@ -81,9 +81,13 @@ def _of_region(region: RegionInputs, until: int) -> Iterator[str]:
         yield from _of_children(region)
 
 
+def about_years(settings: AnnualSettings) -> str:
+    months = "from January to December" if settings.period == "calendar" else "from the previous July to June"
+    return f"People are counted in the middle of each year, and its infections and deaths {months}."
+
+
 def assumptions(settings: AnnualSettings, regions_inputs: Mapping[str, RegionInputs], until: int) -> list[str]:
-    events = "from January to December" if settings.period == "calendar" else "over the twelve months to its middle"
-    sentences = [f"People are counted in the middle of each year, and its events {events}."]
+    sentences = [about_years(settings)]
     regions = defaultdict(list)
     for name, region in regions_inputs.items():
         for sentence in _of_region(region, until):

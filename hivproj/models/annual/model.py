@@ -10,7 +10,7 @@ import pandas as pd
 from hivproj.demography.ages import GROUPS, REPORTED_AGES, REPORTED_SEXES, Floats
 from hivproj.errors import InputError
 from hivproj.inference.problem import Problem
-from hivproj.models.annual.assumptions import about_intervals, assumptions, before_the_data
+from hivproj.models.annual.assumptions import about_intervals, about_years, assumptions, before_the_data
 from hivproj.models.annual.estimates import Estimates
 from hivproj.models.annual.inputs.adult_tables import Reference
 from hivproj.models.annual.inputs.changes import check_changes, check_followed
@@ -125,6 +125,9 @@ class Annual(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, Descr
     ) -> Iterator[Series]:
         return self.estimates.series(Draws(theta, self.block), self._regions_of(population), years, names)
 
+    def about_years(self) -> str:
+        return about_years(self.settings)
+
     def about_intervals(self) -> str:
         return about_intervals(self.settings)
 
@@ -168,8 +171,12 @@ class Annual(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, Descr
             onward,
             "To meet a lower coverage, people are taken off ART, unless the change has take_off_art = false.",
             "A change to ART leaves a table of PMTCT as it is. Change pmtct too, if mothers would be affected.",
-            "Where ART is a coverage, fewer infections mean that fewer start it, and those left wait longer. "
-            "So deaths can rise for some years when infections fall, unless coverage rises too.",
+            "More ART can show more deaths in its first year, and less ART fewer. Mortality is high in the first "
+            "months of ART, and as in Spectrum, a child who starts it also bears that year's risk without it.",
+            "Prevention alone can show more deaths for some years, if ART is given as a coverage. With fewer people "
+            "newly infected, fewer must start ART to keep that coverage, so the untreated wait longer.",
+            "Deaths from all causes change less than AIDS-related deaths, since those who survive HIV may die of "
+            "something else.",
         ]
 
     def sensitivities(

@@ -55,7 +55,7 @@ def site_intervals(intervals: pd.DataFrame, rows: pd.DataFrame, last_fitted: flo
         region, site, age = (seen[column][0] for column in ("population", "site", "age"))
         parts = (
             region if regions > 1 or not site else "",
-            site or "all clinics" * (testing == "census"),
+            site or "all sites" * (testing == "census"),
             age * (ages > 1),
         )
         titles[clinic], drawn, colour = ", ".join(filter(None, parts)), bands[clinic, testing], _COLOURS[testing]

@@ -10,7 +10,7 @@ from hivproj.report.charts.chart import Axis, Columns, Dots, Figure, Line, Mark,
 from hivproj.report.charts.colours import COLOURS, GREY, SEX_COLOURS, SEX_NAMES
 from hivproj.report.observed_rows import TESTING, observed
 
-_KINDS = {"anc": "antenatal", "survival": "deaths", "vertical": "vertical transmission", "coverage": "on treatment"}
+_KINDS = {"anc": "ANC", "survival": "deaths", "vertical": "vertical transmission", "coverage": "ART coverage"}
 _MOST_CLINICS = 4  # of one population, that have panels of their own among the surveys
 
 
@@ -52,7 +52,7 @@ def _panels(rows: pd.DataFrame) -> Iterator[Panel]:
     for (population, kind, site, year, age, census), shown in grouped(rows, *place, "survey", "ages", "census").items():
         where = f"{population}, {site}" if site and several else site or population
         what = f"{where}{f' {year:g}' if year else ''} {_KINDS.get(kind, kind)}".strip()
-        title = what + (f" {age}" if age not in ("", "all", "15-49") else "") + ", all clinics" * bool(census)
+        title = what + (f" {age}" if age not in ("", "all", "15-49") else "") + ", all sites" * bool(census)
         yield _panel(title, shown, "age" if year else "year" if pd.notna(shown["year"]).all() else "")
 
 
@@ -66,7 +66,7 @@ def _together(rows: pd.DataFrame) -> Iterator[Panel]:
             Line([0, top], [0, top], GREY, "observed as expected", width=1.2, dashes="--"),
             Dots(x, of_region["observed"], colour, label, size=2.5, square=routine),
         ]
-        title = f"{population}, {len({*of_region['site']}):,} clinics: {TESTING[testing]}"
+        title = f"{population}, {len({*of_region['site']}):,} ANC sites: {TESTING[testing]}"
         yield Panel(title, marks, Axis("expected", "share", from_zero=True))
 
 

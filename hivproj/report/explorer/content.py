@@ -150,7 +150,7 @@ class Explorer:
         if self.observations is not None and len(rows := self.observations[self.observations.kind.isin(_OBSERVED)]):
             seen = _observations(rows.sort_values("kind", key=lambda kind: kind == "anc", kind="stable"))
         if len(seen) > _MOST_OBSERVATIONS:
-            left_out.append(f"{len(seen) - _MOST_OBSERVATIONS:,} of the observations, antenatal ones first")
+            left_out.append(f"{len(seen) - _MOST_OBSERVATIONS:,} of the observations, those of ANC first")
             seen = seen[:_MOST_OBSERVATIONS]
         table = pd.concat([estimates.assign(case=case) for case, estimates in self.cases.items()])
         order = {name: place for place, name in enumerate(INDICATORS)}

@@ -5,8 +5,8 @@ import math
 import pandas as pd
 
 from hivproj.analysis.checks.comparing import Comparison
-from hivproj.analysis.summaries.headline_layout import FIGURES
-from hivproj.analysis.summaries.indicator_names import described, usual_rows, with_interval
+from hivproj.analysis.summaries.headline_layout import FIGURES, in_one_line
+from hivproj.analysis.summaries.indicator_names import described, usual_rows
 from hivproj.report.charts import parameter_figures
 from hivproj.report.charts.chart import Axis
 from hivproj.report.charts.trend_figures import overlaid
@@ -67,14 +67,15 @@ def changes_in_brief(comparison: Comparison, run: str) -> pd.DataFrame:
     population = total if total in set(rows.population) else rows.population.iloc[0]
     rows = rows[rows.population == population]
     year, lines = rows.year.max(), []
-    for indicator in (name for name in FIGURES if name in set(rows.indicator)):
-        for row in usual_rows(rows[rows.year == year], indicator).to_dict("records"):
-            before = {name: row[f"first_{name}"] for name in ("q2.5", "q50", "q97.5")}
+    for indicator, figure in FIGURES.items():
+        sex, age = next(iter(figure.groups.values()))
+        chosen = (rows.year == year) & (rows.indicator == indicator) & (rows.sex == sex) & (rows.age == age)
+        for row in rows[chosen].to_dict("records"):
+            before = row | {name: row[f"first_{name}"] for name in ("q2.5", "q50", "q97.5")}
             change = f"{row['relative_change']:+z.0%}" if math.isfinite(row["relative_change"]) else ""
             if indicator in _IN_POINTS:
                 change = f"{100 * row['change']:+z.1f} points"
-            figures = with_interval(indicator, before), with_interval(indicator, row)
-            lines.append((described(indicator).with_age, *figures, change))
+            lines.append((figure.title, in_one_line(before), in_one_line(row), change))
     return pd.DataFrame(lines, columns=[f"{population}, {year}", next(iter(comparison.runs)), run, "change"])
 
 
@@ -85,7 +86,7 @@ def _what_changed(comparison: Comparison) -> Section:
         blocks += [table if len(table) else "The runs have no population of the same name, so no figures are paired."]
         blocks += [f"The inputs of {name} differ in these ways:" if differences else f"{name} has the same inputs."]
         blocks += [differences or None]
-    note = "A change is that of the medians. Every fit revises the past too: changes.csv has each year that both have."
+    note = "Changes compare the unrounded medians. A fit revises the past too: changes.csv has every year."
     return Section("What changed", [*blocks, note])
 
 

@@ -4,6 +4,7 @@ import pandas as pd
 
 from hivproj.analysis.checks.predictive_checks import predictive_checks
 from hivproj.analysis.run import Run, details_of
+from hivproj.analysis.summaries.beside_spectrum import disagreement
 from hivproj.analysis.summaries.estimates import estimate_in
 from hivproj.analysis.summaries.headline import verdict
 from hivproj.analysis.summaries.headline_layout import main_population
@@ -115,7 +116,8 @@ def _diagnostics(run: Run) -> Section:
 def _summary(run: Run) -> Section:
     model, years = details_of(run).model, details_of(run).headline_years
     if main := main_population(run.headline, model.inputs.settings.total):
-        return published_table.headline(run.headline, main, model, max(details_of(run).latest_years.values()))
+        section = published_table.headline(run.headline, main, model, max(details_of(run).latest_years.values()))
+        return section._replace(blocks=[*section.blocks, disagreement(details_of(run).beside_spectrum)])
     # What a fit's estimates lack is worked out for two years alone. A stable population has no true size to count.
     lacking = [name for name in HEADLINE if name in model.indicator_names and name not in model.headline]
     counted = [name for name, rates in model.inputs.rates.items() if lacking and rates.census_years.any()]
@@ -150,7 +152,7 @@ def run_page(run: Run) -> Page:
         [
             summary,
             trends.explore({"": run.estimates}, details.model, details.later),
-            *beside_spectrum(run.estimates, years, details.model),
+            *beside_spectrum(details.beside_spectrum),
             *trends.trends(run.estimates, years, details.model, ["population"]),
             *uncertainty,
             fit,

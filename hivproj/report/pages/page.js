@@ -18,12 +18,20 @@ addEventListener("beforeprint", () => {
   addEventListener("afterprint", () => folded.forEach((details) => (details.open = false)), { once: true });
 });
 
-/** A table that is wider than the page is laid out row under row, with each cell under its heading. */
+const LONG_CELL = 60; // letters
+
+/** A table that is wider than the page first wraps its intervals. Failing that, each cell goes under its heading. */
 function fitTable(box) {
-  box.classList.remove("stacked");
-  if (box.scrollWidth <= box.clientWidth + 1) return;
+  const fits = () => box.scrollWidth <= box.clientWidth + 1;
+  box.classList.remove("wrapped", "stacked");
+  if (fits()) return;
+  box.classList.add("wrapped");
+  if (fits() && box.clientWidth > 640) return;
   const [headings, ...rows] = box.querySelector("table").rows;
-  for (const cell of rows.flatMap((row) => [...row.cells])) cell.dataset.column = headings.cells[cell.cellIndex].textContent;
+  for (const cell of rows.flatMap((row) => [...row.cells])) {
+    cell.dataset.column = headings.cells[cell.cellIndex].textContent;
+    cell.classList.toggle("long", cell.textContent.length > LONG_CELL);
+  }
   box.classList.add("stacked");
 }
 

@@ -18,8 +18,9 @@ from hivproj.report.pages.sections import trends
 _DRAWN = ("coverage", "pmtct_coverage", "new_infections", "hiv_deaths")
 _YEARS_BEFORE = 5  # that are drawn before the first with any effect
 _PAIRED = (
-    "Effects are added up over the years, for all ages. Each draw is compared with itself, so their intervals are "
-    "narrower than the overlap of the bands suggests."
+    "Effects are added up over the years, for all ages. Each of the fit's plausible epidemics is projected with and "
+    "without the changes, so an effect can be clear even where the two bands above overlap. If deaths go the wrong way "
+    "at first, see the assumptions below."
 )
 
 
@@ -58,7 +59,7 @@ def contents(scenario: Scenario) -> Contents:
     cases = {"baseline": scenario.baseline, "scenario": scenario.estimates, "averted": averted}
     page = Page(
         f"{run.study.name}: {scenario.title}",
-        f"To the end of {scenario.until}. Medians and 95% intervals of {len(run.draws):,} paired draws.",
+        f"To {scenario.until}. Medians and 95% intervals of {len(run.draws):,} paired draws.",
         [
             Section("What differs", opening),
             Section("Effects over time", [_PAIRED, _over_time(scenario, first)]),

@@ -15,7 +15,7 @@ from hivproj.models.annual.inputs.input_table import InputTable
 from hivproj.tables.keyed_table import Value
 
 UNTREATED = "untreated"
-_RATIO = Value(high=100, usual=(0.1, 5))
+_RATIO = Value(high=100, usual=(0.1, 10))
 _ADULTS: Axes = {"age": range(ADULT, AGES), **BY_SEX}
 _MOTHERS: Axes = {"age": range(ADULT, ADULT + PRIME)}
 _STAGE: dict[str, Sequence[str]] = {"stage": STAGES}

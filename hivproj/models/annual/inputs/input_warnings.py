@@ -47,8 +47,8 @@ def more_treated_than_infected(name: str, arrays: Arrays, estimates: pd.DataFram
         if (excess := (kinds == wanted).all(axis=(0, 2)) & (on_art > of_sex.q50.to_numpy())).any():
             yield (
                 f"The table of ART has more {_PEOPLE[sex]} on ART than the model has with HIV in {name} "
-                f"({counted(years[excess], 'year')}). It then treats nearly all, and its incidence and deaths may be "
-                "too low. Check the table: some who are treated there may live elsewhere."
+                f"({counted(years[excess], 'year')}). The model then treats nearly everyone, so incidence and deaths "
+                "may be too low. Check the table: some who are treated there may live elsewhere."
             )
 
 

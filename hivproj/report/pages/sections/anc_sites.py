@@ -57,7 +57,7 @@ def _of_clinics(run: Run, model: DescribesAncSites) -> Iterator[Section]:
         curves[name] = np.array([series.draws[0, -1] for series in each])
     text = (
         "Prevalence among pregnant women. Each grey line is one curve that the fit allows, and the dashed lines hold "
-        "95% of them. Marks are observations: a clinic may lie well above or below its region."
+        "95% of them. Marks are observations: an ANC site may lie well above or below its region."
     )
     figure = anc_figures.trajectories(until, curves, rows, run.through, len(regions) - len(curves))
     yield Section("Trajectories", [text, figure])
@@ -68,7 +68,7 @@ def _of_clinics(run: Run, model: DescribesAncSites) -> Iterator[Section]:
         shown, absent = rows[rows.clinic < MOST_PANELS], max(rows.clinic.max() + 1 - MOST_PANELS, 0)
         intervals = pd.concat(_intervals(run, shown, until))
         text = (
-            "What each clinic might observe at its usual sample size, as a median and a 95% interval: its region's "
+            "What each site might observe at its usual sample size, as a median and a 95% interval: its region's "
             "curve, its own lasting difference from that curve, and sampling error."
         )
         yield Section("ANC sites", [text, anc_figures.site_intervals(intervals, shown, run.through, absent)])

@@ -13,8 +13,7 @@ from hivproj.study.model import Model
 
 _HOW_TO_READ = (
     "Figures are medians with 95% intervals, rounded as UNAIDS rounds them; headline.csv has them in full. Adults, "
-    "women and men are aged 15 and over unless a row says otherwise, and children 0-14. People are counted in the "
-    "middle of the year."
+    "women and men are aged 15 and over unless a row says otherwise, and children 0-14."
 )
 _SHOWN_FOR_EACH_GROUP = ("people_with_hiv", "new_infections", "hiv_deaths", "coverage")
 
@@ -40,9 +39,9 @@ def headline(figures: pd.DataFrame, main: str, model: Model, last_data: int) -> 
     blocks: list[Block] = [_table(figures[figures.population == main])]
     for name, rows in figures[figures.population != main].groupby("population", sort=False):
         blocks.append(Folded(f"{name} in {rows.year.iloc[0]}", _table(rows)))
-    later = f" The data end in {last_data}, so the later years are projected." * bool(year > last_data)
-    text = " ".join(filter(None, [_HOW_TO_READ + later, model.about_intervals()]))
-    return Section("Headline", [*blocks, text], f"{main} in {year}")
+    later = f"The data end in {last_data}, so the later years are projected." * bool(year > last_data)
+    text = " ".join(filter(None, [_HOW_TO_READ, model.about_years(), later, model.about_intervals()]))
+    return Section("Headline", [*blocks, text], f"{'The national total' if main == 'national' else main} in {year}")
 
 
 def _label(row: Mapping) -> str:

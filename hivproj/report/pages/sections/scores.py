@@ -24,7 +24,7 @@ def of_held_out(predictions: pd.DataFrame | None) -> list[Section]:
         against_rules(scores),
         "Dots are observations, dashes are forecasts, and bars are 95% predictive intervals.",
         figure,
-        clinics and Folded("Each clinic", clinics),
+        clinics and Folded("Each ANC site", clinics),
     ]
     return [Section("Scores", blocks)]
 
