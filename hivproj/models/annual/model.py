@@ -175,7 +175,7 @@ class Annual(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, Descr
             "months of ART, and as in Spectrum, a child who starts it also bears that year's risk without it.",
             "Prevention alone can show more deaths for some years, if ART is given as a coverage. With fewer people "
             "newly infected, fewer must start ART to keep that coverage, so the untreated wait longer.",
-            "Deaths from all causes change less than AIDS-related deaths, since those who survive HIV may die of "
+            "Deaths from all causes can change less than AIDS-related deaths, since those who survive HIV may die of "
             "something else.",
         ]
 

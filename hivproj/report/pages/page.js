@@ -20,13 +20,10 @@ addEventListener("beforeprint", () => {
 
 const LONG_CELL = 60; // letters
 
-/** A table that is wider than the page first wraps its intervals. Failing that, each cell goes under its heading. */
+/** A table that is wider than the page is laid out row under row, with each cell under its heading. */
 function fitTable(box) {
-  const fits = () => box.scrollWidth <= box.clientWidth + 1;
-  box.classList.remove("wrapped", "stacked");
-  if (fits()) return;
-  box.classList.add("wrapped");
-  if (fits() && box.clientWidth > 640) return;
+  box.classList.remove("stacked");
+  if (box.scrollWidth <= box.clientWidth + 1) return;
   const [headings, ...rows] = box.querySelector("table").rows;
   for (const cell of rows.flatMap((row) => [...row.cells])) {
     cell.dataset.column = headings.cells[cell.cellIndex].textContent;

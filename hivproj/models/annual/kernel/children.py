@@ -55,7 +55,7 @@ class ChildFlows(NamedTuple):
 
 
 def _restaged(matrix: np.ndarray, counts: Array) -> Array:
-    return (matrix.reshape(*matrix.shape, *[1] * (counts.ndim - 1)) * counts[None]).sum(axis=1)
+    return (counts[None] * matrix.reshape(*matrix.shape, *[1] * (counts.ndim - 1))).sum(axis=1)
 
 
 def _older(counts: Array, survival: Array, at_5: np.ndarray) -> Array:
