@@ -12,9 +12,9 @@ from conftest import ROOT
 
 import hivproj
 from hivproj.analysis.projection import unlike_reference
+from hivproj.analysis.summaries.beside_spectrum import as_table, paired
 from hivproj.io.spectrum.archive import read_pjnz
 from hivproj.io.spectrum.reconciling import at_year_end
-from hivproj.report.pages.sections.beside_spectrum import beside_spectrum
 from hivproj.study.first_study import write_study
 from hivproj.study.inputs import read_study
 from hivproj.study.study import model_of
@@ -62,7 +62,7 @@ def test_no_result_is_a_reason_to_refuse_a_file(shared, tmp_path, tag):
 def test_the_incidence_that_made_the_results_is_used(made, caplog):
     result = hivproj.project(made("goals-incidence"), 2020, indicators=["people_with_hiv", "new_infections"])
     assert series(result, "people_with_hiv", "15+")[2020] == pytest.approx(935_459, rel=0.02)
-    table = beside_spectrum(result.estimates, {"Malawi": 2020}, model_of(result.study))[0].blocks[0]
+    table = as_table(paired(result.estimates, {"Malawi": 2020}, model_of(result.study)))
     assert list(table.iloc[0]) == ["Adults with HIV", ANY, "935,000", ANY]
     assert "2.00 times theirs" in caplog.text and result.warnings == []
 

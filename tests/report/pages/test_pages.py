@@ -85,9 +85,9 @@ def test_clinics_do_not_crowd_out_the_surveys():
     figure, each = fit_against_data(clinics_and_surveys())
     assert [panel.title for panel in figure.panels] == [
         "A 2004 prevalence",
-        "A antenatal, all clinics",
-        "A, 60 clinics: sentinel survey",
-        "A, 60 clinics: routine testing",
+        "A ANC, all sites",
+        "A, 60 ANC sites: sentinel survey",
+        "A, 60 ANC sites: routine testing",
     ]
     assert sum(len(mark.x) for panel in figure.panels for mark in panel.marks if isinstance(mark, Dots)) == 183
     assert len(each.panels) == 60
