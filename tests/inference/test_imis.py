@@ -150,7 +150,7 @@ def test_a_bend_straightens_a_ridge_and_is_undone_exactly():
 
 def test_differences_give_the_exact_derivatives_and_all_starts_share_each_call(monkeypatch):
     evaluate, z = Evaluator(BANANA), np.array([[0.1, -1.3], [-0.2, -1.1]])
-    frames = 1e-6 * np.tile([[1.0, 0.5], [0, 2]], (2, 1, 1))
+    frames = 1e-5 * np.tile([[1.0, 0.5], [0, 2]], (2, 1, 1))  # with shorter steps, rounding outweighs the curve
     for found, exact in zip(modes.by_differences(evaluate, z, frames), evaluate.derivatives(z), strict=True):
         np.testing.assert_allclose(found, exact, rtol=1e-3)
 
