@@ -8,9 +8,10 @@ from scipy.special import ndtr, ndtri
 
 from hivproj.analysis.run_details import RunDetails
 from hivproj.demography.ages import Floats
-from hivproj.inference.methods import BAYESIAN
+from hivproj.inference.methods import BAYESIAN, GOOD_SUPPORT
 from hivproj.inference.priors import Prior
 from hivproj.study.input_warnings import named, some
+from hivproj.study.model import Model
 from hivproj.study.parameters import family
 from hivproj.tables.observations.rows import effective_counts
 
@@ -62,6 +63,17 @@ def _parameters(priors: Mapping[str, Prior], draws: Floats, remedies: Mapping[st
                 yield f"{name} is piled on its prior's bound, {bound:g}, and the data want it beyond. {remedy}"
 
 
+def _narrow_intervals(model: Model, method: str, diagnostics: Mapping[str, Any]) -> Iterator[str]:
+    remedy = "For figures to publish, use the method imis."
+    if diagnostics.get("draws_supported", 1) < GOOD_SUPPORT:
+        yield f"These intervals may be too narrow, because maximum likelihood approximates this model poorly. {remedy}"
+    if method == "bootstrap" and model.input_groups():
+        yield (
+            "These intervals are too narrow. The bootstrap resamples only the observations, and so leaves out the "
+            f"errors of the other inputs in spite of uncertain_inputs. {remedy}"
+        )
+
+
 def warnings_of(details: RunDetails, method: str, diagnostics: Mapping[str, Any]) -> list[str]:
     """Each says what is wrong, where, and what to do."""
     model, (size, positive), expected = details.model, effective_counts(details.rows), details.by_row[0]
@@ -75,4 +87,4 @@ def warnings_of(details: RunDetails, method: str, diagnostics: Mapping[str, Any]
         found.append(
             f"The maximum lies on a bound of {some(on_bound)}. Widen that range if it can be, or fix the value."
         )
-    return found + model.warnings(details.estimating.result())
+    return [*found, *_narrow_intervals(model, method, diagnostics), *model.warnings(details.estimating.result())]

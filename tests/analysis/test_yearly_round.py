@@ -11,6 +11,8 @@ from conftest import ROOT, command
 import hivproj
 from hivproj.analysis.checks.differences import input_differences
 from hivproj.analysis.coverage_reached import coverage_warnings
+from hivproj.analysis.fit_warnings import warnings_of
+from hivproj.analysis.run import details_of
 from hivproj.analysis.summaries.beside_spectrum import disagreement
 from hivproj.analysis.summaries.estimates import KEYS
 from hivproj.analysis.summaries.headline_layout import count, published
@@ -150,6 +152,15 @@ def test_a_run_folder_is_pointed_to_its_study_and_a_missing_one_is_said_to_be_so
         hivproj.load(tmp_path)
     with pytest.raises(hivproj.InputError, match="does not exist"):
         hivproj.open_run(tmp_path / "absent")
+
+
+@pytest.mark.parametrize(
+    ("method", "diagnostics", "cause"),
+    [("bootstrap", {}, "resamples only"), ("ml", {"draws_supported": 0.2}, "poorly"), ("ml", {}, None)],
+)
+def test_a_method_whose_intervals_are_too_narrow_gets_a_warning(run, method, diagnostics, cause):
+    narrow = [text for text in warnings_of(details_of(run), method, diagnostics) if "For figures to publish" in text]
+    assert [cause in text for text in narrow] == [True] * bool(cause)
 
 
 def test_a_trend_draws_the_estimates(run):

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from hivproj.inference.methods import GOOD_SUPPORT
 from hivproj.inference.ml.maximum import Peak
 from hivproj.inference.priors import FARTHEST, Floats
 from hivproj.inference.ridges import ridges_of
 from hivproj.inference.target import Evaluator
 
-_GOOD_SHARE, _LEAST_SHARE = 0.8, 0.1  # of the draws that the likelihood supports
+_LEAST_SHARE = 0.1  # of the draws that the likelihood supports
 
 
 def _root(peak: Peak) -> Floats:
@@ -47,7 +48,7 @@ def _supported_draws(evaluate: Evaluator, peak: Peak, count: int, rng: np.random
 
 def judged(supported: float | None, converged: bool, message: str) -> tuple[bool, str]:
     """A verdict, with what the share of draws that were `supported` adds to it."""
-    if supported is None or supported >= _GOOD_SHARE:
+    if supported is None or supported >= GOOD_SUPPORT:
         return converged, message
     poor = (
         f"The normal approximation is poor: the likelihood supports {supported:.0%} of its draws, and only those are "
