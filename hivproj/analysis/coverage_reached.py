@@ -60,9 +60,10 @@ def coverage_warnings(
         (indicator, title), cell = _INDICATORS[change.rate], _GROUPS[change.rate][group]
         in_force = [one for one in changes if one.rate == change.rate and one.start < year + 1 <= (one.end or math.inf)]
         key = population, year, indicator, *cell
-        if [one for one in in_force if _reaches(one, population, *cell)] != [change] or key not in after:
+        acting = [one for one in in_force if _reaches(one, population, *cell)]
+        if acting != [change] or key not in before or key not in after:
             return []
-        texts = _findings(change, before[key], after[key]) if key in before else ()
+        texts = _findings(change, before[key], after[key])
         return [f"{population}: in {year}, the {title} coverage of {group} {text}" for text in texts]
 
     for change in (change for change in changes if change.rate in _GROUPS):

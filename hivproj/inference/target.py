@@ -188,7 +188,7 @@ class Slice(Evaluator):
 
     def __init__(self, whole: Evaluator, moving: np.ndarray, at: Floats) -> None:
         self.whole, self.moving, self.at = whole, moving, at
-        self.problem, self.tally, self.dimension = whole.problem, whole.tally, int(moving.sum())
+        self.problem, self.dimension = whole.problem, int(moving.sum())
 
     def in_whole(self, z: Floats) -> Floats:
         points = np.tile(self.at, (len(z), 1))

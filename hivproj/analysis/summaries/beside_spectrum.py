@@ -1,6 +1,7 @@
 """A fit's figures beside those of the Spectrum file that its study came from."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -27,11 +28,15 @@ def paired(estimates: pd.DataFrame, years: Mapping[str, int], model: Model) -> p
     return shown.merge(both[both.value > 0])
 
 
+def _difference(row: Mapping[Any, Any]) -> str:
+    return f"{row['q50'] / row['value'] - 1:+z.0%}"
+
+
 def as_table(pairs: pd.DataFrame) -> pd.DataFrame:
     lines = []
     for row in pairs.to_dict("records"):
         ours, theirs = with_interval(row["indicator"], row), rounded(row["value"], described(row["indicator"]).unit)
-        lines.append((row["title"], ours, theirs, f"{row['q50'] / row['value'] - 1:+z.0%}"))
+        lines.append((row["title"], ours, theirs, _difference(row)))
     corner = f"{pairs.population.iloc[0]}, {pairs.year.iloc[0]}"
     return pd.DataFrame(lines, columns=[corner, "this fit", "Spectrum file", "difference"])
 
@@ -40,7 +45,7 @@ def disagreement(pairs: pd.DataFrame) -> str | None:
     """A sentence on the figures whose interval does not hold the file's."""
     if pairs.empty or (outside := pairs[~pairs.value.between(pairs["q2.5"], pairs["q97.5"])]).empty:
         return None
-    gaps = "; ".join(f"{row['title']} {row['q50'] / row['value'] - 1:+z.0%}" for row in outside.to_dict("records"))
+    gaps = "; ".join(f"{row['title']} {_difference(row)}" for row in outside.to_dict("records"))
     return (
         f"These figures differ from the Spectrum file's own by more than their intervals allow: {gaps}. The report's "
         'section "Beside the Spectrum file" has both.'

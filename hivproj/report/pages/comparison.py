@@ -93,7 +93,7 @@ def _what_changed(comparison: Comparison) -> Section:
 def _overlaid(comparison: Comparison, indicator: str) -> list[Section]:
     about, series = described(indicator), {}
     for name, run in comparison.runs.items():
-        series[name] = usual_rows(total_first(run.estimates, model_of(run.study)), indicator)
+        series[name] = total_first(usual_rows(run.estimates, indicator), model_of(run.study))
     figure, text = overlaid(series, Axis(unit=about.unit, from_zero=True)), f"{about.with_age}, with 95% intervals."
     return [Section(_TITLES.get(indicator, about.title), [text, figure])] if figure else []
 
