@@ -22,7 +22,7 @@ from benchmarks.common import describe_machine, python, seconds, show, side_by_s
 from hivproj.batch.cards import memory_as_needed
 from hivproj.engine import compute
 from hivproj.engine.compiling import float64
-from hivproj.inference.target import Target, log_likelihood, value_and_gradient
+from hivproj.inference.target import Evaluator, Target, log_likelihood
 
 os.environ.update(memory_as_needed())
 EXAMPLES = ("simulated", "east-africa", "uganda-anc")
@@ -45,9 +45,9 @@ def across_studies(z: jax.Array, targets: Target) -> jax.Array:
 
 
 def measure(study: hivproj.Study) -> None:
-    target = Target.of(study.problem)
+    target = Evaluator(study.problem).target
     z = np.random.default_rng(0).standard_normal((DRAWS, len(study.parameter_names)))
-    evaluate = partial(compute.over_draws, log_likelihood, z, target)
+    evaluate = partial(target.log_likelihoods, z)
     print(study)
     show("  first call, with any compilation, seconds", seconds(evaluate))
     with float64():
@@ -60,9 +60,7 @@ def measure(study: hivproj.Study) -> None:
         1e-9,
     )
 
-    runs = {"likelihood": evaluate, "gradient": partial(compute.over_draws, value_and_gradient, z, target)}
-    for chunk in (1024,) if ON_CPU else (256, 4096, 65536):
-        runs[f"likelihood in chunks of {chunk:,}"] = partial(evaluate, chunk=chunk, chunks=1)
+    runs = {"likelihood": evaluate, "gradient": partial(target.values_and_gradients, z, {})}
     stacked = compute.on_device(jax.tree.map(lambda x: np.stack([x] * STUDIES), target))
     together = z.reshape(DRAWS // STUDIES, STUDIES, -1)
     runs[f"likelihood of {STUDIES} studies in one call"] = partial(

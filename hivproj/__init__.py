@@ -15,6 +15,7 @@ _HOMES = {
     "InputError": "hivproj.errors",
     "Posterior": "hivproj.inference.result",
     "Problem": "hivproj.inference.problem",
+    "Projected": "hivproj.study.projected",
     "Run": "hivproj.analysis.run",
     "Study": "hivproj.study.study",
     "bootstrap": "hivproj.inference.ml.bootstrap",

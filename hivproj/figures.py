@@ -39,7 +39,7 @@ def trend(
 def pyramid(
     result: Any, year: float, population: str | None = None, *, ax: Axes | None = None, legend: bool = True
 ) -> Axes:
-    """The population by sex, age and state of infection, at the mean of the parameters: men left, women right."""
+    """The population by sex, age and state of infection, in the means of the estimates: men left, women right."""
     return _drawn(panels.pyramid(result, year, population), ax, legend)
 
 

@@ -10,8 +10,8 @@ from conftest import ROOT
 import hivproj
 
 RELEASED_NAMES = """
-InputError Posterior Problem Run Study bootstrap compare figures fit fit_many forecast hmc imis infected_life_table
-leave_out leslie load ml nuts open_run priors project save scenario sensitivity sir
+InputError Posterior Problem Projected Run Study bootstrap compare figures fit fit_many forecast hmc imis
+infected_life_table leave_out leslie load ml nuts open_run priors project save scenario sensitivity sir
 """
 STORED = sorted(path.parent for path in (ROOT / "tests" / "stored").glob("*/*/study.toml"))
 

@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from hivproj.analysis.run_details import RunDetails
 from hivproj.demography.ages import Floats
-from hivproj.inference.methods import BAYESIAN, GOOD_SUPPORT
+from hivproj.inference.methods import BAYESIAN, GOOD_SUPPORT, OUTSIDE
 from hivproj.inference.priors import Prior
 from hivproj.study.input_warnings import named, some
 from hivproj.study.model import Model
@@ -63,10 +63,15 @@ def _parameters(priors: Mapping[str, Prior], draws: Floats, remedies: Mapping[st
                 yield f"{name} is piled on its prior's bound, {bound:g}, and the data want it beyond. {remedy}"
 
 
-def _narrow_intervals(model: Model, method: str, diagnostics: Mapping[str, Any]) -> Iterator[str]:
+def _doubtful_intervals(model: Model, method: str, diagnostics: Mapping[str, Any]) -> Iterator[str]:
     remedy = "For figures to publish, use the method imis."
     if diagnostics.get("draws_supported", 1) < GOOD_SUPPORT:
         yield f"These intervals may be too narrow, because maximum likelihood approximates this model poorly. {remedy}"
+    if method == OUTSIDE:
+        yield (
+            "These draws were made outside hivproj, which cannot tell whether they come from this study's posterior. "
+            "To check them, fit the study and compare the two runs."
+        )
     if method == "bootstrap" and model.input_groups():
         yield (
             "These intervals are too narrow. The bootstrap resamples only the observations, and so leaves out the "
@@ -87,4 +92,4 @@ def warnings_of(details: RunDetails, method: str, diagnostics: Mapping[str, Any]
         found.append(
             f"The maximum lies on a bound of {some(on_bound)}. Widen that range if it can be, or fix the value."
         )
-    return [*found, *_narrow_intervals(model, method, diagnostics), *model.warnings(details.estimating.result())]
+    return [*found, *_doubtful_intervals(model, method, diagnostics), *model.warnings(details.estimating.result())]

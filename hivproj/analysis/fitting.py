@@ -12,8 +12,7 @@ import pandas as pd
 
 import hivproj
 from hivproj.analysis.run import Run
-from hivproj.analysis.summaries.estimates import check_until
-from hivproj.engine import compute
+from hivproj.engine import compiling, compute
 from hivproj.engine.versions import versions
 from hivproj.errors import InputError, suggest
 from hivproj.inference.joining import joined
@@ -41,6 +40,8 @@ def _split(study: Study, through: int) -> tuple[Study, pd.DataFrame]:
     """The study up to the end of a year, with its undated rows; and the later rows."""
     inputs = model_of(study).inputs
     rows = inputs.observations
+    if any(read.year > through for term in inputs.terms for read in term.reads):
+        raise InputError(f"A term of the likelihood reads a year after {through}, so that year cannot be held out.")
     later = rows.year >= through + 1
     if not later.any() or not (rows.year < through + 1).any():
         years = rows.year.dropna()
@@ -64,7 +65,7 @@ def _sampled(
 ) -> Posterior:
     """Independent populations are fitted apart, since the work of a fit grows much faster than its parameters."""
     inputs, parts = model_of(study).inputs, {}
-    apart = inputs.settings.apart(inputs)
+    apart = [] if inputs.terms else inputs.settings.apart(inputs)
     problems = [Study(part).problem for part, _ in apart]
     if not apart or not all(problem.priors for problem in problems):
         return method(study.problem, seed=seed, progress=progress, **options)
@@ -82,6 +83,14 @@ def _sampled(
 
         parts[population] = method(problem, seed=part_seed, progress=told, **local)
     return joined(parts, study.parameter_names)
+
+
+def _seconds_compiling(since: float) -> float:
+    """In which any thread was compiling."""
+    seconds, reached = 0.0, since
+    for start, end in sorted(compiling.SPANS):
+        seconds, reached = seconds + max(end - max(start, reached), 0), max(end, reached)
+    return seconds
 
 
 def fit(
@@ -110,7 +119,7 @@ def fit(
     study = study if isinstance(study, Study) else load(study)
     check_seed(seed)
     if until is not None:
-        check_until(model_of(study), until)
+        model_of(study).check_until(until)
     method, function = choose_method(study, method, options)
     study, later = (study, None) if through is None else _split(study, through)
     start = time.perf_counter()
@@ -121,7 +130,7 @@ def fit(
         method=method,
         seed=seed,
         options=options,
-        timings={"sampling": time.perf_counter() - start},
+        timings={"sampling": time.perf_counter() - start, "compiling": _seconds_compiling(start)},
         versions=versions(),
         device=compute.describe_device(),
         through=through,

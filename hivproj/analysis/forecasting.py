@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,8 +12,9 @@ import pandas as pd
 
 from hivproj.analysis.run import Run, details_of, open_run, results_for_notebook, warnings_through
 from hivproj.analysis.summaries import scores as scoring
-from hivproj.analysis.summaries.estimates import check_until, choose_indicators, estimate
+from hivproj.analysis.summaries.estimates import choose_indicators, estimate
 from hivproj.analysis.summaries.headline_figures import headline_figures
+from hivproj.analysis.summaries.labelled_draws import labelled_draws
 from hivproj.tables.observations.rows import read_observations
 
 _YEARS_AHEAD = 10
@@ -40,6 +41,15 @@ class Forecast:
         """The figures of an annual report in the last year, as far as the indicators give them."""
         model, names = details_of(self.run).model, list(self.estimates.indicator.unique())
         return headline_figures(model, self.run.draws, dict.fromkeys(model.populations, self.until), names)
+
+    def draws_of(self, indicator: str, year: int | Iterable[int] | None = None, population: str | None = None) -> Any:
+        """The draws of any indicator, as an `xarray.DataArray` by draw, population, year, sex and age.
+
+        Args:
+            year: one or several; by default all those of `estimates`.
+            population: one; by default all.
+        """
+        return labelled_draws(details_of(self.run).model, self.run.draws, self.until, indicator, year, population)
 
     def _repr_html_(self) -> str:
         title = f"{self.run.study.name}: forecast to {self.until}"
@@ -71,7 +81,7 @@ def forecast(
         predictions = details.predict(rows)
         last = math.ceil(max([details.last_year, *rows.year.dropna()]))
     until = last if until is None else until
-    check_until(model, until)
+    model.check_until(until)
     estimates = estimate(model, run.draws, until, names)
     scores = None if predictions is None else scoring.score(predictions)
-    return Forecast(run, until, estimates, model.assumptions(until), predictions, scores)
+    return Forecast(run, until, estimates, model.all_assumptions(until), predictions, scores)

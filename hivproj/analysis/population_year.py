@@ -14,7 +14,6 @@ class Chosen(NamedTuple):
     model: Any  # with the ability that was asked for
     population: str
     draws: Floats  # [draw, d]
-    central: Floats  # [1, d]: their mean
 
 
 def population_of(result: Any, ability: type, population: str | None, year: float) -> Chosen:
@@ -25,4 +24,4 @@ def population_of(result: Any, ability: type, population: str | None, year: floa
     population = choose("population", population, model.populations)
     if not (first := model.first_moment(population)) <= year <= LAST_YEAR:
         raise InputError(f"The year is {year}. Choose one from {first:g} to {LAST_YEAR}.")
-    return Chosen(model, population, source.draws, source.draws.mean(axis=0, keepdims=True))
+    return Chosen(model, population, source.draws)

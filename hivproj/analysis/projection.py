@@ -1,13 +1,15 @@
 """Project a study without fitting it."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hivproj.analysis.summaries.estimates import check_until, choose_indicators, estimate
+from hivproj.analysis.summaries.estimates import choose_indicators, estimate
+from hivproj.analysis.summaries.labelled_draws import labelled_draws
 from hivproj.demography.ages import Floats
 from hivproj.errors import InputError, require_positive
 from hivproj.inference.result import summarise
@@ -42,6 +44,15 @@ class Projection:
         model = model_of(self.study)
         return [*model.inputs.warnings(), *model.warnings(self.estimates)]
 
+    def draws_of(self, indicator: str, year: int | Iterable[int] | None = None, population: str | None = None) -> Any:
+        """The draws of any indicator, as an `xarray.DataArray` by draw, population, year, sex and age.
+
+        Args:
+            year: one or several; by default all those of `estimates`.
+            population: one; by default all.
+        """
+        return labelled_draws(model_of(self.study), self.draws, self.until, indicator, year, population)
+
 
 def project(
     study: Study | str | os.PathLike[str],
@@ -64,7 +75,7 @@ def project(
     """
     require_positive(draws=draws)
     given = model_of(study if isinstance(study, Study) else load(study))
-    unobserved = given.inputs.with_rows(no_observations()).with_settings(observations=None)
+    unobserved = replace(given.inputs, terms=()).with_rows(no_observations()).with_settings(observations=None)
     inputs, values, notes = require(given, Projectable).set_up(
         unobserved, intervals, draws, np.random.default_rng(seed)
     )
@@ -76,7 +87,7 @@ def project(
     theta = np.array([values[name] for name in projected.parameter_names]).reshape(-1, draws).T
     names = choose_indicators(model, indicators)
     until = max(map(model.first_year, model.populations)) + _YEARS if until is None else until
-    check_until(model, until)
+    model.check_until(until)
     used = {name: model.parameters.values(name, theta) for name in model.parameters.choices}
     used |= {name: solved for name, solved in values.items() if name not in used}
     parameters = summarise(list(used), np.column_stack(list(used.values())))

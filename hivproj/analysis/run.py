@@ -1,6 +1,7 @@
 """A fitted study."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +11,8 @@ import pandas as pd
 
 from hivproj.analysis.fit_warnings import warnings_of
 from hivproj.analysis.run_details import RunDetails
-from hivproj.analysis.summaries.headline import brief_tables, verdict
+from hivproj.analysis.summaries.headline import brief_tables, made_by, verdict
+from hivproj.analysis.summaries.labelled_draws import labelled_draws
 from hivproj.analysis.summaries.scores import predictions, score
 from hivproj.inference.result import Posterior
 from hivproj.io.results.stored_runs import FORMAT_VERSION, StoredRun, read_run
@@ -47,6 +49,15 @@ class Run(Posterior):
         """The figures of an annual report, in the year `until` or that of the last observation."""
         return self._details.headline
 
+    def draws_of(self, indicator: str, year: int | Iterable[int] | None = None, population: str | None = None) -> Any:
+        """The draws of any indicator, as an `xarray.DataArray` by draw, population, year, sex and age.
+
+        Args:
+            year: one or several; by default all those of `estimates`.
+            population: one; by default all.
+        """
+        return labelled_draws(self._details.model, self.draws, self._details.until, indicator, year, population)
+
     @cached_property
     def warnings(self) -> list[str]:
         """Signs that the model does not suit the data, however well the fit converged; each with what to do."""
@@ -75,7 +86,7 @@ class Run(Posterior):
         return f"<Run of {self.study.name!r} by {self.method}: {'' if self.converged else 'NOT '}converged>"
 
     def _repr_html_(self) -> str:
-        title = f"{self.study.name}: a fit by {self.method}"
+        title = f"{self.study.name}: {made_by(self)}"
         return results_for_notebook(title, self, self.warnings, self.estimates, self.headline)
 
 
@@ -104,6 +115,8 @@ def as_stored(run: Run) -> StoredRun:
     record |= {key: getattr(run, key) for key in (*_OF_RUN[:3], *_OF_POSTERIOR, *_OF_RUN[3:])}
     details, record["warnings"] = details_of(run), run.warnings
     inputs = details.model.inputs.to_json()
+    if terms := details.model.inputs.terms:
+        record["own_terms"] = [term.in_words() for term in terms]
     if run.until is not None:
         record["until"] = run.until
     if details.later is not None:

@@ -37,8 +37,7 @@ class RunDetails:
 
     @property
     def last_year(self) -> int:
-        """Of the fitted rows."""
-        return math.ceil(max([*self.rows.year.dropna(), *map(self.model.first_year, self.model.populations)]))
+        return self.model.last_year
 
     @property
     def until(self) -> int:

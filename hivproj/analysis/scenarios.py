@@ -12,7 +12,7 @@ from pydantic import Field
 from hivproj.analysis.coverage_reached import coverage_warnings
 from hivproj.analysis.run import Run, open_run, warnings_through
 from hivproj.analysis.summaries.draw_blocks import blocks
-from hivproj.analysis.summaries.estimates import Table, check_until
+from hivproj.analysis.summaries.estimates import Table
 from hivproj.analysis.summaries.headline import verdict
 from hivproj.analysis.summaries.scenario_tables import differences, effects
 from hivproj.demography.ages import BROAD_AGES, Floats
@@ -22,7 +22,8 @@ from hivproj.io.formats.toml import read_toml
 from hivproj.io.schema import Section, parse
 from hivproj.study.abilities import TakesChanges, require
 from hivproj.study.changes import Change, check_populations
-from hivproj.study.model import Model, Series
+from hivproj.study.model import Model
+from hivproj.study.plan import Series
 from hivproj.study.study import for_notebook, model_of
 
 _YEARS_AHEAD = 20
@@ -133,12 +134,16 @@ def scenario(
     model = require(model_of(run.study), TakesChanges)
     file, changed = _read(changes, model)
     until = int(max(change.start for change in file.changes)) + _YEARS_AHEAD if until is None else until
-    check_until(model, until)
+    model.check_until(until)
     named = {change.population for change in file.changes}
     total = model.inputs.settings.total
     populations = model.total_first(name for name in model.populations if named & {name, None} or name == total)
     each = compute.in_threads(lambda name: _tables(model, changed, run.draws, name, until), populations)
     averted, estimates, baseline = (pd.concat(tables, ignore_index=True) for tables in zip(*each, strict=True))
-    assumptions = [*(change.in_words() for change in file.changes), *model.about_changes(), *model.assumptions(until)]
+    assumptions = [
+        *(change.in_words() for change in file.changes),
+        *model.about_changes(),
+        *model.all_assumptions(until),
+    ]
     warnings = [*coverage_warnings(file.changes, baseline, estimates, total), *warnings_through(run, baseline)]
     return Scenario(run, file.title, until, averted, estimates, baseline, assumptions, warnings, file.changes)

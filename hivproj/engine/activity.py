@@ -3,6 +3,7 @@
 import contextlib
 import os
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 
 _going_on: list[Callable[[], str]] = []
 
@@ -14,6 +15,15 @@ def doing(describe: Callable[[], str]) -> Iterator[None]:
         yield
     finally:
         _going_on.remove(describe)
+
+
+@contextlib.contextmanager
+def holding(variable: ContextVar[bool], value: bool) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
 
 
 def activity() -> str:

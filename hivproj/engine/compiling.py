@@ -1,8 +1,8 @@
 """Compile JAX functions, and keep the machine code on disk between runs.
 
 JAX's own cache is a setting of the whole process, and still traces every function anew, which takes a third of
-a fit's time. This one is keyed by the package's source, the libraries' versions and JAX's settings, so it holds only
-the package's own functions.
+a fit's time. This one is keyed by the source that may be traced, the libraries' versions and JAX's settings, so it
+holds only the package's own functions.
 """
 
 import contextlib
@@ -16,24 +16,25 @@ import platform
 import secrets
 import threading
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 import platformdirs
-from jax.experimental import serialize_executable
 
 import hivproj
-from hivproj.engine.activity import doing
+from hivproj.engine.activity import doing, holding
+from hivproj.engine.fallback import notice, or_plainly
 from hivproj.engine.locks import locked
 from hivproj.engine.stopping import uninterrupted
 from hivproj.engine.versions import jax_settings, versions
 
 _MOST_BYTES = 1_000_000_000
+_TRACED = ("engine", "demography", "inference", "models", "study")  # the folders whose code may be compiled
 _SECONDS_TO_WAIT = 120  # for another process that compiles the same
-_CPU_OPTIONS = {
+_CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_multi_thread_eigen": False,  # each core has draws of its own
     # The YNNPACK library takes over reductions, and splits the loops around them into many small ones.
@@ -41,13 +42,21 @@ _CPU_OPTIONS = {
     "xla_cpu_copy_insertion_use_region_analysis": True,  # a loop then updates more of its state in place
 }
 
-# Whether what is being traced will be compiled with these options, and not by a user's own `jax.jit`.
-OWN_OPTIONS = contextvars.ContextVar("OWN_OPTIONS", default=False)
+# Whether what is being traced will be compiled with all these options, and not by a user's own `jax.jit`.
+TUNED = contextvars.ContextVar("TUNED", default=False)
+SPANS: list[tuple[float, float]] = []  # when each compilation of this process began and ended
 
 
 def float64() -> Any:
     """A context for double precision in this thread alone."""
     return jax.enable_x64(True)
+
+
+@contextlib.contextmanager
+def tracing() -> Iterator[None]:
+    """The settings of all that is compiled. A GPU would otherwise round the factors of a float32 product to TF32."""
+    with float64(), jax.default_matmul_precision("highest"):
+        yield
 
 
 def cache_folder() -> Path | None:
@@ -61,15 +70,14 @@ def _options() -> dict[str, Any]:
     if jax.default_backend() != "cpu":
         return {}
     probe = jax.jit(lambda: None).lower()
-
-    def accepted(options: dict[str, Any]) -> bool:
+    options = dict(_CPU_OPTIONS)
+    for name, value in _CPU_OPTIONS.items():
         try:
-            probe.compile(options)
+            probe.compile({name: value})
         except jax.errors.JaxRuntimeError:
-            return False
-        return True
-
-    return {name: value for name, value in _CPU_OPTIONS.items() if accepted({name: value})}
+            del options[name]
+            notice(f"the option {name}")
+    return options
 
 
 @functools.cache
@@ -77,11 +85,10 @@ def _environment() -> bytes:
     """The package's source and the machine."""
     digest = hashlib.sha256()
     package = Path(hivproj.__file__).parent
-    for path in sorted(package.rglob("*.py")):
-        if path.relative_to(package).parts[0] not in ("batch", "cli", "report"):
-            if hivproj.IMPORTED_AT < path.stat().st_mtime < time.time():
-                raise LookupError(f"{path} may not be the code that is running")
-            digest.update(path.read_bytes())
+    for path in sorted(path for folder in _TRACED for path in (package / folder).rglob("*.py")):
+        if hivproj.IMPORTED_AT < path.stat().st_mtime < time.time():
+            raise LookupError(f"{path} may not be the code that is running")
+        digest.update(path.read_bytes())
     processor = platform.processor()
     with contextlib.suppress(OSError):
         lines = Path("/proc/cpuinfo").read_text().splitlines()
@@ -103,13 +110,18 @@ def _describe(part: Any) -> str:
         return repr(part)
     name = f"{getattr(part, '__module__', '')}.{getattr(part, '__qualname__', '<')}"
     # A user's wrapper can have the name of the function that it wraps, so the name must lead back to this object.
-    if not name.startswith("hivproj.") or "<" in name or pkgutil.resolve_name(name) is not part:
+    is_traced = name.startswith(tuple(f"hivproj.{folder}." for folder in _TRACED))
+    if not is_traced or "<" in name or pkgutil.resolve_name(name) is not part:
         raise LookupError(name)
     return name
 
 
+def _serializer() -> Any:
+    return pkgutil.resolve_name("jax.experimental.serialize_executable")
+
+
 def _file(signature: tuple[Any, ...]) -> Path | None:
-    folder = cache_folder()
+    folder = or_plainly("a way to store compiled code", lambda: _serializer() and cache_folder(), lambda: None)
     try:
         described = _describe([signature, list(versions().items())])
         return folder and folder / hashlib.sha256(_environment() + described.encode()).hexdigest()
@@ -124,7 +136,7 @@ def _load(path: Path, arguments: tuple[Any, ...]) -> Any:
         if hashlib.sha256(stored[32:]).digest() != stored[:32]:
             return None
         code, results = pickle.loads(stored[32:])
-        loaded = serialize_executable.deserialize_and_load(
+        loaded = _serializer().deserialize_and_load(
             code, jax.tree.structure((arguments, {})), results, execution_devices=_devices(arguments)
         )
     except Exception:
@@ -142,7 +154,7 @@ def _devices(arguments: Any) -> list[Any]:
 def _store(path: Path, executable: Any) -> None:
     """Write atomically, and drop the least recently used. A cache that cannot be written only costs time."""
     with contextlib.suppress(Exception):
-        code, _, results = serialize_executable.serialize(executable)
+        code, _, results = _serializer().serialize(executable)
         content = pickle.dumps((code, results))
         path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         new = path.with_name(f".{secrets.token_hex(8)}")
@@ -165,31 +177,26 @@ class _Slot:
         self.executable: Any = None
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=128)
 def _slot(signature: Hashable) -> _Slot:
     return _Slot()
 
 
-def executable(
-    function: Callable[..., Any], static: tuple[Any, ...], arguments: tuple[Any, ...], double: bool = True
-) -> Any:
-    """`function(*static, *arguments)` compiled for arguments like these. Call it inside `float64()`.
-
-    Unless `double`, its constants are in single precision, as its arguments must be.
-    """
+def executable(function: Callable[..., Any], static: tuple[Any, ...], arguments: tuple[Any, ...]) -> Any:
+    """`function(*static, *arguments)` compiled for arguments like these. Call it inside `float64()`."""
     leaves, structure = jax.tree.flatten(arguments)
     kinds = tuple([(leaf.shape, leaf.dtype) if hasattr(leaf, "dtype") else type(leaf).__name__ for leaf in leaves])
     with float64():
-        signature = function, static, structure, kinds, tuple(d.id for d in _devices(leaves)), jax_settings(), double
-    slot = _slot(signature)
-    with slot.lock, jax.enable_x64(double):
-        if slot.executable is None:
-            slot.executable = _loaded_or_compiled(functools.partial(function, *static), arguments, _file(signature))
+        signature = function, static, structure, kinds, tuple(d.id for d in _devices(leaves)), jax_settings()
+        slot = _slot(signature)
+        with slot.lock:
+            if slot.executable is None:
+                slot.executable = _loaded_or_compiled(functools.partial(function, *static), arguments, _file(signature))
     return slot.executable
 
 
 def _loaded_or_compiled(function: Callable[..., Any], arguments: tuple[Any, ...], path: Path | None) -> Any:
-    with doing(lambda: "compiling"), contextlib.ExitStack() as stack:
+    with doing(lambda: "compiling"), tracing(), contextlib.ExitStack() as stack:
         if path and not path.exists():
             # The workers of a batch want the same code at the same moment: let one compile it for all.
             with contextlib.suppress(OSError):
@@ -197,8 +204,9 @@ def _loaded_or_compiled(function: Callable[..., Any], arguments: tuple[Any, ...]
                 stack.enter_context(locked(path.parent.parent / "locks" / path.name[:3], _SECONDS_TO_WAIT))
         if path and (code := _load(path, arguments)):
             return code
-        stack.callback(OWN_OPTIONS.reset, OWN_OPTIONS.set(True))
-        code = jax.jit(function).lower(*arguments).compile(_options())
+        stack.enter_context(holding(TUNED, _options() == _CPU_OPTIONS))
+        start, code = time.perf_counter(), jax.jit(function).lower(*arguments).compile(_options())
+        SPANS.append((start, time.perf_counter()))
         # Code that JAX's own cache has loaded cannot be stored again.
         if path and not jax.config.values["jax_compilation_cache_dir"]:
             _store(path, code)

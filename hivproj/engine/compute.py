@@ -1,9 +1,11 @@
 """Run JAX functions in float64 on every core and device, without changing the caller's JAX settings."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import ContextVar, copy_context
 from typing import Any, ParamSpec, TypeVar
 
 import jax
@@ -12,9 +14,10 @@ from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from threadpoolctl import threadpool_limits
 
-from hivproj.engine.activity import doing
+from hivproj.engine.activity import doing, holding
 from hivproj.engine.compiling import executable, float64
 from hivproj.engine.machine import cores, keep_freed_memory
+from hivproj.engine.padding import bucket
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -26,6 +29,7 @@ CHUNKS_PER_CALL = 24
 # An accelerator runs a chunk's draws side by side: these many for a few draws, and for many.
 ACCELERATOR_CHUNKS = 1024, 16384
 _SPLIT, _WHOLE = PartitionSpec("draws"), PartitionSpec()
+_CAN_NARROW = ContextVar("_CAN_NARROW", default=False)  # whether a call that is too large may be tried again
 
 keep_freed_memory()
 
@@ -47,24 +51,36 @@ def describe_device() -> str:
     return f"{device.platform} ({kind}{f', {count} devices' * (count > 1)})"
 
 
+def _accelerator_memory() -> float | None:
+    """The bytes that one call may use on each accelerator; None on a CPU."""
+    device = jax.local_devices()[0]
+    return None if device.platform == "cpu" else (device.memory_stats() or {}).get("bytes_limit", 4e9) / 4
+
+
+def _within_memory(code: Any) -> Any:
+    """Raises `MemoryError` if it may not run on an accelerator, unless its chunk of draws is the narrowest."""
+    memory = _accelerator_memory() if _CAN_NARROW.get() else None
+    use = memory and code.memory_analysis()
+    if use and use.temp_size_in_bytes + use.argument_size_in_bytes + use.output_size_in_bytes > memory:
+        raise MemoryError
+    return code
+
+
+def _in_widest_chunks(work: Callable[[int], T], count: int) -> T:
+    """`work(chunk)` on an accelerator, with as many of `count` draws side by side as its memory allows."""
+    narrow, wide = ACCELERATOR_CHUNKS
+    chunk = wide if count > 2 * narrow else min(narrow, bucket(count, CHUNK))
+    while chunk > CHUNK:
+        with contextlib.suppress(MemoryError), holding(_CAN_NARROW, True):
+            return work(chunk)
+        chunk //= 4
+    return work(chunk)
+
+
 def call_on_device(function: Callable[..., Any], *arguments: Any, static: tuple[Any, ...] = ()) -> Any:
     """`function(*static, *arguments)`, compiled once for each shape of the arguments."""
     with float64():
-        return executable(function, static, arguments)(*arguments)
-
-
-def call_in_single(function: Callable[..., Any], *arguments: Any, static: tuple[Any, ...] = ()) -> Any:
-    """As `call_on_device`, for arguments `in_single`. It takes half the time, and its results are doubles again."""
-    with float64():
-        return call_on_device(_in_double, executable(function, static, arguments, double=False)(*arguments))
-
-
-def in_single(tree: T) -> T:
-    return jax.tree.map(lambda x: np.asarray(x, np.float32) if x.dtype == np.float64 else x, tree)
-
-
-def _in_double(tree: T) -> T:
-    return jax.tree.map(lambda x: x.astype(np.float64), tree)
+        return _within_memory(executable(function, static, arguments))(*arguments)
 
 
 def call(function: Callable[..., Any], *arguments: Any, static: tuple[Any, ...] = ()) -> Any:
@@ -85,9 +101,9 @@ def in_threads(function: Callable[[Any], T], items: Iterable[Any], threads: int 
     items, threads = list(items), threads or cores()
     if len(items) < 2 or threads < 2:
         return [function(item) for item in items]
-    pool = ThreadPoolExecutor(threads)
+    pool, context = ThreadPoolExecutor(threads), copy_context()
     try:
-        return list(pool.map(function, items))
+        return list(pool.map(lambda item: context.copy().run(function, item), items))
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -148,10 +164,11 @@ def _placed(tree: Any, devices: int, parts: PartitionSpec) -> Any:
         return tree if devices == 1 else jax.device_put(tree, NamedSharding(_mesh(devices), parts))
 
 
-def _accelerator_memory() -> float | None:
-    """The bytes that one call may use on each accelerator; None on a CPU."""
-    device = jax.local_devices()[0]
-    return None if device.platform == "cpu" else (device.memory_stats() or {}).get("bytes_limit", 4e9) / 4
+def _where_it_belongs(draws: Any) -> tuple[Any, Any]:
+    """Arrays on an accelerator stay there, and so do their results. All else is NumPy's."""
+    if _accelerator_memory() and isinstance(jax.tree.leaves(draws)[0], jax.Array):
+        return draws, jax.numpy
+    return jax.tree.map(np.asarray, draws), np
 
 
 def over_draws(
@@ -159,82 +176,77 @@ def over_draws(
     draws: Any,
     *shared: Any,
     static: tuple[Any, ...] = (),
-    chunk: int | None = None,
+    chunk: int = CHUNK,
     chunks: int = CHUNKS_PER_CALL,
 ) -> Any:
-    """Evaluate `function(*static, x[..., draws], *shared)` for NumPy arrays whose first axis is the draws.
+    """Evaluate `function(*static, x[..., draws], *shared)` for arrays whose first axis is the draws.
 
-    Any number of draws uses the same compiled code, and no more working memory than one call needs. Unless `chunk`
-    is given, it suits the back end and its memory. Draws that need several calls are sharded over all devices.
+    Any number of draws uses the same compiled code, and no more working memory than one call needs. A call covers
+    `chunks` of `chunk` draws on a CPU. Draws that need several calls are sharded over all devices.
     """
-    count, memory = len(jax.tree.leaves(draws)[0]), _accelerator_memory()
-    shared = on_device(shared)
+    (draws, xp), count = _where_it_belongs(draws), len(jax.tree.leaves(draws)[0])
 
-    def rows(start: int, size: int, devices: int) -> Any:
-        index = np.minimum(np.arange(start, start + size), count - 1)
-        return _placed(jax.tree.map(lambda x: x[index], draws), devices, _SPLIT)
+    def in_calls(chunk: int, chunks: int, threads: int) -> Any:
+        devices = jax.local_device_count() if count > chunk * chunks else 1
+        size, everywhere = chunk * chunks * devices, _placed(on_device(shared), devices, _WHOLE)
+        calls = threads * math.ceil(count / size / threads)  # of equal length, and as many for each thread
+        stride = size if devices > 1 else chunk * math.ceil(count / calls / chunk)
+        finished: list[int] = []
 
-    def compiled(chunk: int, size: int, devices: int = 1) -> Any:
-        return executable(_program, (function, static, chunk, devices), (rows(0, size, devices), np.int64(1), *shared))
+        def one(start: int) -> Any:
+            index = np.minimum(np.arange(start, start + size), count - 1)
+            used = np.int64(min(math.ceil(min(stride, count - start) / chunk), chunks))
+            with float64():
+                rows = _placed(jax.tree.map(lambda x: x[index], draws), devices, _SPLIT)
+                part = call_on_device(_program, rows, used, *everywhere, static=(function, static, chunk, devices))
+                part = jax.tree.map(lambda x: xp.asarray(x)[: min(stride, count - start)], part)
+            finished.append(min(stride, count - start))
+            return part
 
-    if chunk is None and memory is not None:
-        narrow, wide = ACCELERATOR_CHUNKS
-        chunk, chunks = wide if count > 2 * narrow else narrow, 1
-        while chunk > CHUNK and _bytes_needed(compiled(chunk, chunk)) > memory:
-            chunk //= 4
-    chunk = chunk or CHUNK
-    devices = jax.local_device_count() if count > chunk * chunks else 1
-    size, shared = chunk * chunks * devices, _placed(shared, devices, _WHOLE)
-    code = compiled(chunk, size, devices)
+        with doing(lambda: f"{sum(finished):,} of {count:,} draws" * (calls > threads)), float64():
+            parts = in_threads(one, range(0, count, stride), threads)
+            return jax.tree.map(lambda *parts: xp.concatenate(parts), *parts)
 
-    stride = size
-    if memory is None and devices == 1:  # equal calls, as many for each core
-        calls = cores() * math.ceil(count / size / cores())
-        stride = chunk * math.ceil(count / calls / chunk)
-
-    def launch(start: int) -> Any:
-        used = np.int64(min(math.ceil(min(stride, count - start) / chunk), chunks))
-        with float64():
-            return code(rows(start, size, devices), used, *shared)
-
-    def finish(start: int) -> Any:
-        part = jax.tree.map(np.asarray, launch(start))
-        finished.append(min(stride, count - start))
-        return part
-
-    starts = range(0, count, stride)
-    finished: list[int] = []
-    if memory is None:
-        with doing(lambda: f"{sum(finished):,} of {count:,} draws" * (len(starts) > cores())):
-            parts = in_threads(finish, starts)
-    else:
-        parts = jax.device_get([launch(start) for start in starts])  # the host waits once, when all are queued
-    return jax.tree.map(lambda *parts: np.concatenate([part[:stride] for part in parts])[:count], *parts)
+    if _accelerator_memory():
+        return _in_widest_chunks(lambda chunk: in_calls(chunk, 1, 1), count)
+    return in_calls(chunk, chunks, cores())
 
 
 def over_lanes(work: Callable[..., T], draws: Any, *shared: Any, lanes: int = CHUNK) -> list[T]:
-    """`work(columns, chunk, *shared)` on the host, for each chunk of some NumPy arrays [..., draws].
+    """`work(columns, chunk, *shared)` on the host, for each chunk of some arrays [..., draws].
 
     It is for work of several calls of compiled code. The slice `columns` says which draws a chunk has; the last
     chunk repeats a draw, so that all have one shape. The chunks share the cores, or the devices if there are several.
     """
-    count, devices = jax.tree.leaves(draws)[0].shape[-1], jax.local_devices()
-    lanes = lanes if _accelerator_memory() is None else ACCELERATOR_CHUNKS[0]
+    draws, count, devices = _where_it_belongs(draws)[0], jax.tree.leaves(draws)[0].shape[-1], jax.local_devices()
     with float64():
         copies = [jax.device_put(shared, device) for device in devices] if devices[1:] else [on_device(shared)]
-    starts, finished = range(0, count, lanes), list[int]()
 
-    def one(start: int) -> T:
-        index = np.minimum(np.arange(start, start + lanes), count - 1)
-        chunk = jax.tree.map(lambda x: x[..., index], draws)
-        result = work(slice(start, min(start + lanes, count)), chunk, *copies[start // lanes % len(copies)])
-        finished.append(min(lanes, count - start))
-        return result
+    def in_chunks_of(lanes: int) -> list[T]:
+        finished: list[int] = []
 
-    with doing(lambda: f"{sum(finished):,} of {count:,} draws" * (count > 1000)):
-        return in_threads(one, starts, max(cores(), len(devices)))
+        def one(start: int) -> T:
+            index = np.minimum(np.arange(start, start + lanes), count - 1)
+            with float64():
+                chunk = jax.tree.map(lambda x: x[..., index], draws)
+                result = work(slice(start, min(start + lanes, count)), chunk, *copies[start // lanes % len(copies)])
+            finished.append(min(lanes, count - start))
+            return result
+
+        with doing(lambda: f"{sum(finished):,} of {count:,} draws" * (count > 1000)):
+            return in_threads(one, range(0, count, lanes), max(cores(), len(devices)))
+
+    return _in_widest_chunks(in_chunks_of, count) if _accelerator_memory() else in_chunks_of(lanes)
 
 
-def _bytes_needed(code: Any) -> int:
-    use = code.memory_analysis()
-    return use.temp_size_in_bytes + use.argument_size_in_bytes + use.output_size_in_bytes if use else 0
+def over_draws_in_stages(function: Callable[..., Any], draws: Any, *shared: Any, lanes: int = CHUNK) -> Any:
+    """As `over_draws`, for a `function` that runs on the host and calls compiled code of its own."""
+    draws, xp = _where_it_belongs(draws)
+
+    def work(columns: slice, chunk: Any, *shared: Any) -> Any:
+        count = columns.stop - columns.start
+        return jax.tree.map(lambda x: xp.moveaxis(xp.asarray(x), -1, 0)[:count], function(chunk, *shared))
+
+    with float64():
+        parts = over_lanes(work, jax.tree.map(lambda x: xp.moveaxis(x, 0, -1), draws), *shared, lanes=lanes)
+        return jax.tree.map(lambda *parts: xp.concatenate(parts), *parts)

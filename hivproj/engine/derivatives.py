@@ -1,14 +1,17 @@
-"""Derivatives of functions of independent draws, under whatever transformation a user's own JAX code applies."""
+"""Derivatives of functions of independent draws, and of loops whose length is data."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jax import Array
+from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 
-from hivproj.engine.compiling import float64
+from hivproj.engine.one_kernel import one_kernel
+
+Step = Callable[[Any, Any, Any], tuple[Any, Any]]  # (state, inputs of a turn, shared) -> (state, what to keep)
 
 
 def with_gradient(function: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
@@ -17,54 +20,43 @@ def with_gradient(function: Callable[[Array], Array], x: Array) -> tuple[Array, 
     return value, pull_back(jnp.ones_like(value))[0]
 
 
-def from_forward_mode(function: Callable[[Array], Any], x: Array) -> Any:
-    """`function(x)` of [d, draws], with derivatives in either mode, though it has them only in forward mode."""
-
-    def jacobian(x: Array) -> Any:
-        directions = jnp.broadcast_to(jnp.eye(len(x), dtype=x.dtype)[..., None], (len(x), *x.shape))
-        return jax.vmap(lambda direction: jax.jvp(function, (x,), (direction,))[1])(directions)
-
-    def slope(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
-        slopes = from_forward_mode(jacobian, primals[0])
-        return whole(primals[0]), jax.tree.map(lambda y: jnp.einsum("i...n,in->...n", y, tangents[0]), slopes)
-
-    whole = jax.custom_jvp(lambda x: function(x))
-    whole.defjvp(slope)
-    return whole(x)
+def of_some(function: Callable[..., Any], arguments: Sequence[Any], moving: Sequence[int]) -> Callable[..., Any]:
+    """As a function of the arguments at the places `moving`."""
+    return lambda *moved: function(*(dict(enumerate(arguments)) | dict(zip(moving, moved, strict=True))).values())
 
 
-def from_reverse_mode(function: Callable[[Array], Array], x: Array) -> Array:
-    """`function(x)`, [d, draws] -> [draws], with derivatives in either mode, though it has them only in reverse."""
+def _scanned(step: Step, first: Array, end: Array, state: Any, by_turn: Any, kept: Any, shared: Any) -> tuple[Any, Any]:
+    """The same loop over all turns, idle outside its span, which JAX can reverse. It works each turn out again."""
 
-    def slope(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-        value, gradient = from_forward_mode(lambda x: with_gradient(function, x), primals[0])
-        return value, (gradient * tangents[0]).sum(axis=0)
+    def turn(state: Any, given: tuple[Array, Any, Any]) -> tuple[Any, Any]:
+        index, inputs, before = given
+        active = (first <= index) & (index < end)
+        return lax.cond(active, jax.checkpoint(step), lambda state, *_: (state, before), state, inputs, shared)
 
-    whole = jax.custom_jvp(lambda x: function(x))
-    whole.defjvp(slope)
-    return whole(x)
+    return lax.scan(jax.checkpoint(turn), state, (jnp.arange(len(jax.tree.leaves(kept)[0])), by_turn, kept))
 
 
-def in_callers_precision(function: Callable[[Array], Array], x: Array) -> Array:
-    """Trace `function` and its derivatives in float64, inside a transformation that may be in float32."""
-    if jax.dtypes.canonicalize_dtype(np.float64) == np.float64:
-        return function(x.astype(np.float64)).astype(np.result_type(x.dtype, np.float32))
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def loop(step: Step, first: Array, end: Array, state: Any, by_turn: Any, kept: Any, shared: Any) -> tuple[Any, Any]:
+    """The `state` after the turns from `first` up to `end`; and `kept` [turn, ...] with what those turns keep.
 
-    # JAX transposes after this context has ended, so it must meet no float64 there: hand it the Jacobian.
-    @jax.custom_jvp
-    def narrowed(x: Array) -> Array:
-        with float64():
-            return function(x.astype(np.float64)).astype(np.float32)
+    The span is data, so one compilation serves loops of any length. It has derivatives of every order and mode.
+    """
 
-    @narrowed.defjvp
-    def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-        (x,), (dx,) = primals, tangents
+    def run(first: Array, end: Array, state: Any, by_turn: Any, kept: Any, shared: Any) -> tuple[Any, Any]:
+        def turn(index: Array, carried: tuple[Any, Any]) -> tuple[Any, Any]:
+            inputs = jax.tree.map(lambda x: lax.dynamic_index_in_dim(x, index, keepdims=False), by_turn)
+            state, new = step(carried[0], inputs, shared)
+            return state, jax.tree.map(lambda x, y: lax.dynamic_update_index_in_dim(x, y, index, 0), carried[1], new)
 
-        def along(index: int) -> Callable[[Array], Array]:
-            return lambda x: jax.jvp(function, (x,), (jnp.zeros_like(x).at[..., index].set(1),))[1]
+        return lax.fori_loop(first, end, turn, (state, kept))
 
-        slopes = in_callers_precision(lambda x: jax.vmap(lambda i: along(i)(x))(np.arange(x.shape[-1])), x)
-        steps = jnp.moveaxis(dx, -1, 0)
-        return narrowed(x), (slopes * steps.reshape(*steps.shape, *[1] * (slopes.ndim - steps.ndim))).sum(axis=0)
+    return one_kernel(run, first, end, state, by_turn, kept, shared)
 
-    return narrowed(x)
+
+@partial(loop.defjvp, symbolic_zeros=True)
+def _loop_slopes(step: Step, primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
+    (leaves, structure), slopes = jax.tree.flatten(primals), jax.tree.leaves(tangents)
+    moving = [place for place, slope in enumerate(slopes) if not isinstance(slope, SymbolicZero)]
+    scanned = of_some(lambda *leaves: _scanned(step, *jax.tree.unflatten(structure, leaves)), leaves, moving)
+    return jax.jvp(scanned, [leaves[place] for place in moving], [slopes[place] for place in moving])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from fractions import Fraction
 from typing import Any
 
@@ -16,6 +17,7 @@ Tensor = Any
 
 # Proportions are kept this far from 0 and 1, so that logarithms and their first two derivatives are finite.
 SMALLEST_PROPORTION = 1e-15
+WITHOUT_BARRIERS = ContextVar("WITHOUT_BARRIERS", default=False)  # for code that places its own
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> Array:
@@ -30,6 +32,13 @@ def share(part: Array, whole: Array) -> Array:
     The margin changes nothing above 1e-34, and leaves room for the powers in a second derivative.
     """
     return part / (whole + (1e-25 if getattr(whole, "dtype", None) == "float32" else 1e-50))
+
+
+def share_or_nan(part: Any, whole: Any) -> Any:
+    """Of NumPy's arrays or JAX's: NaN where there is no whole, without spoiling the derivatives of other cells."""
+    if part.__array_namespace__() is not jnp:
+        return part / whole
+    return jnp.where(whole > 0, ratio(part, whole), jnp.nan)
 
 
 def total(arrays: Sequence[Array]) -> Array:
@@ -63,20 +72,14 @@ def computed_once(values: Array) -> Array:
 
     It cannot fuse through a branch. The branches differ only where the values are not finite.
     """
-    if values.shape[-1] < 8 or jax.default_backend() != "cpu":
+    if values.shape[-1] < 8 or jax.default_backend() != "cpu" or WITHOUT_BARRIERS.get():
         return values
     return lax.cond(jnp.isnan(values[(0,) * values.ndim]), lambda x: x + 0 * x, lambda x: x, values)
 
 
 def add_up(terms: Array) -> Array:
-    """The sum over the first axis of [term, ..., draws].
-
-    On a CPU, XLA would fuse the sum with all the work before it, into a loop too tangled to vectorise, which
-    doubles the time of a projection. It cannot fuse through a branch, and either branch gives the same sum.
-    """
-    if terms.shape[-1] >= 16 and jax.default_backend() == "cpu":
-        terms = lax.cond(jnp.isnan(terms[(0,) * terms.ndim]), lambda x: x[::-1], lambda x: x, terms)
-    return terms.sum(axis=0)
+    """The sum over the first axis. XLA would fuse it with the work before it, into a loop that it cannot vectorise."""
+    return computed_once(terms).sum(axis=0)
 
 
 def inside_unit_interval(p: Array) -> Array:

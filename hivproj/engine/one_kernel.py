@@ -4,9 +4,20 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-from jax.experimental.xla_metadata import set_xla_metadata
 
-from hivproj.engine.compiling import OWN_OPTIONS
+from hivproj.engine.compiling import TUNED
+from hivproj.engine.fallback import or_plainly
+
+
+def _marked(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    from jax.experimental.xla_metadata import set_xla_metadata
+
+    def using_all(*arguments: Any) -> tuple[Any, list[jax.Array]]:
+        """XLA aborts on a kernel that has an argument which nothing reads."""
+        return function(*arguments), [leaf.ravel()[:1] for leaf in jax.tree.leaves(arguments)]
+
+    marked = set_xla_metadata(jax.jit(using_all)(*arguments), xla_cpu_small_call="true", inlineable="false")
+    return jax.lax.optimization_barrier(marked)[0]
 
 
 def one_kernel(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -15,12 +26,6 @@ def one_kernel(function: Callable[..., Any], *arguments: Any) -> Any:
     On a CPU, XLA starts each operation of each step separately, which for arrays of 64 numbers takes twice as
     long as the arithmetic. It makes one kernel only of loops that it thinks small; this marks the call as such.
     """
-    if jax.default_backend() != "cpu" or not OWN_OPTIONS.get():  # the default options make fusions that it cannot hold
-        return jax.jit(function)(*arguments)
-
-    def using_all(*arguments: Any) -> tuple[Any, list[jax.Array]]:
-        """XLA aborts on a kernel that has an argument which nothing reads."""
-        return function(*arguments), [leaf.ravel()[:1] for leaf in jax.tree.leaves(arguments)]
-
-    marked = set_xla_metadata(jax.jit(using_all)(*arguments), xla_cpu_small_call="true", inlineable="false")
-    return jax.lax.optimization_barrier(marked)[0]
+    if not TUNED.get():  # the default options make fusions that a kernel cannot hold
+        return function(*arguments)
+    return or_plainly("hints to its compiler", lambda: _marked(function, arguments), lambda: function(*arguments))

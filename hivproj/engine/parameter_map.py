@@ -22,10 +22,3 @@ class ParameterMap(NamedTuple):
         fixed = jnp.broadcast_to(self.fixed[:, None], (len(self.fixed), theta.shape[1]))
         values = jnp.concatenate([theta, fixed])
         return {name: take(values, places) for name, places in self.places.items()}
-
-    def slopes_by_theta(self, slopes: dict[str, Tensor], d: int) -> Tensor:
-        """[d, draws], from the slopes of some function by what `unpack` gives; in NumPy."""
-        every = np.zeros((d + len(self.fixed), next(iter(slopes.values())).shape[-1]))
-        for name, places in self.places.items():
-            np.add.at(every, places, slopes[name])
-        return every[:d]

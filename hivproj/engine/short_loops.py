@@ -15,17 +15,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.experimental.xla_metadata import set_xla_metadata
-from jax.extend import core
-from jax.interpreters.partial_eval import dce_jaxpr
 
-from hivproj.engine.compiling import OWN_OPTIONS
+from hivproj.engine.activity import holding
+from hivproj.engine.compiling import TUNED
+from hivproj.engine.fallback import or_plainly
+from hivproj.engine.numerics import WITHOUT_BARRIERS
 
 _MOST_REPEATED = 4  # operations that may be computed again for each reader
 _LONGEST_UNROLLED = 16  # of an axis that is summed inside a loop over the draws
 _SMALLEST_BODY = 1024  # numbers. XLA makes one kernel of a small loop, and aborts if that has calls in it
 _CALLS = dict.fromkeys(["jit", "remat2"], "jaxpr") | dict.fromkeys(["custom_jvp_call", "closed_call"], "call_jaxpr")
-_BODIES = {"scan": "jaxpr", "while": "body_jaxpr"}
+_BODIES = {"scan": "jaxpr", "while": "body_jaxpr", "cond": "branches"}
 _FREE = {"reshape", "squeeze", "broadcast_in_dim", "slice", "convert_element_type", "dynamic_slice", "split", "copy"}
 _READ_FROM_MEMORY = {"pad", "gather", "concatenate"}
 _STORED = {"dynamic_update_slice", "dot_general", "optimization_barrier", *_BODIES}
@@ -66,6 +66,8 @@ def _array(value: Any) -> Any:
 
 def _stored(value: Any) -> Any:
     """XLA removes its own barriers before it fuses, but cannot fuse through a call that it may not inline."""
+    from jax.experimental.xla_metadata import set_xla_metadata
+
     if _is_pending(value) and value.work and (leaves := value.leaves()):
         loop = jax.jit(lambda *arrays: value.computed(dict(zip(leaves, arrays, strict=True))))
         value.array = set_xla_metadata(loop(*leaves.values()), inlineable="false")
@@ -103,9 +105,8 @@ def _padded(values: Array, filling: Array, widths: tuple[tuple[int, int, int], .
 def _rewritten(equation: Any, inputs: list[Any]) -> list[Any]:
     name, params = equation.primitive.name, equation.params
     if name in _BODIES and max(variable.aval.size for variable in equation.outvars) >= _SMALLEST_BODY:
-        body = params[_BODIES[name]]
-        rewritten = jax.make_jaxpr(lambda *x: _evaluated(body, x))(*body.in_avals)
-        return _bound(equation, list(map(_array, inputs)), **{_BODIES[name]: rewritten})
+        bodies = jax.tree.map(_rewritten_body, params[_BODIES[name]])
+        return _bound(equation, list(map(_array, inputs)), **{_BODIES[name]: bodies})
     if name in _STORED or not inputs:
         return _bound(equation, list(map(_array, inputs)))
     first = equation.invars[0].aval
@@ -122,47 +123,57 @@ def _rewritten(equation: Any, inputs: list[Any]) -> list[Any]:
     return [_Pending(partial(result, index), inputs, name not in _FREE) for index in range(len(equation.outvars))]
 
 
-def _inlined(jaxpr: Any, constants: Any, arguments: Any) -> list[Any]:
-    """Trace a jaxpr again without its calls and its branches of `computed_once`."""
+def _rewritten_body(body: Any) -> Any:
+    return jax.make_jaxpr(lambda *arguments: _evaluated(body, arguments))(*body.in_avals)
+
+
+def _is_literal(variable: Any) -> bool:
+    return hasattr(variable, "val")
+
+
+def _interpreted(jaxpr: Any, constants: Any, arguments: Any, apply: Callable[[Any, list[Any]], list[Any]]) -> list[Any]:
+    """The results of a jaxpr, with `apply(equation, inputs)` giving those of each equation."""
     known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*constants, *arguments], strict=True))
 
-    def read(variable: Any) -> Any:
-        return variable.val if isinstance(variable, core.Literal) else known[variable]
+    def read(variables: list[Any]) -> list[Any]:
+        return [variable.val if _is_literal(variable) else known[variable] for variable in variables]
 
     for equation in jaxpr.eqns:
-        name, inputs = equation.primitive.name, list(map(read, equation.invars))
-        if name in _CALLS:
-            inner = equation.params[_CALLS[name]]
-            results = _inlined(getattr(inner, "jaxpr", inner), getattr(inner, "consts", ()), inputs)
-        elif name == "cond":
-            results = _inlined(equation.params["branches"][0].jaxpr, equation.params["branches"][0].consts, inputs[1:])
-        else:
-            results = _bound(equation, inputs)
-        known.update(zip(equation.outvars, results, strict=True))
-    return list(map(read, jaxpr.outvars))
+        known.update(zip(equation.outvars, apply(equation, read(equation.invars)), strict=True))
+    return read(jaxpr.outvars)
+
+
+def _without_calls(equation: Any, inputs: list[Any]) -> list[Any]:
+    if equation.primitive.name not in _CALLS:
+        return _bound(equation, inputs)
+    called = equation.params[_CALLS[equation.primitive.name]]
+    return _interpreted(getattr(called, "jaxpr", called), getattr(called, "consts", ()), inputs, _without_calls)
 
 
 def _evaluated(closed: Any, arguments: Any) -> list[Any]:
-    flat = jax.make_jaxpr(lambda *x: _inlined(closed.jaxpr, closed.consts, x))(*arguments)
+    from jax.interpreters.partial_eval import dce_jaxpr
+
+    flat = jax.make_jaxpr(lambda *x: _interpreted(closed.jaxpr, closed.consts, x, _without_calls))(*arguments)
     jaxpr, _ = dce_jaxpr(flat.jaxpr, True, instantiate=True)
-    variables = [*jaxpr.outvars, *(variable for equation in jaxpr.eqns for variable in equation.invars)]
-    readers = Counter(variable for variable in variables if not isinstance(variable, core.Literal))
-    known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*flat.consts, *arguments], strict=True))
+    reads = [*jaxpr.outvars, *(variable for equation in jaxpr.eqns for variable in equation.invars)]
+    readers = Counter(variable for variable in reads if not _is_literal(variable))
 
-    def read(variable: Any) -> Any:
-        return variable.val if isinstance(variable, core.Literal) else known[variable]
+    def stored_if_shared(variable: Any, value: Any) -> Any:
+        return _stored(value) if readers[variable] > 1 and _is_pending(value) and value.work > _MOST_REPEATED else value
 
-    for equation in jaxpr.eqns:
-        results = _rewritten(equation, list(map(read, equation.invars)))
-        for variable, value in zip(equation.outvars, results, strict=True):
-            repeated = readers[variable] > 1 and _is_pending(value) and value.work > _MOST_REPEATED
-            known[variable] = _stored(value) if repeated else value
-    return [_array(read(variable)) for variable in jaxpr.outvars]
+    def apply(equation: Any, inputs: list[Any]) -> list[Any]:
+        return list(map(stored_if_shared, equation.outvars, _rewritten(equation, inputs)))
+
+    return list(map(_array, _interpreted(jaxpr, flat.consts, arguments, apply)))
 
 
 def in_short_loops(function: Callable[..., Any], *arguments: Any) -> Any:
-    """`function(*arguments)`, whose only branches must be those of `computed_once` and `add_up`."""
-    if jax.default_backend() != "cpu" or not OWN_OPTIONS.get():
-        return function(*arguments)
-    closed, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
-    return jax.tree.unflatten(jax.tree.structure(shapes), _evaluated(closed, jax.tree.leaves(arguments)))
+    """`function(*arguments)`."""
+
+    def rewritten() -> Any:
+        with holding(WITHOUT_BARRIERS, True):
+            closed, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+        return jax.tree.unflatten(jax.tree.structure(shapes), _evaluated(closed, jax.tree.leaves(arguments)))
+
+    plainly = partial(function, *arguments)
+    return or_plainly("a way to rewrite traced code", rewritten, plainly) if TUNED.get() else plainly()

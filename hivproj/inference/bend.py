@@ -87,26 +87,39 @@ class _Layer(NamedTuple):
         return np.linalg.inv(self.axes) @ (z[self.rows] - mean) * np.exp(-log_scale), log_volume
 
 
-def _next_leader(z: Floats, leaders: Floats, w: Floats, degree: int, least: float) -> int | None:
-    """The row of `z` whose square and products with the leaders explain most of the rest, if it beats chance."""
-    every = slice(None, None, len(w) // _POINTS_TO_CHOOSE + 1)
-    z, leaders, w = z[:, every], leaders[:, every], w[every] / w[every].sum()
+def _log_determinant_left(gram: Floats, overlap: Floats) -> Floats:
+    """[candidate]: of some terms' Gram matrix, once their `overlap` with orthonormal others is taken out."""
+    return np.linalg.slogdet(gram - overlap @ overlap.transpose(0, 2, 1))[1]
+
+
+def _next_leader(z: Floats, leaders: Floats, w: Floats, degree: int) -> int | None:
+    """The row of `z` whose square and products with the leaders explain most of the other rows, if it beats chance.
+
+    Every vector here is scaled by the roots of the weights, so that a dot product is a weighted mean.
+    """
+    some = slice(None, None, len(w) // _POINTS_TO_CHOOSE + 1)
+    z, leaders, w = z[:, some], leaders[:, some], w[some] / w[some].sum()
+
+    # What the leaders so far leave of each candidate.
     terms = _terms(leaders, degree)
     terms = _orthonormal(terms, w) @ terms * np.sqrt(w)
-    left = z * np.sqrt(w)
-    left -= left @ terms.T @ terms
-    known = np.vstack([terms, _orthonormal(left, np.ones(1)) @ left])
-    directions = left / np.linalg.norm(left, axis=1, keepdims=True)
-    level = _levelled(directions / np.sqrt(w))
-    new = np.stack([directions * level, *(directions * leader for leader in _levelled(leaders))], axis=1)
-    overlap = (new.reshape(-1, len(w)) @ known.T).reshape(len(z), -1, len(known))
-    gram, with_own = new @ new.transpose(0, 2, 1), new @ directions[..., None]
+    residuals = z * np.sqrt(w)
+    residuals -= residuals @ terms.T @ terms
+    candidates = residuals / np.linalg.norm(residuals, axis=1, keepdims=True)
 
-    def unexplained(parts: Floats) -> Floats:
-        return np.linalg.slogdet(gram - parts @ parts.transpose(0, 2, 1))[1]
+    # The terms that each would add as a leader, [candidate, term, point], and how they overlap with all else.
+    factors = [_levelled(candidates / np.sqrt(w)), *_levelled(leaders)]
+    added = np.stack([candidates * factor for factor in factors], axis=1)
+    gram, flat = added @ added.transpose(0, 2, 1), added.reshape(-1, len(w))
+    with_terms = (flat @ terms.T).reshape(*added.shape[:2], -1)
+    with_all_rows = (flat @ (_orthonormal(residuals, np.ones(1)) @ residuals).T).reshape(*added.shape[:2], -1)
+    with_own_row = added @ candidates[..., None]
 
-    gains = unexplained(np.concatenate([overlap[..., : len(terms)], with_own], axis=2)) - unexplained(overlap)
-    return int(gains.argmax()) if gains.max() / 2 > least + 1.5 * len(z) * new.shape[1] * (w @ w) else None
+    # By symmetry, the terms explain as much of the other rows as those explain of the terms.
+    before = _log_determinant_left(gram, np.concatenate([with_terms, with_own_row], axis=2))
+    gains = (before - _log_determinant_left(gram, np.concatenate([with_terms, with_all_rows], axis=2))) / 2
+    by_chance = 1.5 * len(flat) * (w @ w)
+    return int(gains.argmax()) if gains.max() > _LEAST_GAIN + by_chance else None
 
 
 class Bend(NamedTuple):
@@ -119,7 +132,7 @@ class Bend(NamedTuple):
         rest, leaders, terms = np.arange(len(z)), z[:0], 1 / (w @ w) / _POINTS_A_TERM
         degree = 3 if terms > 35 else 2
         while len(layers) < min(_MOST_LEADERS, len(z) - 1) and terms > len(z) / 4 + (len(layers) + 2) ** 2 / 2:
-            if (chosen := _next_leader(z[rest], leaders, w, degree, _LEAST_GAIN)) is None:
+            if (chosen := _next_leader(z[rest], leaders, w, degree)) is None:
                 break
             layers.append(_Layer.fitted(rest[[chosen]], z, leaders, w, degree))
             rest, leaders = np.delete(rest, chosen), np.vstack([leaders, layers[-1].undo(z, leaders)[0]])

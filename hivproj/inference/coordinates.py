@@ -2,32 +2,25 @@
 
 On the normal scale every prior is a standard normal. Where a problem has a ridge, the ridge's sum takes the place
 of its lever there, which makes the ridge straight. That is an exact change of variables, and is fitted to nothing.
-Chains add a bend of their own for the curve that is left.
+A method may add a fitted `bend` of its own, for the curve that is left.
 """
 
 import dataclasses
-import types
 from dataclasses import dataclass, field
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-import jax.scipy.special
 import numpy as np
 from jax import Array, lax
 
 from hivproj.engine import compute
 from hivproj.engine.numerics import Tensor
 from hivproj.errors import InputError
-from hivproj.inference.bend import Bend
+from hivproj.inference.normal_scale import SPECIAL, NormalScale
 from hivproj.inference.priors import FARTHEST, Prior
-from hivproj.inference.problem import Problem
-from hivproj.inference.ridges import Ridge, ridges_of
+from hivproj.inference.problem import Problem, Ridge
 
-_SPECIAL = types.SimpleNamespace(
-    ndtr=lambda z: lax.erfc(-z * 0.5**0.5) / 2,  # compiles in a third of the time of JAX's own
-    ndtri=jax.scipy.special.ndtri,
-    expit=jax.scipy.special.expit,
-)
 _NEWTON_STEPS, _LONGEST_STEP, _SOLVED = 14, 1.5, 1e-6
 _WEAKEST_LEVER = 1.0  # a standard deviation of it must move the sum by so much, or it cannot follow the ridge
 
@@ -52,8 +45,9 @@ class _Lever:
         """With the lever at `z` [draws] and the others at `theta` [d, draws]; and its slope by `z`."""
 
         def of(z: Array) -> Array:
-            moved = _with_row(theta, self.row, self.family.transform(z[None], self.coefficients, jnp, _SPECIAL)[0])
-            return (self.ridge.sum(moved) - self.centre) / self.scale
+            moved = _with_row(theta, self.row, self.family.transform(z[None], self.coefficients, jnp, SPECIAL)[0])
+            total = jnp.log(moved[self.ridge.column]) + self.ridge.offset(moved, self.ridge.data)
+            return (total - self.centre) / self.scale
 
         return jax.jvp(of, (z,), (jnp.ones_like(z),))
 
@@ -77,35 +71,18 @@ class _Lever:
 class Coordinates:
     """Conversions of arrays [d, draws]. Problems of the same shape share their code, whatever their priors' values."""
 
-    members: tuple[Tensor, ...]  # for each family of priors, the parameters that have it
-    coefficients: tuple[Tensor, ...]  # for each family, [coefficient, member, 1]
-    order: Tensor  # [d]: where each parameter stands when the families are joined
+    normal_scale: NormalScale
     levers: tuple[_Lever, ...]
-    families: tuple[type[Prior], ...] = field(metadata={"static": True})
-    bend: Bend | None = None
+    bend: Any = None  # a pytree whose `apply(x, jnp)` gives points and the logarithm of the volume that they gain
     kept_priors: Tensor = None  # [d, 1]: for maximum likelihood, 1 for each random effect and 0 for the rest
 
     @classmethod
     def of(cls, problem: Problem, straight: bool = False) -> "Coordinates":
         """The normal scale; with the ridges made `straight`, if asked."""
-        priors = list(problem.priors.values())
-        if not priors:
+        if not problem.priors:
             raise InputError("There is nothing to estimate: every parameter is fixed. Give one a prior.")
-        families = tuple(dict.fromkeys(type(prior) for prior in priors))
-        members = tuple(np.flatnonzero([type(prior) is family for prior in priors]) for family in families)
-        coefficients = tuple(np.stack([priors[i].coefficients for i in m], axis=1)[..., None] for m in members)
-        levers = tuple(filter(None, (_lever(problem, ridge) for ridge in ridges_of(problem) if straight)))
-        return cls(members, coefficients, np.argsort(np.concatenate(members)), levers, families)
-
-    @property
-    def is_normal(self) -> bool:
-        return not self.levers and self.bend is None and self.kept_priors is None
-
-    def natural(self, z: Array) -> Array:
-        """The parameters, from the normal scale."""
-        groups = zip(self.families, self.members, self.coefficients, strict=True)
-        theta = jnp.concatenate([family.transform(z[m], c, jnp, _SPECIAL) for family, m, c in groups])
-        return theta[self.order]
+        levers = (_lever(problem, ridge) for ridge in problem.offers.ridges if straight)
+        return cls(NormalScale.of(problem.priors), tuple(filter(None, levers)))
 
 
 def _lever(problem: Problem, ridge: Ridge) -> _Lever | None:
@@ -124,8 +101,8 @@ def to_normal_scale(x: Tensor, coordinates: Coordinates) -> tuple[Array, Array]:
     """
     z, log_volume = x, jnp.zeros(x.shape[1])
     if coordinates.bend is not None:
-        z, log_volume = map(jnp.asarray, coordinates.bend.apply(x, jnp))
-    theta = coordinates.natural(z)
+        z, log_volume = coordinates.bend.apply(x, jnp)
+    theta = coordinates.normal_scale.natural(z)
     for lever in coordinates.levers:
         placed, log_slope = lever.solved(z[lever.row], theta)
         z, log_volume = _with_row(z, lever.row, placed), log_volume + log_slope
@@ -134,9 +111,15 @@ def to_normal_scale(x: Tensor, coordinates: Coordinates) -> tuple[Array, Array]:
     return z, log_volume + (x * x - z * z).sum(axis=0) / 2
 
 
+def to_natural_scale(x: Tensor, coordinates: Coordinates) -> tuple[Array, Array]:
+    """The parameters, and the same logarithm."""
+    z, gain = to_normal_scale(x, coordinates)
+    return coordinates.normal_scale.natural(z), gain
+
+
 def from_normal_scale(z: Array, coordinates: Coordinates) -> Array:
     """For coordinates without a bend."""
-    x, theta = z, coordinates.natural(z)
+    x, theta = z, coordinates.normal_scale.natural(z)
     for lever in coordinates.levers:
         x = _with_row(x, lever.row, lever.coordinate(z[lever.row], theta)[0])
     return x

@@ -25,7 +25,7 @@ def require_gradients(evaluate: Evaluator, z: Floats, method: str, values: Float
     order = np.argsort(-values)
     plausible = order[values[order] > values.max() - 3 - np.sqrt(evaluate.dimension)]
     z = z[plausible[np.linspace(0, len(plausible) - 1, min(_POINTS, len(plausible))).astype(int)]]
-    for point, gradient in zip(z, evaluate.derivatives(z)[1], strict=True):
+    for point, gradient in zip(z, evaluate.value_and_gradient(z)[1], strict=True):
         if len(broken := np.flatnonzero(~np.isfinite(gradient))):
             names, theta = evaluate.problem.names, evaluate.natural(point)
             shown, more = broken[:_NAMES_SHOWN], len(broken) - _NAMES_SHOWN

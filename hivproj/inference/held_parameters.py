@@ -9,8 +9,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from hivproj.engine.stages import Stage, directly
 from hivproj.inference.priors import Floats
-from hivproj.inference.problem import CostlyProblem, Problem
+from hivproj.inference.problem import Offers, Problem
 from hivproj.inference.target import Evaluator
 
 
@@ -22,12 +23,16 @@ class _Held:
     data: Any
     values: Any  # [held]
     order: Any  # [d]: where each parameter stands among the free ones followed by the held
-    function: Callable[[Any, Any], Any] = field(metadata={"static": True})
+    function: Callable[..., Any] = field(metadata={"static": True})
 
 
-def _with_held(theta: jax.Array, held: _Held) -> Any:
-    values = jnp.broadcast_to(held.values, (*theta.shape[1:], len(held.values))).T
-    return held.function(jnp.concatenate([theta, values])[held.order], held.data)
+def _whole(theta: jax.Array, values: jax.Array, order: jax.Array) -> jax.Array:
+    return jnp.concatenate([theta, jnp.broadcast_to(values, (*theta.shape[1:], len(values))).T])[order]
+
+
+def _with_held(theta: jax.Array, held: _Held, *stage: Stage) -> Any:
+    (call,) = stage or [directly]
+    return held.function(call(_whole, theta, held.values, held.order), held.data, *stage)
 
 
 def holding(problem: Problem, held: Any, theta: Floats) -> Problem:
@@ -43,10 +48,8 @@ def holding(problem: Problem, held: Any, theta: Floats) -> Problem:
 
     priors = {name: prior for (name, prior), out in zip(problem.priors.items(), held, strict=True) if not out}
     kinds = problem.broadcasts, problem.smooth, problem.bounded
-    rest = Problem(priors, _with_held, whole, *kinds, resample if inner else None)
-    if isinstance(problem, CostlyProblem):
-        return CostlyProblem(**vars(rest), random_effects=problem.random_effects)
-    return rest
+    offers = Offers(problem.offers.in_stages, random_effects=problem.offers.random_effects)
+    return Problem(priors, _with_held, whole, *kinds, resample if inner else None, offers=offers)
 
 
 def without_effect(problem: Problem, theta: Floats) -> Any:

@@ -37,11 +37,11 @@ class Weighted(NamedTuple):
         return Weighted(self.z, weights.smoothed(self.log_weights), self.pareto_k)
 
 
-def from_prior(evaluate: Evaluator, count: int, rng: np.random.Generator, roughly: bool = False) -> Weighted:
+def from_prior(evaluate: Evaluator, count: int, rng: np.random.Generator) -> Weighted:
     """Draws from the prior, weighted by their likelihood."""
     z = evaluate.from_normal_scale(rng.standard_normal((count, evaluate.dimension)))
     gain = evaluate.to_normal_scale(z)[1]
-    sample = Weighted(z, evaluate(z, roughly) - np.where(np.isfinite(gain), gain, 0))
+    sample = Weighted(z, evaluate(z) - np.where(np.isfinite(gain), gain, 0))
     if not np.isfinite(sample.log_weights).any():
         broken = evaluate.tally.not_a_number
         raise InputError(

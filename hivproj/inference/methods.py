@@ -4,5 +4,6 @@ import typing
 
 Method = typing.Literal["imis", "sir", "nuts", "hmc", "ml", "bootstrap"]
 METHODS: tuple[str, ...] = typing.get_args(Method)
-BAYESIAN = METHODS[:4]
+OUTSIDE = "outside"  # the method of a run whose draws a user brought
+BAYESIAN = (*METHODS[:4], OUTSIDE)
 GOOD_SUPPORT = 0.8  # the share of the draws of `ml` that the likelihood must support, or its intervals are in doubt

@@ -1,111 +1,131 @@
-"""Posterior modes, by Newton's method from many starts at once.
+"""Posterior modes, climbed from many starts at once.
 
-With few parameters, the derivatives are differences within one batch of likelihoods. That runs about as fast as an
-exact Hessian and needs no compiling of its own. A mode only places a proposal, so no result depends on their error.
+The gradients are differences within one batch of likelihoods, so the likelihood need have none of its own, and
+nothing more is compiled. A mode only places a proposal or a chain, so no result depends on their error.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from hivproj.inference import lbfgs
+from hivproj.inference.curvature import frame_of, with_hessian
 from hivproj.inference.priors import Floats
-from hivproj.inference.problem import CostlyProblem, minor_parameters
-from hivproj.inference.target import Evaluator, Slice, log_prior
+from hivproj.inference.target import Evaluator, log_prior
 
-MOST_FOR_DIFFERENCES = 60  # parameters
-_DIFFERENCE = 0.01  # in standard deviations along each axis of the last Hessian
-_FIRST_SPREAD = 0.01  # of the prior's, until there is a Hessian
-_STEPS = 60
+_DIFFERENCE = 0.01  # in a climb's frame, whose unit is about a standard deviation of the posterior
+_FIRST_FRAME = 0.1  # of the prior's standard deviation, until there is a Hessian
+_ROUNDS = (25, 25, 50, 100, 100)  # gradients between one Hessian and the next
 _NEGLIGIBLE = 12  # in log mass, below the greatest mode
 _EXACT = 1e-4  # a gain in log density that is not worth another step
-# With so many parameters or a costly likelihood, after so many steps, a start on the highest one's hill stops.
-_COSTLY, _STEPS_APART, _PATH = 20, 2, 32
-# Every pairing of a damping and a step length is tried in one batch.
-_DAMPINGS = np.array([0, 0.3, 1, 3, 10, 30, 300, 3e3, 1e5])
-_LENGTHS = np.array([1.6, 1, 0.4, 0.05])
+_SHARPEST = 1e12  # a curvature beyond it would leave no digits for the gentle ones
+_PATH = 32  # points at which to look for a valley
+Likelihood = Callable[[Floats], Floats]  # its logarithm, [point, d] -> [point]
 
 
 class Mode(NamedTuple):
     z: Floats  # [d]
-    precision: Floats  # [d, d], positive definite
+    covariance: Floats  # [d, d], of the normal approximation there
     height: float = 0.0  # the log density, up to a constant
-
-    def is_near(self, z: Floats) -> bool:
-        return bool((z - self.z) @ self.precision @ (z - self.z) < 1)
 
     @property
     def log_mass(self) -> float:
-        return self.height - float(np.linalg.slogdet(self.precision)[1]) / 2
+        return self.height + float(np.linalg.slogdet(self.covariance)[1]) / 2
 
 
-def by_differences(evaluate: Evaluator, z: Floats, frames: Floats) -> tuple[Floats, Floats, Floats]:
-    """As `Evaluator.derivatives`, from steps along the columns of `frames` [point, d, d]."""
-    count, d = z.shape
-    first, second, axes = *np.triu_indices(d, 1), np.eye(d)
-    stencil = np.vstack([np.zeros(d), axes, -axes, axes[first] + axes[second]])
-    values = evaluate((z[:, None] + stencil @ frames.transpose(0, 2, 1)).reshape(-1, d)).reshape(count, -1)
-    hessian, inverse = np.zeros((count, d, d)), np.linalg.inv(frames)
+def _log_posterior(evaluate: Likelihood, z: Floats) -> Floats:
+    """[..., d] -> [...]."""
+    return evaluate(z.reshape(-1, z.shape[-1])).reshape(z.shape[:-1]) + log_prior(z)
+
+
+def by_differences(evaluate: Likelihood, z: Floats, frames: Floats) -> tuple[Floats, Floats]:
+    """The log posterior at `z` [point, d], and its gradient within the columns of `frames` [point or none, d, k]."""
+    steps = _DIFFERENCE * np.swapaxes(frames, -1, -2)
+    heights = _log_posterior(evaluate, np.concatenate([z[:, None], z[:, None] + steps, z[:, None] - steps], axis=1))
+    above, below = np.split(heights[:, 1:], 2, axis=1)
     with np.errstate(invalid="ignore"):
-        up, down, both = np.split(values[:, 1:] - values[:, :1], [d, 2 * d], axis=1)
-        hessian[:, first, second] = hessian[:, second, first] = both - up[:, first] - up[:, second]
-        hessian[:, range(d), range(d)] = up + down
-        return values[:, 0], ((up - down)[:, None] @ inverse)[:, 0] / 2, inverse.transpose(0, 2, 1) @ hessian @ inverse
+        return heights[:, 0], (np.linalg.pinv(steps) @ (above - below)[..., None])[..., 0] / 2
 
 
-def _on_one_hill(evaluate: Evaluator, z: Floats, top: Floats, power: float) -> np.ndarray:
-    """[point]: whether there is no valley on the straight way to the top."""
-    paths = np.linspace(z, top, _PATH, axis=1)
-    heights = power * evaluate(paths.reshape(-1, len(top))).reshape(len(z), -1) + log_prior(paths)
-    return (np.maximum.accumulate(heights, axis=1) - 0.01 > heights).sum(axis=1) == 0
+class _Climber(NamedTuple):
+    mode: Mode  # so far
+    frame: Floats  # [d, d]
+    arrived: bool = False
 
 
-def climb(
-    evaluate: Evaluator, starts: Floats, known: Sequence[Mode] = (), tolerance: float = _EXACT, power: float = 1
-) -> list[Mode]:
-    """The mode above each of `starts` [start, d]. One that comes near another's, or one `known`, gets that very mode.
+def _ascended(evaluate: Likelihood, z: Floats, frames: Floats, limit: int, tolerance: float) -> lbfgs.Climbs:
+    return lbfgs.ascend(lambda z, lanes: by_differences(evaluate, z, frames[lanes]), z, frames, limit, tolerance)
 
-    A climb ends when a step gains less than `tolerance`. The likelihood is raised to a `power`.
-    """
-    z, d = np.array(starts), starts.shape[1]
-    modes = [*(Mode(start, np.eye(d), -np.inf) for start in starts), *known]
-    leaders, active = np.arange(len(z)), np.arange(len(z))
-    frames = np.tile(_DIFFERENCE * _FIRST_SPREAD * np.eye(d), (len(z), 1, 1))
-    costly = d >= _COSTLY or isinstance(evaluate.problem, CostlyProblem)
-    for step in range(_STEPS):
-        for start in sorted(active, key=lambda start: modes[start].height):
-            higher = (i for i in (*set(leaders), *range(len(z), len(modes))) if modes[i].height > modes[start].height)
-            leaders[leaders == start] = next((i for i in higher if modes[i].is_near(z[start])), start)
-        active = active[leaders[active] == active]
-        highest = max(range(len(modes)), key=lambda start: modes[start].height)
-        if step >= _STEPS_APART and costly and len(others := active[active != highest]):
-            leaders[np.isin(leaders, others[_on_one_hill(evaluate, z[others], modes[highest].z, power)])] = highest
-        if not len(active := active[leaders[active] == active]):
-            break
-        if d <= MOST_FOR_DIFFERENCES:
-            value, gradient, hessian = by_differences(evaluate, z[active], frames[active])
+
+def _surveyed(evaluate: Likelihood, climber: _Climber, tolerance: float) -> _Climber:
+    """With the Hessian where it stands. It has arrived if Newton's step would gain little."""
+    gradients = partial(by_differences, evaluate, frames=climber.frame)
+    height, gradient, hessian = with_hessian(gradients, climber.mode.z, _DIFFERENCE * climber.frame)
+    if not np.isfinite(hessian).all():  # it stands against a bound
+        return climber._replace(arrived=True)
+    curvatures, axes = np.linalg.eigh(-hessian)
+    # Where the posterior is flat or curves upward, the prior's precision repairs the Hessian.
+    covariance = (axes / np.where(curvatures > 0.25, np.minimum(curvatures, _SHARPEST), 1)) @ axes.T
+    arrived = climber.arrived or gradient @ covariance @ gradient / 2 < tolerance
+    return _Climber(Mode(climber.mode.z, covariance, height), frame_of(hessian), arrived)
+
+
+def _on_its_hill(evaluate: Likelihood, z: Floats, tops: Floats) -> Any:
+    """[top]: whether there is no valley on the straight way from `z` to it."""
+    heights = _log_posterior(evaluate, np.linspace(z, tops, _PATH, axis=1))
+    return (heights > np.maximum.accumulate(heights, axis=1) - 0.01).all(axis=1)
+
+
+def _merged(evaluate: Likelihood, climbers: list[_Climber], leaders: np.ndarray) -> np.ndarray:
+    """`leaders` [start], in which one that stands on a higher one's hill gives way to it."""
+    hills: list[int] = []
+    for place in sorted(set(leaders), key=lambda place: -climbers[place].mode.height):
+        tops = np.array([climbers[hill].mode.z for hill in hills])
+        if hills and (joins := _on_its_hill(evaluate, climbers[place].mode.z, tops)).any():
+            leaders = np.where(leaders == place, hills[joins.argmax()], leaders)
         else:
-            value, gradient, hessian = evaluate.derivatives(z[active])
-        value, gradient, hessian = power * value, power * gradient, power * hessian
-        sound = np.isfinite(gradient).all(axis=1) & np.isfinite(hessian).all(axis=(1, 2))
-        if not len(active := active[sound]):
-            break
-        height, (curvature, axes) = value[sound] + log_prior(z[active]), np.linalg.eigh(-hessian[sound])
-        # Where the posterior is flat or curves upward, the prior's precision repairs the Hessian.
-        precision = (axes * np.where(curvature > -0.75, curvature + 1, 1)[:, None]) @ axes.transpose(0, 2, 1)
-        frames[active] = _DIFFERENCE * axes / np.sqrt(1 + abs(curvature))[:, None]
+            hills.append(place)
+    return leaders
 
-        slopes = (gradient[sound] - z[active])[:, None] @ axes
-        steps = slopes / (abs(curvature + 1)[:, None] + 1e-8 + _DAMPINGS[:, None]) @ axes.transpose(0, 2, 1)
-        trials = z[active, None] + np.clip(np.concatenate([length * steps for length in _LENGTHS], axis=1), -3, 3)
-        reached = power * evaluate(trials.reshape(-1, d)).reshape(len(active), -1) + log_prior(trials)
-        gains = reached.max(axis=1) - height
-        for index, start in enumerate(active):
-            if gains[index] > 0:
-                z[start] = trials[index, reached[index].argmax()]
-            modes[start] = Mode(z[start].copy(), precision[index], height[index] + max(gains[index], 0))
-        active = active[gains > tolerance]
-    return [modes[leader] for leader in leaders]
+
+def climb(evaluate: Likelihood, starts: Floats, known: Sequence[Mode] = (), tolerance: float = _EXACT) -> list[Mode]:
+    """The mode above each of `starts` [start, d]. One that reaches another's hill, or one `known`, gets that very mode.
+
+    A climb ends when another step would gain less than `tolerance`.
+    """
+    identity = np.eye(starts.shape[1])
+    climbers = [_Climber(Mode(start, identity, -np.inf), _FIRST_FRAME * identity) for start in starts]
+    climbers += [_Climber(mode, identity, arrived=True) for mode in known]
+    leaders = np.arange(len(climbers))
+    for limit in _ROUNDS:
+        if not (movers := [place for place in np.unique(leaders) if not climbers[place].arrived]):
+            break
+        z, frames = np.array([climbers[i].mode.z for i in movers]), np.array([climbers[i].frame for i in movers])
+        climbs = _ascended(evaluate, z, frames, limit, tolerance / 10)
+        for place, point, height in zip(movers, climbs.point, climbs.value, strict=True):
+            mode, frame, _ = climbers[place]
+            climbers[place] = _Climber(
+                mode._replace(z=point, height=height), frame, not height > mode.height + tolerance
+            )
+        leaders = _merged(evaluate, climbers, leaders)
+        for place in np.intersect1d(movers, leaders):
+            climbers[place] = _surveyed(evaluate, climbers[place], tolerance)
+    return [climbers[leader].mode for leader in leaders[: len(starts)]]
+
+
+def climb_in_two_legs(evaluate: Evaluator, starts: Floats, tolerance: float) -> list[Mode]:
+    """The minor parameters stay at their medians until the others have found their hills, which costs far less."""
+    major = ~np.isin(evaluate.problem.names, evaluate.problem.offers.minor)
+    if major.all() or not major.any():
+        return climb(evaluate, starts, tolerance=tolerance)
+    placing = np.eye(len(major))[major]
+    reached = climb(lambda z: evaluate(z @ placing), starts[:, major], tolerance=tolerance)
+    tops = distinct(reached)
+    whole = np.array([top.z for top in tops]) @ placing
+    modes = dict(zip(map(id, tops), climb(evaluate, whole, tolerance=tolerance), strict=True))
+    return [modes[id(top)] for top in reached]
 
 
 def find_modes(
@@ -127,23 +147,11 @@ def find_modes(
     while len(chosen) < starts and len(remaining):
         chosen.append(best := remaining[log_likelihood[remaining].argmax()])
         if in_turn:
-            modes += climb(evaluate, z[[best]], modes, tolerance)
+            modes += climb(evaluate, z[[best]], distinct(modes), tolerance)
         remaining = remaining[remaining != best]
         distances = (lengths - 2 * z @ (modes[-1].z if in_turn else z[best]))[remaining]
         remaining = remaining[np.argsort(distances)[share:]]
-    return modes or _climb_in_two_legs(evaluate, z[chosen], tolerance)
-
-
-def _climb_in_two_legs(evaluate: Evaluator, starts: Floats, tolerance: float) -> list[Mode]:
-    """The minor parameters join in when the others have reached their distinct modes, which costs far less."""
-    major = ~minor_parameters(evaluate.problem)
-    if major.all() or not 0 < major.sum() <= MOST_FOR_DIFFERENCES:
-        return climb(evaluate, starts, tolerance=tolerance)
-    first_leg = Slice(evaluate, major, np.zeros(len(major)))
-    reached = distinct(climb(first_leg, starts[:, major], tolerance=tolerance))
-    if tops := [mode.z for mode in reached if mode.height > -np.inf]:
-        starts = first_leg.in_whole(np.array(tops))
-    return climb(evaluate, starts, tolerance=tolerance)
+    return modes or climb_in_two_legs(evaluate, z[chosen], tolerance)
 
 
 def settled(evaluate: Evaluator, modes: Sequence[Mode]) -> list[Mode]:

@@ -1,14 +1,56 @@
 """The record in which a model meets a method."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hivproj.errors import InputError
+from hivproj.inference.normal_scale import from_normal, to_normal
 from hivproj.inference.priors import Floats, Prior
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Ridge:
+    """The data tell much more of log(theta[column]) + offset than of that parameter alone.
+
+    `offset(theta [d, draws], data)` must rise with the parameter at `lever`, and depend on no other ridge's.
+    """
+
+    column: int = field(metadata={"static": True})
+    offset: Callable[[Any, Any], Any] = field(metadata={"static": True})
+    data: Any = None
+    lever: int | None = field(default=None, metadata={"static": True})
+
+
+@dataclass(frozen=True, eq=False)
+class Offers:
+    """All that a model may tell the methods besides its likelihood. It is not part of the public interface.
+
+    Attributes:
+        in_stages: the likelihood takes a `Stage` as its third argument.
+        ridges: they only help the methods to move, and the posterior does not depend on them.
+        random_effects: the parameters whose priors are part of the model, and so count in maximum likelihood too.
+        minor: the parameters that the data move little, which a first climb can leave at their medians.
+        parts: by name, problems whose likelihoods multiply to this one's. They share only some minor parameters.
+    """
+
+    in_stages: bool = False
+    ridges: tuple[Ridge, ...] = ()
+    random_effects: tuple[str, ...] = ()
+    minor: tuple[str, ...] = ()
+    parts: Mapping[str, "Problem"] = field(default_factory=dict)
+    made_for: tuple[Any, Any, Any] | None = None  # a likelihood, its data and its priors
+
+    def still_true(self, *problem: Any) -> "Offers":
+        """Of a problem in which a user may have replaced the likelihood, the data or the priors."""
+        same = [old is new for old, new in zip(self.made_for or problem, problem, strict=True)]
+        parts = self.parts if all(same) else {}
+        return replace(self, in_stages=self.in_stages and same[0], parts=parts, made_for=problem)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +78,10 @@ class Problem:
     smooth: bool = True
     bounded: bool = False
     resample: Callable[[int, np.random.Generator], Iterable[Any]] | None = None
+    offers: Offers = field(default=Offers(), kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "offers", self.offers.still_true(self.log_likelihood, self.data, self.priors))
         for name, prior in self.priors.items():
             if not isinstance(prior, Prior):
                 raise InputError(f"The prior of {name!r} is {prior!r}. Use one from hivproj.priors.")
@@ -53,43 +97,9 @@ class Problem:
                 "years. Use the method imis or sir, or make the model continuous."
             )
 
-    def from_normal(self, z: ArrayLike) -> Floats:
-        """[..., d]: parameters from the scale on which every prior is a standard normal."""
-        return self._by_column(z, Prior.from_normal)
+    def from_normal(self, z: ArrayLike) -> Any:
+        """[..., d]: parameters from the scale on which every prior is a standard normal. JAX can trace it."""
+        return from_normal(self.priors, z)
 
     def to_normal(self, theta: ArrayLike) -> Floats:
-        return self._by_column(theta, Prior.to_normal)
-
-    def _by_column(self, values: ArrayLike, convert: Callable[[Prior, Floats], Floats]) -> Floats:
-        result = np.array(values, dtype=float)
-        for column, prior in enumerate(self.priors.values()):
-            result[..., column] = convert(prior, result[..., column])
-        return result
-
-
-@dataclass(frozen=True, eq=False)
-class CostlyProblem(Problem):
-    """One whose model has quicker ways to its likelihood, which give the same values, and may have random effects.
-
-    Attributes:
-        evaluate: a function of NumPy's `theta` [draws, d] and `data`, which runs compiled code of its own.
-            With a third argument that is true, it may trade the last digits for speed.
-        differentiate: the same, with the gradient [draws, d] too. It may be given each draw's own version
-            [draws, ...] of the weights among the data's leaves, by the leaf's index.
-        reversible: as `log_likelihood` of [d, draws], with derivatives in reverse mode alone.
-        random_effects: the parameters whose priors are part of the model, and so count in maximum likelihood too.
-        minor: the parameters that the data move little, which a first climb can leave at their medians.
-        parts: by name, problems whose likelihoods multiply to this one's. They share only some minor parameters.
-    """
-
-    evaluate: Callable[..., Floats] | None = None
-    reversible: Callable[[Any, Any], Any] | None = None
-    differentiate: Callable[..., tuple[Floats, Floats]] | None = None
-    random_effects: tuple[str, ...] = ()
-    minor: tuple[str, ...] = ()
-    parts: Mapping[str, Problem] = field(default_factory=dict)
-
-
-def minor_parameters(problem: Problem) -> np.ndarray:
-    """[d]: whether each is one."""
-    return np.isin(problem.names, problem.minor if isinstance(problem, CostlyProblem) else ())
+        return to_normal(self.priors, theta)

@@ -1,8 +1,8 @@
 """What a model may offer. It declares an ability by inheriting it, and general code asks with `require` or `offers`."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, TypeGuard, TypeVar
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple, TypeGuard, TypeVar
 
 import numpy as np
 
@@ -51,23 +51,14 @@ class TakesChanges(Ability):
         """What a reader must know of how changes act."""
 
 
-class GivesSensitivities(Ability):
-    lacking = "gives no sensitivities"
-    known_indicators: ClassVar[Mapping[str, Any]]  # each with its `sexes` and its `ages`, the widest last
-
-    @abstractmethod
-    def sensitivities(
-        self, theta: Floats, population: str, year: float, indicator: str, cell: tuple[int, int]
-    ) -> tuple[float, list[tuple[str, float, float]]]:
-        """At `theta` [1, d], the indicator in a `cell` (sex, age); and each input's name, value and derivative."""
-
-
 class DrawsPyramids(Ability):
+    """Its indicators include population and people_with_hiv, by sex and five-year group."""
+
     lacking = "has no population by sex and age"
 
-    @abstractmethod
-    def pyramid(self, theta: Floats, population: str, year: float) -> dict[str, Floats]:
-        """At `theta` [1, d], people [sex, five-year group] by their state, from the uninfected on."""
+    def states_with_hiv(self, theta: Floats, population: str, year: float) -> dict[str, Floats]:
+        """[sex, five-year group], in the mean of the draws: PLHIV by any states that are not indicators."""
+        return {}
 
 
 class HasLeslieMatrix(Ability):

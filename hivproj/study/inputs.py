@@ -22,6 +22,7 @@ from hivproj.study.demography import read_together
 from hivproj.study.input_warnings import in_doubtful_units, named
 from hivproj.study.registry import DEFAULT_MODEL, MODELS, settings_class
 from hivproj.study.settings import Settings
+from hivproj.study.terms import Term
 from hivproj.tables.observations.rows import effective_counts, no_observations, read_observations
 
 
@@ -33,6 +34,12 @@ class StudyInputs:
     observations: pd.DataFrame
     rates: dict[str, VitalRates]
     arrays: dict[str, dict[str, np.ndarray]] = dataclasses.field(default_factory=dict)  # see `Settings.arrays`
+    terms: tuple[Term, ...] = ()  # of the likelihood, that a user has added
+
+    def last_read(self, population: str) -> list[float]:
+        """The last year in which a term reads this population or its total, if any does."""
+        reads = (read for term in self.terms for read in term.reads)
+        return sorted(read.year for read in reads if read.population in (population, self.settings.total))[-1:]
 
     def with_rows(self, rows: pd.DataFrame) -> "StudyInputs":
         return dataclasses.replace(self, observations=rows.reset_index(drop=True))
@@ -62,6 +69,7 @@ class StudyInputs:
             "observations": {column: rows[column].tolist() for column in rows},
             "rates": {name: _listed(vars(rates)) for name, rates in self.rates.items()},
             **({"arrays": {name: _listed(by_name) for name, by_name in self.arrays.items()}} if self.arrays else {}),
+            **({"terms": [term.to_json() for term in self.terms]} if self.terms else {}),
         }
 
     @classmethod
@@ -79,7 +87,8 @@ class StudyInputs:
             for name, by_name in stored.get("arrays", {}).items()
         }
         settings = parse_settings(stored["settings"], file, stored=True)
-        return cls(stored["name"], file, settings, observations, rates, arrays)
+        terms = tuple(map(Term.from_json, stored.get("terms", ())))
+        return cls(stored["name"], file, settings, observations, rates, arrays, terms)
 
 
 def _listed(arrays: Mapping[str, Any]) -> dict[str, Any]:

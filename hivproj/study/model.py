@@ -1,31 +1,25 @@
 """What every model must offer. What it may offer besides is in `abilities`."""
 
 import copy
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
+import jax
 import numpy as np
 import pandas as pd
 
 from hivproj.demography.ages import Floats
 from hivproj.engine import compute
 from hivproj.engine.numerics import SMALLEST_PROPORTION
+from hivproj.errors import InputError
 from hivproj.inference.problem import Problem
+from hivproj.io.schema import LAST_YEAR
 from hivproj.study.inputs import StudyInputs
+from hivproj.study.plan import WITHOUT_HIV, Plan, Series, Varied
 from hivproj.tables.observations.rows import whole_sizes
-
-WITHOUT_HIV = "_without_hiv"  # ends the name of an indicator for the same people, had nobody been infected
-
-
-class Series(NamedTuple):
-    """Draws of one indicator in one year, for several groups of one population."""
-
-    year: int
-    indicator: str
-    sexes: Sequence[str]
-    ages: Sequence[str]
-    draws: Floats  # [sex, age, draw]; a single draw where nothing is uncertain, NaN where it is undefined
 
 
 def series_in(
@@ -94,14 +88,47 @@ class Model(ABC):
         """The first year that has indicators."""
 
     @abstractmethod
-    def indicators(
-        self, theta: Floats, population: str, years: Sequence[int], names: Sequence[str]
-    ) -> Iterator[Series]:
-        """The named indicators in each year."""
+    def planned(self, until: int) -> Plan:
+        """The projection of all populations to the end of that year."""
 
     @abstractmethod
     def assumptions(self, until: int) -> list[str]:
         """What a reader must know of a projection to that year, in plain sentences."""
+
+    def all_assumptions(self, until: int) -> list[str]:
+        return [*(term.in_words() for term in self.inputs.terms), *self.assumptions(until)]
+
+    @cached_property
+    def _plans(self) -> dict[int, Plan]:
+        return {}
+
+    def plan(self, until: int) -> Plan:
+        """As `planned`, made once."""
+        if until not in self._plans:
+            self._plans[until] = self.planned(until)
+        return self._plans[until]
+
+    @property
+    def last_year(self) -> int:
+        """Of the data."""
+        read = (year for population in self.populations for year in self.inputs.last_read(population))
+        return math.ceil(max([*self.inputs.observations.year.dropna(), *read, *map(self.first_year, self.populations)]))
+
+    def check_until(self, until: int) -> None:
+        first = max(map(self.first_year, self.populations))
+        if not first <= until <= LAST_YEAR or until % 1:
+            raise InputError(f"The last year is {until}. Choose one from {first} to {LAST_YEAR}.")
+
+    def indicators(
+        self, theta: Floats, population: str, years: Sequence[int], names: Sequence[str]
+    ) -> Iterator[Series]:
+        """The named indicators in each year. A model may have a quicker way to them than its whole plan."""
+        plan = self.plan(max(years))
+        varied = Varied(theta, dict(enumerate(plan.future_draws(len(theta), self.block).values())), {})
+        worlds = {no_hiv: plan.results(varied, not no_hiv) for no_hiv in {name.endswith(WITHOUT_HIV) for name in names}}
+        worlds = jax.tree.map(lambda results: np.moveaxis(results, 0, -1), worlds)
+        for year in years:
+            yield from plan.read(worlds, population, year, names)
 
     def for_block(self, index: int, count: int) -> Self:
         model = copy.copy(self)

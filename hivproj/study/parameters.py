@@ -138,8 +138,11 @@ class Parameters:
         root = self.root(name)
         return np.full(len(theta), self.fixed[root]) if root in self.fixed else theta[:, list(self.priors).index(root)]
 
-    def locate(self, arrays: Mapping[str, Any]) -> tuple[Floats, dict[str, NDArray[np.int32]]]:
-        """The fields of a `ParameterMap`, for nested lists of names and constants."""
+    def locate(self, arrays: Mapping[str, Any], in_full: bool = False) -> tuple[Floats, dict[str, NDArray[np.int32]]]:
+        """The fields of a `ParameterMap`, for nested lists of names and constants.
+
+        `in_full`, it is for a vector in which the fixed parameters follow the estimated ones.
+        """
         pool: dict[str, int] = {name: index for index, name in enumerate([*self.priors, *self.fixed])}
         constants: list[float] = []
 
@@ -153,4 +156,4 @@ class Parameters:
             return len(pool) + len(constants) - 1
 
         places = {name: np.array(place(items), dtype=np.int32) for name, items in arrays.items()}
-        return np.array([*self.fixed.values(), *constants], float), places
+        return np.array(constants if in_full else [*self.fixed.values(), *constants], float), places

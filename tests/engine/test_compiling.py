@@ -6,6 +6,7 @@ import numpyro
 import optax
 import pytest
 
+from hivproj.analysis.summaries.estimates import statistics
 from hivproj.engine import compiling, compute, numerics
 
 
@@ -59,3 +60,9 @@ def test_code_is_compiled_again_under_other_random_numbers(tmp_path, monkeypatch
         assert stored_after_a_call(tmp_path) == 3
     with compiling.float64():
         assert stored_after_a_call(tmp_path) == 3
+
+
+def test_only_code_that_may_be_traced_is_in_the_key():
+    assert compiling._describe(numerics.ratio) == "hivproj.engine.numerics.ratio"
+    with pytest.raises(LookupError):
+        compiling._describe(statistics)

@@ -2,28 +2,20 @@ import json
 import os
 import subprocess
 import sys
-from functools import partial
 
 import jax
 import numpy as np
 import pytest
 from batch.test_batch import HEADER, clinics
 from conftest import reference_point, write_study
+from toys import regression_data, regression_problem, schools_problem
 
 import hivproj
-from hivproj.engine import compiling, compute
-from hivproj.inference import target
-from hivproj.inference.imis import annealing
-from hivproj.inference.imis.proposal import Proposal
-from hivproj.inference.ml import lbfgs
-from hivproj.inference.ml.ranges import Ranges
-from hivproj.inference.modes import Mode
-from hivproj.inference.nuts import hamiltonian
-from hivproj.models.annual.kernel.log_likelihood import of_projection
-from hivproj.models.annual.kernel.projection import without_hiv
-from hivproj.models.annual.parameter_values import Draws
-from hivproj.models.annual.projector import results_kernel
-from hivproj.study.study import model_of
+from hivproj.engine import compiling, compute, stages
+from hivproj.inference.chains import lanes
+from hivproj.inference.nuts import numpyro_chains
+from hivproj.inference.target import Evaluator
+from hivproj.priors import Normal
 
 SHARDED = """
 import json, sys, jax, numpy as np
@@ -62,58 +54,95 @@ def wasteful(x, matrix):
     return jax.lax.optimization_barrier(matrix @ x).max(axis=0), 0 * x[0] + x.shape[-1]
 
 
-@pytest.mark.parametrize(("count", "memory", "chunk"), [(10, 1e9, 1024), (20_000, 1e9, 16384), (3000, 6e6, 256)])
-def test_an_accelerators_chunks_are_as_wide_as_its_memory_allows(monkeypatch, count, memory, chunk):
+def wasteful_in_stages(x, matrix):
+    return stages.compiled(wasteful, x, matrix)
+
+
+@pytest.mark.parametrize("in_stages", [False, True])
+@pytest.mark.parametrize(
+    ("count", "memory", "chunk"), [(10, 1e9, 64), (600, 1e9, 1024), (20_000, 1e9, 16384), (3000, 6e6, 256)]
+)
+def test_an_accelerators_chunks_are_as_wide_as_its_memory_allows(monkeypatch, count, memory, chunk, in_stages):
     monkeypatch.setattr(compute, "_accelerator_memory", lambda: memory)
     rng = np.random.default_rng(0)
     x, matrix = rng.normal(size=(count, 2)), rng.normal(size=(1000, 2))
-    largest, widths = compute.over_draws(wasteful, x, matrix)
+    over, function = (compute.over_draws_in_stages, wasteful_in_stages) if in_stages else (compute.over_draws, wasteful)
+    largest, widths = over(function, x, matrix)
     assert set(widths) == {chunk}
     np.testing.assert_allclose(largest[-10:], (x[-10:] @ matrix.T).max(axis=1))
 
 
-def lowered_for_cuda(function, *arguments):
-    leaves, structure = jax.tree.flatten(arguments)
-    flat = jax.jit(lambda *leaves: jax.tree.leaves(function(*jax.tree.unflatten(structure, leaves))))
-    with compiling.float64():
-        exported = jax.export.export(flat, platforms=["cuda"])(*leaves)
-    text = exported.mlir_module()
-    assert exported.platforms == ("cuda",) and "f64" in text
-    assert not any(word in text for word in ("callback", "outfeed", "stablehlo.send", "lapack"))  # all on the device
+def test_chains_stay_on_an_accelerator_between_steps(monkeypatch):
+    monkeypatch.setattr(compute, "_accelerator_memory", lambda: 1e9)
+    evaluate, rng = Evaluator(regression_problem(Normal(0, 1), regression_data())), np.random.default_rng(0)
+    chains = lanes.Lanes(evaluate, lanes._state_at(evaluate, np.zeros((64, 3))), np.eye(3), 0.1)
+    from_host, call = [], compute.call_on_device
+
+    def watched(function, *arguments, **static):
+        from_host.extend(x.shape for x in jax.tree.leaves(arguments) if isinstance(x, np.ndarray))
+        return call(function, *arguments, **static)
+
+    monkeypatch.setattr(compute, "call_on_device", watched)
+    moved, _ = lanes.advanced(chains, rng)
+    assert not from_host and isinstance(moved.state.position, jax.Array) and moved.state.position.any()
 
 
 @pytest.fixture
-def epp(tmp_path):
-    study = 'model = "epp"\nobservations = "observations.csv"\n[populations.North]\n'
-    return hivproj.load(write_study(tmp_path, study, HEADER + clinics("Ayland", "North", 10))).problem
+def lowered_for_cuda(monkeypatch):
+    """A function that does some work, and lowers every program that it ran. It gives their texts by name."""
+
+    def lowered(work):
+        programs, executable = {}, compute.executable
+
+        def noted(function, static, arguments):
+            programs[code := executable(function, static, arguments)] = function, static, arguments
+            return code
+
+        with monkeypatch.context() as patch:
+            patch.setattr(compute, "executable", noted)
+            work()
+        monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+        return [text_for_cuda(*program) for program in programs.values()]
+
+    return lowered
 
 
-@pytest.mark.parametrize("name", ["east-africa", "uganda-anc", "epp", "simulated"])
-def test_likelihoods_and_gradients_lower_for_cuda(name, epp):
-    problem = epp if name == "epp" else hivproj.load(name).problem
-    z = np.zeros((2048, len(problem.priors)))
-    for function in (target.log_likelihood, target.value_and_gradient):
-        lowered_for_cuda(partial(compute.in_chunks, function, 1024), z, target.Target.of(problem))
+def text_for_cuda(function, static, arguments):
+    leaves, structure = jax.tree.flatten(arguments)
+    flat = jax.jit(lambda *leaves: jax.tree.leaves(function(*static, *jax.tree.unflatten(structure, leaves))))
+    with compiling.tracing():
+        text = jax.export.export(flat, platforms=["cuda"])(*leaves).mlir_module()
+    assert not any(word in text for word in ("callback", "outfeed", "stablehlo.send", "lapack"))  # all on the device
+    products = [line for line in text.splitlines() if "dot_general" in line and "xf32>" in line]
+    assert all("HIGHEST" in line for line in products)  # and not TF32
+    return text
 
 
-def test_the_samplers_kernels_lower_for_cuda(epp):
-    goal, z, eye = target.Target.of(epp), np.zeros((4, 16)), np.eye(4)
-    warp, mixture, *_ = Proposal.at([Mode(z[:, 0], eye)])
-    start = jax.tree.map(lambda x: x[0], hamiltonian._at(z.T, z[0], z.T))
-    lanes = z, np.zeros((4, 4, 16)), {}
-    for kernel, *arguments in (
-        (target._along, (z, z), goal),
-        (annealing.anneal_kernel, (z, np.arange(16)), goal, warp, mixture, eye, annealing.Schedule(10, 0.3)),
-        (hamiltonian.nuts_kernel, start, np.int64(0), goal, eye, eye, 0.0),
-        (hamiltonian.all_chains_kernel, hamiltonian._at(z.T, z[0], z.T), np.arange(16), goal, eye, eye, 0.0),
-        (lbfgs.lbfgs_kernel, lanes, goal, Ranges.of(epp), 10),
-    ):
-        lowered_for_cuda(kernel, *arguments)
+@pytest.mark.slow
+def test_the_programs_of_an_annual_fit_lower_for_cuda(lowered_for_cuda):
+    def work():
+        run = hivproj.fit("simulated", draws=100, effective_draws=100)
+        assert run.warnings is not None and len(hivproj.forecast(run, 2030).estimates)
+        run.study.value_and_gradient(run.draws)
+
+    assert sum(text.count("stablehlo.while") >= 4 for text in lowered_for_cuda(work)) >= 3
 
 
-def test_the_annual_models_outputs_lower_for_cuda():
-    model = model_of(hivproj.load("simulated"))
-    ((name, region),) = model.regions.items()
-    values = model.values.drawn(Draws(np.ones((64, len(model.parameters.priors)))), name)
-    values, inputs = of_projection({key: drawn.T for key, drawn in values.items()}), region.for_kernel(2030, None, True)
-    lowered_for_cuda(results_kernel, without_hiv(inputs, 64, np), values, inputs, np.zeros(0, np.int32))
+@pytest.mark.slow
+def test_the_programs_of_every_method_lower_for_cuda(lowered_for_cuda, tmp_path, monkeypatch):
+    def work():
+        study = 'model = "epp"\nobservations = "observations.csv"\n[populations.North]\n'
+        epp = hivproj.load(write_study(tmp_path, study, HEADER + clinics("Ayland", "North", 10)))
+        for other in (hivproj.load("east-africa"), hivproj.load("uganda-anc"), epp):
+            other.value_and_gradient(other.sample_prior(0, 4))
+        toy = regression_problem(Normal(0, 1), regression_data())
+        monkeypatch.setattr(numpyro_chains, "as_one_batch", lambda: True)
+        for method in (hivproj.imis, hivproj.ml, hivproj.hmc, hivproj.nuts):
+            method(toy)
+        assert hivproj.imis(schools_problem(50, error=0.15)[0], effective_draws=500).diagnostics["temperatures"]
+
+    assert len(lowered_for_cuda(work)) > 15
+
+
+def test_products_in_single_precision_are_not_rounded_to_tf32():
+    assert "HIGHEST" in text_for_cuda(jax.numpy.matmul, (), (np.eye(3, dtype=np.float32),) * 2)

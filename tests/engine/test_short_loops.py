@@ -30,3 +30,16 @@ def test_short_loops_change_no_gradient():
 
     np.testing.assert_allclose(compute.call(rewritten, rates), compute.call(jax.grad(epidemic), rates), rtol=1e-11)
     assert "pad[" not in programs[0] and "gather[" in programs[0]
+
+
+def test_a_real_branch_is_kept():
+    def branching(rates):
+        return lax.cond(rates[0, 0, 0] > 0.5, epidemic, lambda rates: -2 * epidemic(rates / 2), rates)
+
+    def rewritten(rates):
+        return in_short_loops(jax.grad(branching), rates)
+
+    rates = np.random.default_rng(0).uniform(size=(20, 3, 32))
+    for first in (0.2, 0.8):
+        rates[0, 0, 0] = first
+        np.testing.assert_allclose(compute.call(rewritten, rates), compute.call(jax.grad(branching), rates), rtol=1e-11)

@@ -3,6 +3,8 @@ import numpy as np
 import pytest
 
 import hivproj
+from hivproj.inference.ml.maximum import Peak
+from hivproj.inference.target import Evaluator
 from hivproj.priors import Normal
 
 Y = np.array([1.2, 0.4, 0.9, 1.6, 0.7])
@@ -42,8 +44,10 @@ def test_the_advice_works():
 
 
 def test_a_hessian_that_is_nan_is_named():
-    def cusp(theta, zero):
-        return -0.5 * (theta[0] - 1) ** 2 + (zero * theta[0]) ** 1.5
+    def edge(theta, _):
+        """The gradient ends just beside the maximum."""
+        return -0.5 * (theta[0] - 1) ** 2 + jnp.where(theta[0] > 1 - 1e-7, 0 * jnp.sqrt(theta[0] - 1 + 1e-7), 0.0)
 
-    result = hivproj.ml(hivproj.Problem({"m": Normal(0, 1)}, cusp, np.array(0.0)))
-    assert not result.converged and "second derivatives for m are not finite" in result.message
+    peak = Peak(Evaluator(hivproj.Problem({"m": Normal(0, 1)}, edge)), np.ones(1))
+    converged, message = peak.verdict(bounded=False)
+    assert not converged and "second derivatives for m are not finite" in message

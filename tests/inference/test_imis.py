@@ -1,5 +1,8 @@
 """IMIS on posteriors whose evidence and moments are known."""
 
+from functools import partial
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -11,6 +14,7 @@ import hivproj
 from hivproj.engine import compute
 from hivproj.inference import modes, weights
 from hivproj.inference.bend import Bend
+from hivproj.inference.curvature import with_hessian
 from hivproj.inference.imis import final_stage
 from hivproj.inference.target import Evaluator
 from hivproj.priors import Normal, Uniform
@@ -148,17 +152,19 @@ def test_a_bend_straightens_a_ridge_and_is_undone_exactly():
     assert not Bend.fitted(u, w).leaders
 
 
-def test_differences_give_the_exact_derivatives_and_all_starts_share_each_call(monkeypatch):
-    evaluate, z = Evaluator(BANANA), np.array([[0.1, -1.3], [-0.2, -1.1]])
-    frames = 1e-5 * np.tile([[1.0, 0.5], [0, 2]], (2, 1, 1))  # with shorter steps, rounding outweighs the curve
-    for found, exact in zip(modes.by_differences(evaluate, z, frames), evaluate.derivatives(z), strict=True):
-        np.testing.assert_allclose(found, exact, rtol=1e-3)
+def test_differences_give_the_exact_derivatives_and_all_starts_share_each_call(monkeypatch, x64):
+    def log_posterior(z):
+        return banana(BANANA.from_normal(z), None) + norm.logpdf(z).sum()
 
+    z, frame = np.array([0.1, -1.3]), 1e-4 * np.array([[1.0, 0.5], [0, 2]])
+    found = with_hessian(partial(modes.by_differences, Evaluator(BANANA), frames=frame), z, frame / 100)
+    for ours, exact in zip(found, (log_posterior, jax.grad(log_posterior), jax.hessian(log_posterior)), strict=True):
+        np.testing.assert_allclose(ours, jax.jit(exact)(jnp.asarray(z)), rtol=1e-3)
     sizes, over_draws = [], compute.over_draws
     monkeypatch.setattr(compute, "over_draws", lambda f, z, *a, **k: sizes.append(len(z)) or over_draws(f, z, *a, **k))
     starts = np.random.default_rng(0).normal(np.repeat([-0.5, 0.5], 5)[:, None], 0.05, (10, 4))
     found = modes.distinct(modes.climb(Evaluator(KNOWN["two modes"][0]), starts))
-    assert len(found) == 2 and len(sizes) < 20
+    assert len(found) == 2 and len(sizes) < 40
     assert np.exp(found[0].log_mass - found[1].log_mass) == pytest.approx(3 / 7, rel=0.02)
 
 

@@ -7,8 +7,8 @@ from jax.scipy.stats import norm
 from scipy import stats
 
 import hivproj
-from hivproj.inference.problem import CostlyProblem
-from hivproj.inference.ridges import Ridge, RidgedProblem
+from hivproj import Problem
+from hivproj.inference.problem import Offers, Ridge
 from hivproj.priors import LogNormal, Normal
 
 ERROR = 0.2
@@ -39,7 +39,7 @@ def test_parts_that_share_parameters_give_the_joint_posterior_and_its_evidence()
     parts = {part: hivproj.Problem(priors([*own[part], *SHARED]), linear, (DESIGN, MEASURED[part])) for part in own}
     design = np.hstack([np.kron(np.eye(3), DESIGN[:, :2]), np.tile(DESIGN[:, 2:], (3, 1))])
     data, names = (design, np.concatenate([*MEASURED.values()])), [*own["A"], *own["B"], *own["C"], *SHARED]
-    found = hivproj.imis(CostlyProblem(priors(names), linear, data, minor=SHARED, parts=parts), draws=6000)
+    found = hivproj.imis(Problem(priors(names), linear, data, offers=Offers(minor=SHARED, parts=parts)), draws=6000)
     mean, covariance, evidence = exact(*data)
     assert found.converged and found.diagnostics["final_stage"] == "in parts"
     assert found.log_evidence == pytest.approx(evidence, abs=0.04)
@@ -57,11 +57,13 @@ def growth(theta, *_):
     return 3 * jnp.log(theta[1])
 
 
-def test_a_rehearsal_without_the_minor_parameters_changes_no_answer():
+def test_a_first_climb_without_the_minor_parameters_changes_no_answer():
     rng, names = np.random.default_rng(0), ["seed", "r", *(f"input{index}" for index in range(8))]
     design = np.vstack([[1, 3, *rng.normal(0, 0.3, 8)], [0, 1, *rng.normal(0, 0.3, 8)]])
     data, ridges = (design, np.array([2.0, 0.5])), (Ridge(0, growth, lever=1),)
-    problem = RidgedProblem(dict.fromkeys(names, LogNormal(1, 1)), on_logarithms, data, minor=names[2:], ridges=ridges)
+    problem = Problem(
+        dict.fromkeys(names, LogNormal(1, 1)), on_logarithms, data, offers=Offers(minor=names[2:], ridges=ridges)
+    )
     found, (mean, covariance, evidence) = hivproj.imis(problem, draws=10_000), exact(*data)
     assert found.converged and found.log_evidence == pytest.approx(evidence, abs=0.03)
     np.testing.assert_allclose(np.log(found.draws).mean(axis=0), mean, atol=0.05)

@@ -7,8 +7,8 @@ from jax.scipy.stats import norm
 from scipy import stats
 
 import hivproj
-from hivproj.inference.problem import CostlyProblem
-from hivproj.inference.ridges import Ridge, RidgedProblem
+from hivproj import Problem
+from hivproj.inference.problem import Offers, Ridge
 from hivproj.priors import LogNormal, LogUniform, Normal
 
 
@@ -26,7 +26,7 @@ def product(theta, _):
 )
 def test_a_ridge_changes_how_the_methods_move_and_not_what_they_find(prior, chains):
     """The data fix log(a) + 3 b^2, and for the first prior they press a against its bound."""
-    problem = RidgedProblem({"a": prior, "b": LogNormal(1, 0.3)}, product, ridges=(Ridge(0, growth, lever=1),))
+    problem = Problem({"a": prior, "b": LogNormal(1, 0.3)}, product, offers=Offers(ridges=(Ridge(0, growth, lever=1),)))
     posterior = hivproj.imis(problem)
     z = stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
     b = np.exp(0.3 * z)
@@ -49,7 +49,7 @@ def two_modes(theta, share):
 
 
 PRIORS = {"seed": LogUniform(1e-13, 0.0025), "r": LogNormal(0.35, 0.5)} | {f"x{i}": Normal(0, 1) for i in range(13)}
-TWO_MODES = RidgedProblem(PRIORS, two_modes, 0.75, broadcasts=True, ridges=(Ridge(0, early_growth, lever=1),))
+TWO_MODES = Problem(PRIORS, two_modes, 0.75, broadcasts=True, offers=Offers(ridges=(Ridge(0, early_growth, lever=1),)))
 
 
 @pytest.mark.parametrize("seed", [2, 5])
@@ -72,7 +72,7 @@ def product_and_factor(theta, error):
 def test_maximum_likelihood_on_a_ridge_gives_the_levers_own_interval(intervals):
     """3 b^2 is the difference of two normal measurements, 0.5 and -2.5, so b is 1."""
     priors = {"a": LogNormal(0.01, 2), "b": LogNormal(1, 0.3)}
-    problem = RidgedProblem(priors, product_and_factor, 0.5, ridges=(Ridge(0, growth, lever=1),))
+    problem = Problem(priors, product_and_factor, 0.5, offers=Offers(ridges=(Ridge(0, growth, lever=1),)))
     found, error = hivproj.ml(problem, intervals=intervals), np.hypot(0.2, 0.5) / 6
     ends = 1.96 * error * np.array([-1, 1])
     expected = np.exp(ends) if intervals == "hessian" else np.sqrt(1 + 2 * ends)
@@ -84,7 +84,7 @@ def test_maximum_likelihood_on_a_ridge_gives_the_levers_own_interval(intervals):
 
 def test_maximum_likelihood_says_when_its_draws_leave_a_ridge_that_is_still_curved():
     priors = {"a": LogNormal(0.01, 2), "b": LogNormal(1, 0.3)}
-    found = hivproj.ml(RidgedProblem(priors, product_and_factor, 2.0, ridges=(Ridge(0, growth),)))
+    found = hivproj.ml(Problem(priors, product_and_factor, 2.0, offers=Offers(ridges=(Ridge(0, growth),))))
     assert "normal approximation is poor" in found.message and found.diagnostics["draws_supported"] < 0.8
     assert (np.log(found.draws[:, 0]) + growth(found.draws.T)).std() < 0.25
 
@@ -95,7 +95,9 @@ def group_means(theta, y):
 
 def test_random_effects_are_integrated_out_as_in_a_linear_mixed_model():
     y, steps = np.array([1.0, 2.5, 0.2, 1.9]), {f"step[{i}]": Normal(0, 2) for i in range(4)}
-    found = hivproj.ml(CostlyProblem({"mean": Normal(5, 1)} | steps, group_means, y, random_effects=tuple(steps)))
+    found = hivproj.ml(
+        Problem({"mean": Normal(5, 1)} | steps, group_means, y, offers=Offers(random_effects=tuple(steps)))
+    )
     spread = np.hypot(2, 0.5)
     assert found.converged and found.diagnostics["random_effects"] == list(steps)
     np.testing.assert_allclose(found.parameters.loc["mean", ["mean", "sd"]], [y.mean(), spread / 2], rtol=1e-4)
@@ -109,5 +111,7 @@ def test_a_log_normal_factor_can_be_a_random_effect_too():
     def on_logarithms(theta, y):
         return group_means(jnp.append(theta[0], jnp.log(theta[1:])), y)
 
-    found = hivproj.ml(CostlyProblem({"mean": Normal(5, 1)} | factors, on_logarithms, y, random_effects=tuple(factors)))
+    found = hivproj.ml(
+        Problem({"mean": Normal(5, 1)} | factors, on_logarithms, y, offers=Offers(random_effects=tuple(factors)))
+    )
     assert found.converged and found.parameters.loc["mean", "sd"] == pytest.approx(np.hypot(2, 0.5) / 2, rel=1e-4)

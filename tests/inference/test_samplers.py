@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import arviz
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -13,12 +14,15 @@ from toys import normal_posterior, regression_data, regression_problem, schools_
 
 import hivproj
 from hivproj import InputError, Problem
+from hivproj.engine.stages import compiled, directly
+from hivproj.inference import hamiltonian
 from hivproj.inference.chains import mixing as chains
 from hivproj.inference.loo import leave_one_out
-from hivproj.inference.nuts import hamiltonian
+from hivproj.inference.nuts import numpyro_chains
 from hivproj.priors import Normal
 
 PRIOR = Normal(0, 1)
+SCALES = np.array([[0.1, 30]])
 
 
 def assert_matches(result, data, tolerance=0.1):
@@ -52,6 +56,31 @@ def test_hmc_recovers_the_same_posterior_and_repeats_itself():
 def test_short_chains_are_not_converged():
     result = hivproj.nuts(regression_problem(PRIOR, regression_data()), draws=40, max_iterations=25)
     assert not result.converged and "max_iterations" in result.message
+
+
+@pytest.mark.parametrize("method", [hivproj.hmc, hivproj.nuts])
+@pytest.mark.parametrize("iterations", [1, 3])
+def test_chains_too_short_for_an_r_hat_are_not_converged(method, iterations):
+    result = method(regression_problem(PRIOR, regression_data()), draws=8, max_iterations=iterations)
+    assert not result.converged and "max_iterations" in result.message
+
+
+def test_an_r_hat_that_is_nan_counts_as_infinite():
+    assert np.isposinf(chains.mixing(np.random.default_rng(0).normal(size=(8, 3, 2)), np.arange(8) // 2).r_hat).all()
+
+
+def test_the_hamiltonian_kernel_is_pure_and_keeps_a_normal_distribution(x64):
+    def density(x):
+        return hamiltonian.State(x, -((x / SCALES) ** 2).sum(axis=1) / 2, -x / SCALES**2)
+
+    def step(seed, state, stage=directly):
+        return hamiltonian.transition(seed, state, density, np.full(4000, 0.9), np.diag(SCALES[0]), 3, stage)
+
+    start = density(SCALES * np.random.default_rng(0).standard_normal((4000, 2)))
+    (end, info), (again, _) = jax.jit(step)(1, start), step(1, start, compiled)
+    np.testing.assert_allclose(end.position, again.position, rtol=1e-12)
+    assert 0.7 < info.acceptance.mean() < 0.97 and not info.diverging.any()
+    assert stats.kstest(np.ravel(end.position / SCALES), "norm").pvalue > 0.01
 
 
 def two_peaks(theta, data):
@@ -149,7 +178,7 @@ def test_nuts_is_imported_where_no_cache_can_be_written(tmp_path):
 def test_chains_as_one_batch_are_those_of_the_threads(monkeypatch):
     problem = regression_problem(Normal(0, 1), regression_data())
     apart = hivproj.nuts(problem, draws=400, effective_draws=400)
-    monkeypatch.setattr(hamiltonian, "as_one_batch", lambda: True)
+    monkeypatch.setattr(numpyro_chains, "as_one_batch", lambda: True)
     together = hivproj.nuts(problem, draws=400, effective_draws=400)
     assert together.converged
     np.testing.assert_allclose(together.parameters["mean"], apart.parameters["mean"], atol=0.02)

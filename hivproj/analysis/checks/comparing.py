@@ -13,6 +13,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from hivproj.analysis.checks.differences import as_fitted, input_differences
+from hivproj.analysis.checks.method_costs import costs_and_differences
 from hivproj.analysis.checks.nesting import is_nested
 from hivproj.analysis.run import Run, open_run
 from hivproj.analysis.summaries.estimates import KEYS
@@ -75,6 +76,7 @@ class Comparison:
 def compare(runs: Sequence[Source] | Mapping[str, Source]) -> Comparison:
     """Rank runs on the same observations by Bayes factor, PSIS-LOO, squared residuals and likelihood ratio.
 
+    Runs of one study also get each method's cost, and its worst differences from the first run.
     Runs on different observations are not ranked. See `differences` and `changes` on the result.
 
     Args:
@@ -108,6 +110,7 @@ def compare(runs: Sequence[Source] | Mapping[str, Source]) -> Comparison:
         notes.append("The models leave out different units, such as rows and whole clinics, so there is no PSIS-LOO.")
         pointwise = {}
     parts = [records, _bayes_factors(ranked, notes), _cross_validation(pointwise, notes), _criteria(maxima)]
+    parts.append(costs_and_differences(named) if _are_of_one_study(named) else {})
     table = pd.concat([pd.DataFrame.from_dict(part, orient="index") for part in parts if part], axis=1)
     return Comparison(named, table.rename_axis("run").reset_index(), _tests(maxima, notes), notes)
 
@@ -126,8 +129,16 @@ def _named(runs: Sequence[Source] | Mapping[str, Source]) -> dict[str, Run]:
 
 
 def _have_same_observations(runs: dict[str, Run]) -> bool:
-    first, *others = (as_fitted(model_of(run.study).inputs.observations) for run in runs.values())
-    return all(rows == first for rows in others)
+    """A user's own terms stand for observations too."""
+    each = (model_of(run.study).inputs for run in runs.values())
+    first, *others = ((as_fitted(inputs.observations), [term.to_json() for term in inputs.terms]) for inputs in each)
+    return all(data == first for data in others)
+
+
+def _are_of_one_study(runs: dict[str, Run]) -> bool:
+    first, *others = (run.study for run in runs.values())
+    differences = (input_differences(model_of(first).inputs, model_of(study).inputs) for study in others)
+    return all(study.parameter_names == first.parameter_names for study in others) and not any(differences)
 
 
 def _described(run: Run) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from hivproj.tables.observations.rows import effective_counts
 
 _LABELS = ["population", "site", "kind", "sex", "age"]
 # What these keys stand for is compared by its content, and not by the names of its files.
-_BY_CONTENT = {"title", "observations", "parameters", "treatment", "tables", "demography"}
+_BY_CONTENT = {"title", "method", "observations", "parameters", "treatment", "tables", "demography"}
 
 
 def as_fitted(rows: pd.DataFrame) -> Counter[tuple[Any, ...]]:
@@ -93,6 +93,9 @@ def _tables(population: str, old: StudyInputs, new: StudyInputs) -> Iterator[str
 
 def input_differences(old: StudyInputs, new: StudyInputs) -> list[str]:
     found = [*_observations(old.observations, new.observations), *_keys(old, new)]
+    for what, one, other in (("added", new, old), ("removed", old, new)):
+        kept = [term.to_json() for term in other.terms]
+        found += [f"A term of the likelihood is {what}: {t.description}" for t in one.terms if t.to_json() not in kept]
     for population in (name for name in new.settings.populations if name in old.settings.populations):
         found += _tables(population, old, new)
     return found

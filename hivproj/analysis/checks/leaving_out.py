@@ -12,6 +12,7 @@ from hivproj.errors import InputError
 from hivproj.inference.held_parameters import holding, without_effect
 from hivproj.inference.methods import BAYESIAN
 from hivproj.inference.result import Progress, silent
+from hivproj.study.own_likelihood import with_terms
 from hivproj.study.study import Study, load, model_of
 
 
@@ -57,7 +58,7 @@ def leave_out(
     for number, name in enumerate(populations, 1):
         step = f"leaving out population {number} of {len(populations)}"
         kept = (rows.population != name).to_numpy()
-        problem = model_of(study).problem(kept)
+        problem = with_terms(model_of(study), model_of(study).problem(kept))
         lost = without_effect(problem, run.draws[0])
         if lost.all():
             raise InputError(f"{model_of(study).inputs.file}: without {name}, no observation bears on any parameter.")

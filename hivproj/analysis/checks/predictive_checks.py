@@ -16,7 +16,7 @@ _FEWEST = 40  # draws, for a 2.5th percentile
 
 def prior_predictive(study: Study, rng: np.random.Generator) -> Floats | None:
     """[draw, row]: proportions as they might be observed; None if hardly any draw is within the bounds."""
-    problem = study.problem
+    problem = model_of(study).problem(np.ones(len(model_of(study).inputs.observations), bool))  # of the rows alone
     z = rng.standard_normal((_TRIES_WITHIN_BOUNDS if problem.bounded else _PRIOR_DRAWS, len(problem.priors)))
     if problem.bounded:
         z = z[np.isfinite(Evaluator(problem)(z))][:_PRIOR_DRAWS]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hivproj.analysis.leslie.matrix import rates_in
 from hivproj.analysis.population_year import population_of
 from hivproj.demography.ages import GROUPS, SEXES, STARTS, WIDTH
 from hivproj.errors import InputError, choose
@@ -20,15 +21,16 @@ def infected_life_table(
 
     As in Table 4 of Thomas and Clark (2008), each row's `px` is the survival into that age group, from HIV and
     all other causes; those who die live half the interval, and the last row's `px` applies for ever.
+    Each `px` is the mean over up to 1,000 of the draws.
     """
     if age not in STARTS:
         raise InputError(f"The age at infection is {age}. Use the start of a five-year group: 0, 5, ... 80.")
-    model, population, _, central = population_of(result, HasLeslieMatrix, population, year)
-    rates, s = model.rates_in(central, population, year)[1], SEXES.index(choose("sex", sex, SEXES))
+    chosen = population_of(result, HasLeslieMatrix, population, year)
+    rates, s = rates_in(chosen, year)[1], SEXES.index(choose("sex", sex, SEXES))
     # Past the last age group, the cohort goes on through the durations that are left.
     steps = np.arange(max(GROUPS - age // WIDTH, 4))
     groups = np.minimum(age // WIDTH + steps, GROUPS - 1)
-    px = rates.survival[0, s, groups] * rates.hiv_survival[0, s, np.minimum(steps, 3), groups]
+    px = (rates.survival[:, s, groups] * rates.hiv_survival[:, s, np.minimum(steps, 3), groups]).mean(axis=0)
     lx = _RADIX * np.concatenate([[1], np.cumprod(px[:-1])])
     lived = WIDTH * lx * (1 + px) / 2
     lived[-1] /= 1 - px[-1]

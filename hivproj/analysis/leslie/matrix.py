@@ -1,5 +1,6 @@
 """The Leslie matrix of a period, and the stable population that it leads to."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,9 +17,29 @@ from hivproj.models.ccmpp.parameters import STATES
 from hivproj.study.abilities import HasLeslieMatrix
 
 CELLS = pd.MultiIndex.from_product([SEXES, STATES, LABELS], names=["sex", "state", "age"])
-_MOST_DRAWS = 1000
+_MOST_DRAWS, _PIECE = 1000, 25
+_NOBODY = 1e-100  # the weight of a draw in an empty cell
 _SQUARINGS = 10  # 1,024 periods, after which only the dominant eigenvalue is left
 _TOLERANCE = 0.01
+
+
+def rates_in(chosen: Chosen, year: float) -> tuple[float, PeriodRates]:
+    """The start of the period that holds a year, and its rates in evenly spaced draws."""
+    return chosen.model.rates_in(chosen.draws[:: -(-len(chosen.draws) // _MOST_DRAWS)], chosen.population, year)
+
+
+def _in_pieces(function: Callable[[PeriodRates], Floats], rates: PeriodRates) -> list[Floats]:
+    pieces = [PeriodRates(*(x[first : first + _PIECE] for x in rates)) for first in range(0, len(rates.start), _PIECE)]
+    return compute.one_blas_thread(compute.in_threads)(function, pieces)
+
+
+def _mean_matrix(rates: PeriodRates) -> Floats:
+    """Each column's draws are weighted by the people in its cell, so that it projects the mean population exactly."""
+
+    def sums(rates: PeriodRates) -> Floats:
+        return (leslie_matrices(rates) * (rates.start.reshape(-1, 1, SIZE) + _NOBODY)).sum(axis=0)
+
+    return sum(_in_pieces(sums, rates)) / (rates.start.reshape(-1, SIZE) + _NOBODY).sum(axis=0)
 
 
 def _stable(rates: PeriodRates) -> Floats:
@@ -47,21 +68,18 @@ class Leslie:
 
     Attributes:
         start: the year in which the period starts.
-        matrix: at the mean of the parameters; `matrix @ population` is the population five years later.
-        population: the counts at the start.
+        matrix: a mean over the draws, such that `matrix @ population` is the population five years later.
+        population: the mean counts at the start.
     """
 
     start: float
     matrix: pd.DataFrame
     population: pd.Series
-    _chosen: Chosen
+    _rates: PeriodRates
 
     @cached_property
     def _statistics(self) -> pd.DataFrame:
-        model, population, draws, _ = self._chosen
-        rates = model.rates_in(draws[:: -(-len(draws) // _MOST_DRAWS)], population, self.start)[1]
-        pieces = [PeriodRates(*(x[first : first + 25] for x in rates)) for first in range(0, len(rates.start), 25)]
-        values = np.concatenate(compute.one_blas_thread(compute.in_threads)(_stable, pieces))
+        values = np.concatenate(_in_pieces(_stable, self._rates))
         return pd.DataFrame(statistics(np.ascontiguousarray(values.T)), columns=["mean", *QUANTILES])
 
     @property
@@ -89,9 +107,8 @@ def leslie(result: Any, year: float, population: str | None = None) -> Leslie:
     """The Leslie matrix of the period that holds `year`, from a run, a forecast or a projection.
 
     Migration, and incidence that depends on prevalence, enter at the rates that they have in that period.
-    Intervals come from up to 1,000 of the draws.
+    Means and intervals come from up to 1,000 of the draws.
     """
-    chosen = population_of(result, HasLeslieMatrix, population, year)
-    start, rates = chosen.model.rates_in(chosen.central, chosen.population, year)
-    matrix = pd.DataFrame(leslie_matrices(rates)[0], CELLS, CELLS)
-    return Leslie(start, matrix, pd.Series(rates.start.ravel(), CELLS), chosen)
+    start, rates = rates_in(population_of(result, HasLeslieMatrix, population, year), year)
+    matrix = pd.DataFrame(_mean_matrix(rates), CELLS, CELLS)
+    return Leslie(start, matrix, pd.Series(rates.start.mean(axis=0).ravel(), CELLS), rates)

@@ -9,8 +9,8 @@ from hivproj.analysis.summaries.draw_blocks import blocks
 from hivproj.demography.ages import Floats
 from hivproj.engine import compute
 from hivproj.errors import InputError, suggest
-from hivproj.io.schema import LAST_YEAR
-from hivproj.study.model import Model, Series
+from hivproj.study.model import Model
+from hivproj.study.plan import Series
 
 QUANTILES = {"q2.5": 0.025, "q10": 0.1, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q90": 0.9, "q97.5": 0.975}
 KEYS = ["population", "year", "indicator", "sex", "age"]
@@ -36,12 +36,6 @@ def choose_indicators(model: Model, names: Sequence[str] | None) -> Sequence[str
         if name not in model.indicator_names:
             raise InputError(f"This model has no indicator {name!r}. {suggest(name, model.indicator_names)}")
     return list(dict.fromkeys(names or model.indicator_names))
-
-
-def check_until(model: Model, until: int) -> None:
-    first = max(model.first_year(population) for population in model.populations)
-    if not first <= until <= LAST_YEAR:
-        raise InputError(f"The last year is {until}. Choose one from {first} to {LAST_YEAR}.")
 
 
 class Table:

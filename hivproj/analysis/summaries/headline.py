@@ -1,18 +1,26 @@
 """What a notebook, the terminal and a report all say first: the verdict, and the headline indicators."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 from hivproj.analysis.summaries.headline_layout import in_brief, main_population
 from hivproj.analysis.summaries.indicator_names import HEADLINE, described, with_interval
-from hivproj.inference.result import Posterior
+from hivproj.inference.methods import OUTSIDE
 
 IN_A_LINE = ("prevalence", "incidence")  # the indicators that a terminal has room for
 
 
-def verdict(run: Posterior) -> str:
-    return ("Converged. " if run.converged else "NOT CONVERGED: do not rely on these results. ") + run.message
+def made_by(run: Any) -> str:
+    return "draws made outside hivproj" if run.method == OUTSIDE else f"a fit by {run.method}"
+
+
+def verdict(run: Any) -> str:
+    opening = (
+        "Converged. " * (run.method != OUTSIDE) if run.converged else "NOT CONVERGED: do not rely on these results. "
+    )
+    return opening + run.message
 
 
 def headline_table(

@@ -9,7 +9,8 @@ from hivproj.analysis.summaries.estimates import Table, summarised
 from hivproj.analysis.summaries.headline_layout import BASE_YEAR, CHANGES, FIGURES
 from hivproj.demography.ages import Floats
 from hivproj.engine import compute
-from hivproj.study.model import Model, Series
+from hivproj.study.model import Model
+from hivproj.study.plan import Series
 
 
 def _cells(series: Series) -> Iterator[Series]:

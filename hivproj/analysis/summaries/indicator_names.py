@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 Unit: TypeAlias = Literal["plain", "year", "share", "count", "size", "log"]  # a size is a count without its sign
-_WITHOUT_HIV = "_without_hiv"  # as in study/model.py, which would bring JAX into a batch's index
+_WITHOUT_HIV = "_without_hiv"  # as in study/plan.py, which would bring JAX into a batch's index
 
 
 class Indicator(NamedTuple):

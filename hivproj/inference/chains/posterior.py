@@ -21,9 +21,7 @@ def posterior(
         summarise(evaluate.problem.names, theta.reshape(-1, d)),
         *verdict(evaluate.problem, diverging, mixed),
         diagnostics={
-            "r_hat": float(mixed.r_hat.max()),
-            "ess": float(mixed.bulk.min()),
-            "ess_tail": float(mixed.tail.min()),
+            **mixed.facts(),
             "divergences": int(diverging.sum()),
             "iterations": iterations,
             **facts,

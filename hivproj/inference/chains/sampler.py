@@ -1,17 +1,18 @@
 """Hamiltonian Monte Carlo with many short chains."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from hivproj.engine import compute
 from hivproj.errors import InputError, require_positive
-from hivproj.inference.chains.lanes import GROUPS, State, joined, warmed_up
+from hivproj.inference.chains.lanes import GROUPS, advanced, joined, warmed_up
 from hivproj.inference.chains.mixing import mixing
 from hivproj.inference.chains.posterior import posterior
 from hivproj.inference.problem import Problem
 from hivproj.inference.result import DRAWS, Posterior, Progress, silent
-from hivproj.inference.target import RoughEvaluator
+from hivproj.inference.target import Evaluator
 
 _FEWEST_ITERATIONS = 30
 
@@ -42,20 +43,22 @@ def hmc(
     if chains % GROUPS:
         raise InputError(f"chains is {chains}. They start in {GROUPS} equal groups, so give a multiple of {GROUPS}.")
     problem.require_smooth("hmc")
-    evaluate = RoughEvaluator(problem, straight=True)
-    evaluate.prepare_derivatives()
-    lanes = warmed_up(evaluate, chains, "hmc", np.random.default_rng(seed), progress)
+    evaluate = Evaluator(problem, straight=True)
+    evaluate.prepare_gradient()
+    rng = np.random.default_rng(seed)
+    lanes = warmed_up(evaluate, chains, "hmc", rng, progress)
 
     kept = math.ceil(draws / chains)
     wanted = max(kept, min(_FEWEST_ITERATIONS, max_iterations))
-    states, most = list[State](), max(wanted, max_iterations)
+    trace, most = list[tuple[Any, Any]](), max(wanted, max_iterations)
     while True:
-        while len(states) < wanted:
-            progress(f"sampling: iteration {len(states):,} of {wanted:,}")
-            states.append(lanes.advance())
-        trace = joined(states)
-        theta = evaluate.natural(trace.x)
+        while len(trace) < wanted:
+            progress(f"sampling: iteration {len(trace):,} of {wanted:,}")
+            lanes, diverged = advanced(lanes, rng)
+            trace.append((lanes.state.position, diverged))
+        positions, diverging = joined(trace)
+        theta = lanes.evaluate.natural(positions)
         mixed = mixing(theta, np.arange(chains) * GROUPS // chains)
         if wanted >= most or mixed.suffices(effective_draws):
-            return posterior(evaluate, theta, trace.diverging, mixed, kept, step_size=float(lanes.step))
+            return posterior(evaluate, theta, diverging, mixed, kept, step_size=float(lanes.step))
         wanted = min(math.ceil(wanted * np.clip(mixed.shortfall(effective_draws), 1.15, 1.5)), most)

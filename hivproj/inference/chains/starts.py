@@ -1,8 +1,9 @@
-"""Where chains start. They owe nothing to any other method, so that they can check one."""
+"""Where chains start. They take no draws from any other method, but they seek the modes as IMIS does."""
 
 import numpy as np
 
 from hivproj.inference import importance
+from hivproj.inference.chains.whitening import square_root
 from hivproj.inference.gradient_check import require_gradients
 from hivproj.inference.modes import find_modes, settled
 from hivproj.inference.priors import Floats
@@ -17,7 +18,7 @@ _SLIGHT = 6  # in log mass, below the greatest mode
 def starts(evaluate: Evaluator, count: int, method: str, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Points [count, d] around every mode that has some mass, so that R-hat shows if chains cannot pass between them.
 
-    With them comes the precision at the greatest.
+    With them comes the covariance at the greatest.
     """
     many = evaluate.dimension > _MANY
     prior = importance.from_prior(evaluate, 4096 + (0 if many else 100 * evaluate.dimension), rng)
@@ -27,9 +28,9 @@ def starts(evaluate: Evaluator, count: int, method: str, rng: np.random.Generato
     points = []
     for chain in range(count):
         mode = modes[chain % len(modes)]
-        offset = np.linalg.solve(np.linalg.cholesky(mode.precision).T, rng.standard_normal(evaluate.dimension))
+        offset = square_root(mode.covariance) @ rng.standard_normal(evaluate.dimension)
         # As far out as the normal approximation holds, which the last of these, the mode itself, always does.
         trials = mode.z + np.array([1.5, 1, 0.5, 0.2, 0.05, 0])[:, None] * offset
         heights = evaluate(trials) + log_prior(trials)
         points.append(trials[np.argmax(heights > heights[-1] - 2 * evaluate.dimension - 5)])
-    return np.array(points), modes[0].precision
+    return np.array(points), modes[0].covariance

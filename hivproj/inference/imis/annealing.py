@@ -5,20 +5,21 @@ move at each. The draws stay independent and their weights exact, so the effecti
 evidence keep their meaning.
 """
 
-from typing import NamedTuple
+import math
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
 from hivproj.engine import compute
 from hivproj.engine.derivatives import with_gradient
+from hivproj.inference.hamiltonian import State, transition
 from hivproj.inference.imis.mixture import Mixture
 from hivproj.inference.imis.proposal import Proposal
-from hivproj.inference.imis.warp import Warp
 from hivproj.inference.importance import Weighted
-from hivproj.inference.target import Evaluator, Target, log_likelihood
+from hivproj.inference.target import Evaluator
 
 _ACCEPTANCE = 0.75
 _PATH_LENGTH = 1.6  # a quarter turn in a standard normal, which makes the end independent of the start
@@ -31,79 +32,41 @@ class Schedule(NamedTuple):
     adaptation: float = 0.0  # how fast the step is tuned; only at 0 are the weights exact
 
 
-class _Point(NamedTuple):
-    z: Array  # [d, draws], before the warp
-    log_q: Array  # [draws]
-    log_p: Array
-    slope_q: Array  # [d, draws]
-    slope_p: Array
+def _heated(state: State, gain: float) -> State:
+    """With b higher by `gain`. `state.more` holds log(p / q) and its gradient."""
+    log_ratio, slope = state.more
+    return state._replace(log_density=state.log_density + gain * log_ratio, gradient=state.gradient + gain * slope)
 
 
-def _evaluate(y: Array, target: Target, warp: Warp, mixture: Mixture) -> _Point:
-    def log_posterior(y: Array) -> Array:
-        z, slopes = warp.apply(y, jnp)
-        return log_likelihood(z, target) + (jnp.log(slopes) - 0.5 * (z * z + np.log(2 * np.pi))).sum(axis=0)
-
-    log_p, slope_p = with_gradient(log_posterior, y)
-    log_q, slope_q = with_gradient(lambda y: jax.nn.logsumexp(mixture.log_parts(y, jnp), axis=0), y)
-    log_p, slope_p = jnp.where(log_p < jnp.inf, log_p, -jnp.inf), jnp.where(jnp.isfinite(slope_p), slope_p, 0)
-    return _Point(y, log_q, log_p, slope_q, slope_p)
-
-
-def anneal_kernel(
-    start: tuple[Array, Array], target: Target, warp: Warp, mixture: Mixture, root: Array, schedule: Schedule
-) -> tuple[Array, Array, Array, Array]:
-    """From points [d, draws] and seeds: the last points, log weights, step sizes and counts of gradients."""
-    z, seeds = start
-    key = jax.random.key(seeds[0])
-
-    def move(index: Array, carry: tuple[_Point, Array, Array, Array]) -> tuple[_Point, Array, Array, Array]:
-        point, log_weight, step, gradients = carry
-        # Move 0 stands still and only evaluates the start, so that the gradient is compiled once.
-        first = index == 0
-        before, heat = (jnp.sin(jnp.pi / 2 * i / schedule.temperatures) ** 2 for i in (index - 1, index))
-        log_weight += jnp.where(first, 0, (heat - before) * (point.log_p - point.log_q))
-        uniform = jax.random.uniform(jax.random.fold_in(key, index), (len(z) + 2, z.shape[1]), minval=1e-15)
-        momentum = 2**0.5 * lax.erf_inv(2 * uniform[2:] - 1)
-        # Steps of many sizes let a draw cross both the wide and the narrow parts of the posterior.
-        stride = jnp.where(first, 0, step * (0.4 + 1.2 * uniform[:1]))
-        leapfrogs = jnp.where(first, 1, jnp.clip(jnp.ceil(_PATH_LENGTH / step), 2, _MOST_LEAPFROGS)).astype(int)
-
-        def force(at: _Point) -> Array:
-            return root.T @ ((1 - heat) * at.slope_q + heat * at.slope_p)
-
-        def energy(at: _Point, momentum: Array) -> Array:
-            return 0.5 * (momentum**2).sum(axis=0) - (1 - heat) * at.log_q - heat * at.log_p
-
-        def leapfrog(_: Array, state: tuple[_Point, Array]) -> tuple[_Point, Array]:
-            at, momentum = state
-            momentum += stride / 2 * force(at)
-            at = _evaluate(at.z + stride * (root @ momentum), target, warp, mixture)
-            return at, momentum + stride / 2 * force(at)
-
-        end, end_momentum = lax.fori_loop(0, leapfrogs, leapfrog, (point, momentum))
-        accepted = first | (jnp.log(uniform[1]) < energy(point, momentum) - energy(end, end_momentum))
-        alive = jnp.isfinite(log_weight)
-        rate = (accepted & alive).sum() / jnp.maximum(alive.sum(), 1)
-        step *= jnp.exp(jnp.where(first, 0, schedule.adaptation * (rate - _ACCEPTANCE)))
-        point = jax.tree.map(lambda new, old: jnp.where(jnp.broadcast_to(accepted, new.shape), new, old), end, point)
-        return point, log_weight, step, gradients + leapfrogs
-
-    zero = jnp.zeros(z.shape[1])
-    initial = _Point(z, zero, zero, 0 * z, 0 * z), zero, jnp.asarray(schedule.step, float), jnp.zeros((), int)
-    point, log_weight, step, gradients = lax.fori_loop(0, schedule.temperatures + 1, move, initial)
-    return warp.apply(point.z, jnp)[0], log_weight, step + zero, gradients + zero
+def _tempered(y: Any, log_likelihood: Any, gradient: Any, mixture: Mixture, heat: float) -> State:
+    log_q, slope_q = with_gradient(lambda y: jax.nn.logsumexp(mixture.log_parts(y, jnp), axis=0), y.T)
+    log_p = jnp.where(log_likelihood < jnp.inf, log_likelihood, -jnp.inf) - (y * y + np.log(2 * np.pi)).sum(axis=1) / 2
+    slope_p = jnp.where(jnp.isfinite(gradient), gradient, 0) - y
+    cold = State(y, log_q, slope_q.T, (log_p - log_q, slope_p - slope_q.T))
+    return jax.lax.cond(heat > 0, _heated, lambda state, _: state, cold, heat)
 
 
 def anneal(
     evaluate: Evaluator, proposal: Proposal, schedule: Schedule, count: int, rng: np.random.Generator
 ) -> tuple[Weighted, float]:
-    """`count` annealed draws from the proposal, and the step size that they ended with."""
-    warp, mixture = proposal.warp, proposal.mixture
-    start = rng.permutation(mixture.sample(count, rng).T), rng.integers(2**62, size=count)
+    """`count` annealed draws from the proposal, and the step size that they ended with. They move before its warp."""
+    mixture, warped, step = proposal.mixture, evaluate.with_coordinates(bend=proposal.warp), schedule.step
     root = np.linalg.cholesky(np.tensordot(mixture.shares, mixture.scales, 1))
-    z, log_weights, steps, gradients = compute.over_draws(
-        anneal_kernel, start, evaluate.target, warp, mixture, root, schedule, chunks=1
-    )
-    evaluate.tally.gradients += int(gradients.sum())
-    return Weighted(z, log_weights), float(np.median(steps))
+    heats = np.sin(np.pi / 2 * np.arange(schedule.temperatures + 1) / schedule.temperatures) ** 2
+
+    def density(heat: float, y: Any) -> State:
+        return compute.call_on_device(_tempered, y, *warped.value_and_gradient(y), mixture, heat)
+
+    state, log_weights = density(heats[0], mixture.sample(count, rng).T), np.zeros(count)
+    for heat, gain in zip(heats[1:], np.diff(heats), strict=True):
+        log_weights += gain * np.asarray(state.more[0])
+        state = compute.call_on_device(_heated, state, gain)
+        # Steps of many sizes let a draw cross both the wide and the narrow parts of the posterior.
+        steps, leapfrogs = (
+            step * rng.uniform(0.4, 1.6, count),
+            np.clip(math.ceil(_PATH_LENGTH / step), 2, _MOST_LEAPFROGS),
+        )
+        state, info = transition(rng.integers(2**62), state, partial(density, heat), steps, root, leapfrogs)
+        if (alive := np.isfinite(log_weights)).any():
+            step *= np.exp(schedule.adaptation * (np.asarray(info.acceptance)[alive].mean() - _ACCEPTANCE))
+    return Weighted(proposal.warp.apply(np.asarray(state.position).T)[0].T, log_weights), float(step)

@@ -6,7 +6,7 @@ import numpy as np
 
 from hivproj.inference import importance
 from hivproj.inference.imis.incremental import IncrementalMixture
-from hivproj.inference.modes import MOST_FOR_DIFFERENCES, Mode, climb, find_modes, settled
+from hivproj.inference.modes import Mode, climb, find_modes, settled
 from hivproj.inference.result import Progress
 from hivproj.inference.target import Evaluator
 
@@ -33,19 +33,16 @@ class FirstStage(NamedTuple):
 def first_stage(
     evaluate: Evaluator, printed: bool, max_stages: int | None, rng: np.random.Generator, progress: Progress
 ) -> FirstStage:
-    if evaluate.dimension > MOST_FOR_DIFFERENCES:
-        evaluate.prepare_derivatives()
-    evaluate.prepare_likelihood()
     progress("drawing from the prior")
     count = _PRIOR_DRAWS_PER_PARAMETER * evaluate.dimension
     count = count if printed or evaluate.problem.bounded else min(count, FEWER_PRIOR_DRAWS)
-    start = importance.from_prior(evaluate, count, rng, roughly=not printed)
+    start = importance.from_prior(evaluate, count, rng)
     progress("climbing to the modes")
     tolerance = 1e-4 if printed else _CLOSE_ENOUGH
     modes = find_modes(evaluate, start.z, start.log_weights, _OPTIMISATIONS, tolerance, printed)
-    mixture = IncrementalMixture(evaluate, start, rng, roughly=not printed)
+    mixture = IncrementalMixture(evaluate, start, rng)
     for mode in modes:
-        mixture.add(mode.z, np.linalg.inv(mode.precision))
+        mixture.add(mode.z, mode.covariance)
 
     limit = (1000 if printed else 10) if max_stages is None else max_stages
     stages, trouble = _add_stages(mixture, limit, progress)

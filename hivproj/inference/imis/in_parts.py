@@ -22,8 +22,7 @@ from hivproj.inference.importance import SMALLEST_EFFECTIVE_SIZE, Weighted
 from hivproj.inference.priors import Floats
 from hivproj.inference.problem import Problem
 from hivproj.inference.result import Progress
-from hivproj.inference.ridges import ridges_of
-from hivproj.inference.target import Evaluator, evaluator_for, log_prior
+from hivproj.inference.target import Evaluator, log_prior
 
 _BATCH = 512  # draws of the shared parameters
 _PILOT_DRAWS = 16  # of a part, for each of those
@@ -55,7 +54,7 @@ class _Part:
         residuals = Training(points.z @ shear.T, points.weights, given_shared)
         outline = Mixture.of(outline.shares, outline.centres @ shear.T, shear @ outline.scales @ shear.T)
         proposal = Proposal(Warp.identity(len(shear)), outline, outline).refitted(residuals, self.evaluate)
-        surely_bent = ridges_of(self.evaluate.problem) and len(outline.shares) == 1
+        surely_bent = self.evaluate.problem.offers.ridges and len(outline.shares) == 1
         return proposal.refitted(residuals, self.evaluate, GUARDS if surely_bent else 0)
 
     def draw(self, shared: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -118,7 +117,7 @@ def in_parts(
         def told(text: str, label: str = label) -> None:
             progress(f"{label}, {text}")
 
-        evaluate = evaluator_for(problem, straight=True)
+        evaluate = Evaluator(problem, straight=True, tally=whole.tally)
         first = first_stage(evaluate, False, max_stages, rng, told)
         parts.append(_Part(evaluate, shared, train(first, effective, rng, told)))
         stages += first.facts["stages"]
@@ -133,6 +132,4 @@ def in_parts(
         z, log_weights = map(np.concatenate, zip(*batches, strict=True))
         sample = Weighted(z, log_weights).smoothed()
         size = weights.effective_size(sample.log_weights)
-    for part in parts:
-        whole.tally.add(part.evaluate.tally)
     return sample, {"stages": stages, "final_stage": "in parts"}

@@ -14,10 +14,8 @@ NEIGHBOURS_PER_PARAMETER = 100
 class IncrementalMixture:
     """All points drawn so far, each with the running sum of the densities that could have produced it."""
 
-    def __init__(
-        self, evaluate: Evaluator, prior_sample: Weighted, rng: np.random.Generator, roughly: bool = False
-    ) -> None:
-        self.evaluate, self.rng, self.roughly = evaluate, rng, roughly
+    def __init__(self, evaluate: Evaluator, prior_sample: Weighted, rng: np.random.Generator) -> None:
+        self.evaluate, self.rng = evaluate, rng
         self.z = prior_sample.z
         self.log_prior_draws = np.log(len(self.z))
         prior_density = self._prior_density(self.z)
@@ -48,7 +46,7 @@ class IncrementalMixture:
         parts = [self.log_prior_draws + self._prior_density(z), *(_log_density(z, *g) for g in self.gaussians)]
         self.z = np.concatenate([self.z, z])
         self.squares = np.concatenate([self.squares, np.einsum("ij,ij->i", z, z)])
-        self.log_target = np.concatenate([self.log_target, self.evaluate(z, self.roughly) + log_prior(z)])
+        self.log_target = np.concatenate([self.log_target, self.evaluate(z) + log_prior(z)])
         self.log_mixture = np.concatenate([self.log_mixture, weights.log_sum(np.stack(parts))])
 
     def add_at_heaviest(self) -> None:

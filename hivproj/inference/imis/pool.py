@@ -15,8 +15,8 @@ class Pool:
     Here they stay, and become light only if a later proposal covers the place where they are.
     """
 
-    def __init__(self, evaluate: Evaluator, roughly: bool = False) -> None:
-        self.evaluate, self.roughly, self.rounds = evaluate, roughly, list[tuple[Proposal, int]]()
+    def __init__(self, evaluate: Evaluator) -> None:
+        self.evaluate, self.rounds = evaluate, list[tuple[Proposal, int]]()
         self.z = np.zeros((0, evaluate.dimension))
         self.log_target = self.log_mixture = self.log_drawn = np.zeros(0)
 
@@ -28,7 +28,7 @@ class Pool:
             self.log_mixture = np.logaddexp(self.log_mixture, np.log(count) + proposal.log_density(self.z))
         self.rounds.append((proposal, count))
         self.z = np.concatenate([self.z, z])
-        self.log_target = np.concatenate([self.log_target, self.evaluate(z, self.roughly) + log_prior(z)])
+        self.log_target = np.concatenate([self.log_target, self.evaluate(z) + log_prior(z)])
         self.log_mixture = np.concatenate([self.log_mixture, weights.log_sum(np.stack(parts))])
         self.log_drawn = np.concatenate([self.log_drawn, log_density])
         sample = Weighted(self.z, self.log_target - self.log_mixture + np.log(len(self.z))).smoothed()

@@ -17,7 +17,6 @@ from hivproj.inference.imis.warp import Warp
 from hivproj.inference.importance import Weighted
 from hivproj.inference.modes import Mode
 from hivproj.inference.priors import Floats
-from hivproj.inference.ridges import ridges_of
 from hivproj.inference.target import Evaluator
 
 _PIECE = 1024
@@ -61,7 +60,7 @@ class Proposal(NamedTuple):
 
     @classmethod
     def at(cls, modes: Sequence[Mode]) -> "Proposal":
-        centres, scales = np.array([m.z for m in modes]), np.linalg.inv([m.precision for m in modes])
+        centres, scales = np.array([m.z for m in modes]), np.array([m.covariance for m in modes])
         mixture = Mixture.of(np.ones(len(modes)), centres, scales)
         return cls(Warp.identity(centres.shape[1]), mixture, mixture)
 
@@ -72,8 +71,8 @@ class Proposal(NamedTuple):
         def fill(piece: tuple[int, np.random.Generator]) -> None:
             rows = slice(piece[0], piece[0] + _PIECE)
             y = self.mixture.sample(len(z[rows]), piece[1])
-            warped, slopes = self.warp.apply(y)
-            log_density[rows] = self.mixture.log_density(y) - np.log(slopes).sum(axis=0)
+            warped, log_volume = self.warp.apply(y)
+            log_density[rows] = self.mixture.log_density(y) - log_volume
             if self.bend is not None:
                 warped, log_volume = self.bend.apply(warped)
                 log_density[rows] -= log_volume
@@ -88,7 +87,7 @@ class Proposal(NamedTuple):
         warped, log_volume = (z.T, np.zeros(len(z))) if self.bend is None else self.bend.undo(z.T)
         y = self.warp.undo(warped)
         for _ in range(2):  # Newton's method makes it exact
-            reached, slopes = self.warp.apply(y)
+            reached, slopes = self.warp.with_slopes(y)
             y = y + (warped - reached) / slopes
         return y, log_volume + np.log(slopes).sum(axis=0)
 
@@ -108,7 +107,7 @@ class Proposal(NamedTuple):
 
         Elsewhere a bend takes skew for a curve, and then cuts a long tail short with no sign of it in the weights.
         """
-        if not ridges_of(evaluate.problem):
+        if not evaluate.problem.offers.ridges:
             return self.straight(points, evaluate, guards)
         if guards and self.bend is not None:
             points = points.stretched(self.bend.leaders)
@@ -117,7 +116,7 @@ class Proposal(NamedTuple):
         y, bent = bend.undo(points.z.T)
         warp = Warp.fitted(y.T, w) if 1 / (w @ w) > _POINTS_TO_WARP else Warp.identity(len(y))
         y = warp.undo(y)
-        log_volume = bent + np.log(warp.apply(y)[1]).sum(axis=0)
+        log_volume = bent + warp.apply(y)[1]
         mixture = Mixture.of(np.ones(1), np.zeros((1, len(y))), np.eye(len(y))[None])
         outline = self.outline.em_step(points.z.T, w)
         several = len(outline.shares) > 1
@@ -135,10 +134,10 @@ class Proposal(NamedTuple):
         spread = np.sqrt(self.outline.shares @ (roots**2).sum(axis=2))
         warp = warp.without(np.ptp(centres, axis=1) > 2 * spread)  # several peaks are better left to the mixture
         y, y_centres = warp.undo(z), warp.undo(centres)
-        y_roots = roots / warp.apply(y_centres)[1].T[..., None]
+        y_roots = roots / warp.with_slopes(y_centres)[1].T[..., None]
         mixture = Mixture.of(self.outline.shares, y_centres.T, y_roots @ y_roots.transpose(0, 2, 1)).fitted(y, w)
         if guards:
-            log_target = points.log_target + np.log(warp.apply(y)[1]).sum(axis=0)
+            log_target = points.log_target + warp.apply(y)[1]
             if warp.bends.any():
                 mixture = _guarded(mixture, y, w, log_target, _leverage(warp, evaluate), guards)
             if len(y) <= _FEW_DIMENSIONS:

@@ -9,11 +9,11 @@ from hivproj.inference.imis.final_stage import final_stage
 from hivproj.inference.imis.first_stage import FEWER_PRIOR_DRAWS, first_stage
 from hivproj.inference.imis.in_parts import in_parts
 from hivproj.inference.imis.training import train
-from hivproj.inference.problem import CostlyProblem, Problem
+from hivproj.inference.problem import Problem
 from hivproj.inference.result import DRAWS, Posterior, Progress, silent
-from hivproj.inference.target import evaluator_for
+from hivproj.inference.target import Evaluator
 
-_REMEDY = "Fix the parameters that the data say little about, give them narrower priors, or try the method nuts."
+_REMEDY = "Fix the parameters that the data say little about, give them narrower priors, or try the method hmc."
 
 
 @compute.one_blas_thread
@@ -46,9 +46,9 @@ def imis(
     1.0
     """
     require_positive(draws=draws, effective_draws=effective_draws)
-    evaluate, rng = evaluator_for(problem, straight=not printed), np.random.default_rng(seed)
-    if isinstance(problem, CostlyProblem) and problem.parts and not printed:
-        sample, facts = in_parts(evaluate, problem.parts, effective_draws, max_stages, rng, progress)
+    evaluate, rng = Evaluator(problem, straight=not printed), np.random.default_rng(seed)
+    if problem.offers.parts and not printed:
+        sample, facts = in_parts(evaluate, problem.offers.parts, effective_draws, max_stages, rng, progress)
         if problem.bounded:
             facts |= importance.within_bounds(problem, importance.from_prior(evaluate, FEWER_PRIOR_DRAWS, rng))
         return importance.posterior(evaluate, sample, importance.verdict(sample, _REMEDY), draws, rng, **facts)

@@ -51,7 +51,12 @@ class Warp(NamedTuple):
         return Warp(*(np.where(rows[:, None], plain, fitted) for plain, fitted in zip(identity, self, strict=True)))
 
     def apply(self, y: Any, xp: Any = np) -> tuple[Any, Any]:
-        """z and dz/dy at `y` [d, draws], in NumPy or JAX."""
+        """z [d, draws], and the logarithm of the volume that it gains; in NumPy or JAX."""
+        z, slopes = self.with_slopes(y, xp)
+        return z, xp.log(slopes).sum(axis=0)
+
+    def with_slopes(self, y: Any, xp: Any = np) -> tuple[Any, Any]:
+        """z and dz/dy at `y` [d, draws]."""
         z, slope = self.offset + self.slope * y, self.slope
         for knot, bend in zip(_KNOTS, self.bends, strict=True):
             past = y - knot
@@ -61,5 +66,5 @@ class Warp(NamedTuple):
 
     def undo(self, z: Floats) -> Floats:
         """`y` [d, draws], by interpolation: close enough to fit a proposal with."""
-        curves, _ = self.apply(np.broadcast_to(_GRID, (len(z), len(_GRID))))
+        curves, _ = self.with_slopes(np.broadcast_to(_GRID, (len(z), len(_GRID))))
         return np.array([np.interp(row, curve, _GRID) for row, curve in zip(z, curves, strict=True)])

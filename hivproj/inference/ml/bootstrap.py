@@ -10,10 +10,10 @@ import pandas as pd
 
 from hivproj.engine import compute
 from hivproj.errors import InputError, require_positive
-from hivproj.inference.ml import lbfgs
+from hivproj.inference.curvature import frame_of
 from hivproj.inference.ml.estimator import STARTS
 from hivproj.inference.ml.maximum import GAIN_LIMIT, Peak, find_peak, listing, starting_points
-from hivproj.inference.ml.ranges import flattened, likelihood_of
+from hivproj.inference.ml.ranges import ascend, flattened, likelihood_of
 from hivproj.inference.priors import Floats
 from hivproj.inference.problem import Problem
 from hivproj.inference.result import Posterior, Progress, silent, summarise
@@ -47,17 +47,17 @@ def bootstrap(
     resampled = _differences(problem.data, problem.resample(replicates, rng))
     problem = flattened(problem)
     evaluate = likelihood_of(problem, straight=True)
-    evaluate.prepare_derivatives()
+    evaluate.prepare_gradient()
     peak, _ = find_peak(evaluate, starting_points(evaluate, starts, None, rng), "bootstrap", progress)
 
     start = np.tile(peak.ranges.off_the_bounds(peak.z), (replicates, 1))
-    z, reached, missing = _refit(evaluate, start, lbfgs.frame(peak.hessian_by_angle), resampled, progress)
+    z, reached, missing = _refit(evaluate, start, frame_of(peak.hessian_by_angle), resampled, progress)
     if reached.any():
         z, missing = z[reached], missing[reached]
     missing &= ~missing.all(axis=0)
     if (gaps := missing.any(axis=1)).any():
-        frames = np.array([lbfgs.frame(peak.hessian_by_angle, lacking) for lacking in missing[gaps]])
-        z[gaps] = lbfgs.ascend(evaluate, np.where(missing, start[0], z)[gaps], frames, _ROUNDS[0]).z
+        frames = np.array([frame_of(peak.hessian_by_angle, lacking) for lacking in missing[gaps]])
+        z[gaps] = ascend(evaluate, np.where(missing, start[0], z)[gaps], frames, _ROUNDS[0]).point
 
     theta, present = evaluate.natural(z), (~missing).sum(axis=0)
     spread = np.std(peak.ranges.place(z), axis=0, where=~missing)
@@ -97,13 +97,13 @@ def _refit(
     evaluate: Evaluator, start: Floats, frame: Floats, resampled: dict[int, Floats], progress: Progress
 ) -> tuple[Floats, Any, Any]:
     """Each replicate's estimates, whether they are a maximum, and which of them have no data."""
-    z, reached, missing = start.copy(), np.zeros(len(start), bool), None
+    z, reached = start.copy(), np.zeros(len(start), bool)
+    missing = evaluate.value_and_gradient(start, resampled)[1] == 0
     for limit in _ROUNDS:
         left = np.flatnonzero(~reached)
         progress(f"refitting: {len(left)} replicates to go")
-        climbs = lbfgs.ascend(evaluate, z[left], frame, limit, {i: leaf[left] for i, leaf in resampled.items()})
-        z[left], reached[left] = climbs.z, climbs.stopped & (climbs.gain_left < GAIN_LIMIT)
-        missing = climbs.inert if missing is None else missing
+        climbs = ascend(evaluate, z[left], frame, limit, {i: leaf[left] for i, leaf in resampled.items()})
+        z[left], reached[left] = climbs.point, climbs.stopped & (climbs.gain_left < GAIN_LIMIT)
         if reached.all():
             break
     return z, reached, missing

@@ -51,7 +51,7 @@ def ml(
     problem.require_smooth("ml")
     problem, rng = flattened(problem), np.random.default_rng(seed)
     evaluate = likelihood_of(problem, straight=True)
-    evaluate.prepare_derivatives()
+    evaluate.prepare_gradient()
     points = starting_points(evaluate, starts, start, rng)
     peak, agreeing = find_peak(evaluate, points, "ml", progress)
     sample, supported = normal_draws(evaluate, peak, draws, rng)
@@ -85,9 +85,8 @@ def ml(
 
 def _profile_ends(evaluate: Evaluator, peak: Peak, guess: Floats, progress: Progress) -> tuple[Floats, float]:
     """A profile holds a parameter itself, so a lever must not stand for its ridge."""
-    if evaluate.target.coordinates.levers:
-        tally, evaluate = evaluate.tally, likelihood_of(evaluate.problem, straight=False)
-        evaluate.tally = tally
+    if evaluate.coordinates.levers:
+        evaluate = likelihood_of(evaluate.problem, straight=False, tally=evaluate.tally)
         peak = Peak(evaluate, peak.z)
     return profile(evaluate, peak, guess, progress)
 

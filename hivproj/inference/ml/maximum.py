@@ -9,19 +9,19 @@ from numpy.typing import NDArray
 
 from hivproj.errors import InputError, suggest
 from hivproj.inference import importance
+from hivproj.inference.curvature import frame_of, with_hessian
 from hivproj.inference.gradient_check import require_gradients
-from hivproj.inference.ml import lbfgs
-from hivproj.inference.ml.ranges import Ranges, random_effects
-from hivproj.inference.modes import MOST_FOR_DIFFERENCES, climb, distinct
+from hivproj.inference.ml.ranges import Ranges, ascend, random_effects
+from hivproj.inference.modes import climb_in_two_legs, distinct
 from hivproj.inference.priors import Floats
-from hivproj.inference.problem import CostlyProblem, minor_parameters
 from hivproj.inference.result import Progress
-from hivproj.inference.target import Evaluator, Slice
+from hivproj.inference.target import Evaluator
 
 GAIN_LIMIT = 1e-3  # in log-likelihood: a twentieth of a standard error from the maximum
 _ROUNDS = (20, 40, 80, 200, 400, 800)  # gradients between one Hessian and the next
 _FLAT = 3.0  # a standard error of this many times a parameter's whole range
-_POWERS = (1, 30, 1000)  # of a costly likelihood, against the prior, in the climbs that come near its maximum
+_DIFFERENCE = 1e-7  # in a parameter's place, and away from the nearer bound
+_NEAR = 0.2  # in log density, to a posterior mode that only serves as a start
 
 
 class Peak:
@@ -30,12 +30,18 @@ class Peak:
     def __init__(self, evaluate: Evaluator, z: Floats) -> None:
         self.z, self.ranges, self.names = z, Ranges.of(evaluate.problem), np.array(evaluate.problem.names)
         self.random = random_effects(evaluate.problem)
-        value, gradient, hessian = (x[0] for x in evaluate.derivatives(z[None]))
-        self.value, self.place = float(value), self.ranges.place(z)
+        self.place = self.ranges.place(z)
+
+        def by_place(places: Floats) -> tuple[Floats, Floats]:
+            points = self.ranges.z_at_place(places)
+            values, gradients = evaluate.value_and_gradient(points)
+            return values, gradients / self.ranges.place_per_z(points)
+
+        steps = np.diag(np.where(z > 0, -_DIFFERENCE, _DIFFERENCE))
+        self.value, gradient, hessian = with_hessian(by_place, self.place, steps)
         self.broken = ~np.isfinite(gradient) | ~np.isfinite(hessian).all(axis=0)
         self.finite = not self.broken.any()
-        usable = (np.where(self.finite, x, 0) for x in (gradient, hessian))
-        self.gradient, self.hessian = self.ranges.by_place(z, *usable)
+        self.gradient, self.hessian = (np.where(self.finite, x, 0) for x in (gradient, hessian))
         # On a bound: close to it, and pressed against it harder than the curvature can hold.
         room, outward = np.minimum(self.place, 1 - self.place), np.sign(z)
         close = self.ranges.closed & (room < 1e-3)
@@ -92,7 +98,7 @@ class Peak:
 
     def on_normal_scale(self, evaluate: Evaluator) -> "Peak":
         """For a table: with the `z`, `place` and `errors` of each lever itself, in place of its ridge's."""
-        if not evaluate.target.coordinates.levers:
+        if not evaluate.coordinates.levers:
             return self
         step, moved = 1e-5 * np.eye(len(self.z)), copy.copy(self)
         z = evaluate.to_normal_scale(np.vstack([self.z, self.z + step, self.z - step]))[0]
@@ -165,44 +171,24 @@ def _given(evaluate: Evaluator, start: Mapping[str, float]) -> Floats:
     return z
 
 
-def _near_the_maxima(evaluate: Evaluator, z: Floats) -> tuple[Floats, NDArray[np.int_]]:
-    """Points [point, d] from starts, with the point that each start led to.
-
-    Newton's method follows a long curved ridge in far fewer steps than L-BFGS. The prior keeps its steps short,
-    and counts for less each time. Minor parameters stay at their medians until the last climb, which costs far less.
-    """
-    major, leads_to = ~minor_parameters(evaluate.problem), np.arange(len(z))
-
-    def climbed(evaluate: Evaluator, z: Floats, power: float) -> Floats:
-        modes = climb(evaluate, z, tolerance=max(0.01, 1e-4 * power), power=power)
-        places = {id(mode): place for place, mode in enumerate(distinct(modes))}
-        leads_to[:] = np.array([places[id(mode)] for mode in modes])[leads_to]
-        return np.array([mode.z for mode in distinct(modes)])
-
-    if major.any():
-        held, z = Slice(evaluate, major, np.zeros(len(major))), z[:, major]
-        for power in _POWERS:
-            z = climbed(held, z, power)
-        z = held.in_whole(z)
-    return z if major.all() else climbed(evaluate, z, _POWERS[-1]), leads_to
-
-
 def find_peak(evaluate: Evaluator, z: Floats, method: str, progress: Progress) -> tuple[Peak, int]:
     """The highest maximum above any of the starts `z` [start, d], and how many of them reached it."""
     frame: Floats = np.eye(evaluate.dimension)
     progress(f"maximising the likelihood: {len(z)} starts")
     leads_to = np.arange(len(z))
-    if isinstance(evaluate.problem, CostlyProblem) and evaluate.dimension <= MOST_FOR_DIFFERENCES:
-        z, leads_to = _near_the_maxima(evaluate, z)
-        frame = lbfgs.frame(Peak(evaluate, z[evaluate(z).argmax()]).hessian_by_angle)
+    if evaluate.problem.offers.ridges:  # the prior keeps the first, long steps on the ridge
+        modes = climb_in_two_legs(evaluate, z, _NEAR)
+        tops = [id(mode) for mode in distinct(modes)]
+        z, leads_to = np.array([mode.z for mode in distinct(modes)]), np.array([tops.index(id(mode)) for mode in modes])
+        frame = frame_of(Peak(evaluate, z[evaluate(z).argmax()]).hessian_by_angle)
     for limit in _ROUNDS:
-        climbs = lbfgs.ascend(evaluate, z, frame, limit)
+        climbs = ascend(evaluate, z, frame, limit)
         if limit == _ROUNDS[0]:  # a start without a gradient has stayed where it was
-            require_gradients(evaluate, climbs.z, method)
-        z, peak = climbs.z, Peak(evaluate, climbs.z[climbs.value.argmax()])
+            require_gradients(evaluate, climbs.point, method)
+        z, peak = climbs.point, Peak(evaluate, climbs.point[climbs.value.argmax()])
         if climbs.stopped.all() and (peak.reached or limit > _ROUNDS[0]):
             break
-        frame = lbfgs.frame(peak.hessian_by_angle)
+        frame = frame_of(peak.hessian_by_angle)
     # Along a curved ridge the Hessian is singular only where the gradient vanishes, so finish with Newton's method.
     for _ in range(3):
         if peak.gain_left < 1e-12 or (peak.reached and peak.errors.max() < 0.3):

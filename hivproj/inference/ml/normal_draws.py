@@ -5,7 +5,6 @@ import numpy as np
 from hivproj.inference.methods import GOOD_SUPPORT
 from hivproj.inference.ml.maximum import Peak
 from hivproj.inference.priors import FARTHEST, Floats
-from hivproj.inference.ridges import ridges_of
 from hivproj.inference.target import Evaluator
 
 _LEAST_SHARE = 0.1  # of the draws that the likelihood supports
@@ -22,7 +21,7 @@ def _root(peak: Peak) -> Floats:
 
 def normal_draws(evaluate: Evaluator, peak: Peak, count: int, rng: np.random.Generator) -> tuple[Floats, float | None]:
     """[draw, d], within the problem's bounds if any; and, on a ridge, the share that the likelihood supported."""
-    if ridges_of(evaluate.problem):
+    if evaluate.problem.offers.ridges:
         return _supported_draws(evaluate, peak, count, rng)
     bounded = evaluate.problem.bounded
     z = peak.z + rng.standard_normal((count * (4 if bounded else 1), evaluate.dimension)) @ _root(peak).T
@@ -41,7 +40,7 @@ def _supported_draws(evaluate: Evaluator, peak: Peak, count: int, rng: np.random
     while len(kept) < count and tried < count / _LEAST_SHARE:
         normal = rng.standard_normal((max(count // 2, 256), evaluate.dimension)) * moving
         z = peak.z + normal @ root.T
-        excess_fall = peak.value - evaluate(z, roughly=True) - (normal**2).sum(axis=1) / 2
+        excess_fall = peak.value - evaluate(z) - (normal**2).sum(axis=1) / 2
         kept, tried = np.vstack([kept, z[excess_fall < rng.exponential(size=len(z))]]), tried + len(z)
     return np.resize(np.vstack([kept, peak.z]), (count, evaluate.dimension)), len(kept) / tried
 

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.special import ndtri
 
-from hivproj.inference.ml import lbfgs
+from hivproj.inference.curvature import frame_of
 from hivproj.inference.ml.maximum import Peak
+from hivproj.inference.ml.ranges import ascend
 from hivproj.inference.priors import Floats
 from hivproj.inference.result import Progress
 from hivproj.inference.target import Evaluator
@@ -21,7 +22,7 @@ def profile(evaluate: Evaluator, peak: Peak, guess: Floats, progress: Progress) 
     """
     d, ranges = evaluate.dimension, peak.ranges
     held, side = np.tile(np.arange(d), 2), np.repeat([-1, 1], d)
-    frames = np.array([lbfgs.frame(peak.hessian_by_angle, np.arange(d) != i) for i in range(d)])
+    frames = np.array([frame_of(peak.hessian_by_angle, np.arange(d) != i) for i in range(d)])
     room = np.maximum(np.where(side < 0, peak.place[held], 1 - peak.place[held]), 0)
     distance = np.minimum(np.maximum(abs(guess - peak.place).ravel(), 1e-9), room)
     # The bracket: distances and scores at its inner and outer end.
@@ -33,12 +34,12 @@ def profile(evaluate: Evaluator, peak: Peak, guess: Floats, progress: Progress) 
         progress(f"profiling: {len(active)} ends to find")
         places = ranges.place(ranges.off_the_bounds(z[active]))
         places[np.arange(len(active)), held[active]] = (peak.place[held] + side * distance)[active]
-        climbs = lbfgs.ascend(evaluate, ranges.z_at_place(places), frames[held[active]], 500)
+        climbs = ascend(evaluate, ranges.z_at_place(places), frames[held[active]], 500)
         highest = max(highest, climbs.value.max())
         score = np.sqrt(2 * np.clip(peak.value - climbs.value, 0, 1e6))
         within, tried = score < SCORE, np.array([distance[active], score])
         inner[:, active[within]], outer[:, active[~within]] = tried[:, within], tried[:, ~within]
-        z[active[within]] = climbs.z[within]
+        z[active[within]] = climbs.point[within]
         found = (abs(score - SCORE) < _TOLERANCE) | (inner[0] >= np.minimum(room, outer[0] * (1 - 1e-4)))[active]
         active = active[~found]
         distance[active] = np.minimum(_next(inner[:, active], outer[:, active]), room[active])

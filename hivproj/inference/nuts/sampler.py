@@ -11,11 +11,10 @@ from hivproj.inference.chains.mixing import DIVERGENCE_LIMIT, Mixing, mixing
 from hivproj.inference.chains.posterior import posterior
 from hivproj.inference.chains.starts import starts
 from hivproj.inference.gradient_check import require_gradients
-from hivproj.inference.nuts.hamiltonian import BLOCK, Chains, Trace, joined
-from hivproj.inference.problem import CostlyProblem, Problem
+from hivproj.inference.nuts.numpyro_chains import BLOCK, Chains, Trace, joined
+from hivproj.inference.problem import Problem
 from hivproj.inference.result import DRAWS, Posterior, Progress, silent
-from hivproj.inference.ridges import ridges_of
-from hivproj.inference.target import Evaluator, RoughEvaluator
+from hivproj.inference.target import Evaluator
 
 _WINDOWS = (1, 1, 2, 4)  # blocks of warm-up, each followed by a new whitening
 _TURN, _COSTLY_TURN = 10, 1  # blocks between reports of progress
@@ -50,8 +49,8 @@ def nuts(
     if chains < 2:
         raise InputError(f"chains is {chains}. R-hat needs 2 or more.")
     problem.require_smooth("nuts")
-    evaluate, rng = RoughEvaluator(problem, straight=True), np.random.default_rng(seed)
-    evaluate.prepare_derivatives()
+    evaluate, rng = Evaluator(problem, straight=True), np.random.default_rng(seed)
+    evaluate.prepare_gradient()
     sampler = _warmed_up(_started(evaluate, chains, rng, progress), progress)
 
     kept = math.ceil(draws / chains)
@@ -69,7 +68,7 @@ def nuts(
     trace, mixed = sampled
 
     steps = {"step_size": float(trace.step[0, 0]), "leapfrogs_per_iteration": float(trace.leapfrogs.mean())}
-    return posterior(evaluate, evaluate.natural(trace.z), trace.diverging, mixed, kept, **steps)
+    return posterior(evaluate, sampler.evaluate.natural(trace.z), trace.diverging, mixed, kept, **steps)
 
 
 def _are_stuck(trace: Trace, mixed: Mixing, effective: int) -> bool:
@@ -78,11 +77,11 @@ def _are_stuck(trace: Trace, mixed: Mixing, effective: int) -> bool:
 
 def _started(evaluate: Evaluator, count: int, rng: np.random.Generator, progress: Progress) -> Chains:
     """On a ridge, the chains take over from short ones in lanes, which have found how it bends."""
-    if ridges_of(evaluate.problem):
+    if evaluate.problem.offers.ridges:
         pilot = lanes.warmed_up(evaluate, _PILOT_CHAINS, "nuts", rng, lambda text: progress(f"pilot chains, {text}"))
-        by_group = pilot.state.x.reshape(lanes.GROUPS, -1, evaluate.dimension)
+        by_group = np.asarray(pilot.state.position).reshape(lanes.GROUPS, -1, evaluate.dimension)
         points = np.resize(by_group.swapaxes(0, 1), (count, evaluate.dimension))
-        return Chains(evaluate, points, np.eye(evaluate.dimension), rng)
+        return Chains(pilot.evaluate, points, np.eye(evaluate.dimension), rng)
     Chains.prepare(evaluate)
     progress("climbing to the modes")
     return Chains(evaluate, *starts(evaluate, count, "nuts", rng), rng)
@@ -111,7 +110,7 @@ def _sample(
     """From `least` to `most` iterations, until the chains have mixed; None if `strict` and they diverge."""
     turns: list[Trace] = []
     done, wanted = 0, least
-    turn = _COSTLY_TURN if isinstance(sampler.evaluate.problem, CostlyProblem) else _TURN
+    turn = _COSTLY_TURN if sampler.evaluate.problem.offers.in_stages else _TURN
     while True:
         while done < wanted:
             progress(f"sampling: iteration {done:,} of {wanted:,}")

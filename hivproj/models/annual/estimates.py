@@ -1,6 +1,6 @@
 """Draws of each indicator, for a region or for the total of several."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from hivproj.models.annual.kernel.yearly_results import MOTHERS_GROUPS, YearlyRe
 from hivproj.models.annual.parameter_values import Draws
 from hivproj.models.annual.projector import Projector
 from hivproj.models.annual.region_inputs import RegionInputs
-from hivproj.study.model import WITHOUT_HIV, Series, series_in
+from hivproj.study.model import series_in
+from hivproj.study.plan import WITHOUT_HIV, Series
 
 MOTHERS = range(GROUPS)[MOTHERS_GROUPS]
 _WITH_CUTS = ("hiv_negative", "plhiv", "on_art", "infections")
@@ -42,12 +43,12 @@ def _at_true_size(results: YearlyResults, region: RegionInputs, year: int) -> di
 
 def _total(regions: list[dict[str, Any]]) -> dict[str, Any]:
     """What is no count is averaged by population. The total has no r."""
-    sizes = np.array([region["everyone"][1].sum(axis=(0, 1)) for region in regions])
-    shares = sizes / sizes.sum(axis=0)
-    total = {name: sum(region[name] for region in regions) for name in regions[0]}
+    sizes = [region["everyone"][1].sum(axis=(0, 1)) for region in regions]
+    total: dict[str, Any] = {name: sum(region[name] for region in regions) for name in regions[0]}
     for name in total.keys() & _NOT_COUNTS:
+        shares = [(size / sum(sizes)).reshape(*[1] * (total[name].ndim - 1), -1) for size in sizes]
         total[name] = sum(region[name] * share for region, share in zip(regions, shares, strict=True))
-    return total | {"r": np.nan * total["r"]}
+    return total | {"r": np.nan + 0 * total["r"]}
 
 
 class Estimates:
@@ -60,21 +61,27 @@ class Estimates:
         without_hiv = [name + WITHOUT_HIV for name in offered if INDICATORS[name].demographic and not follows]
         self.names = (*offered, *without_hiv)
 
-    def _year(self, results: dict[str, YearlyResults], year: int) -> Year:
-        inputs = [self.projector.regions[name] for name in results]
+    def regions_of(self, population: str) -> list[str]:
+        return [population] if population in self.projector.regions else list(self.projector.regions)
+
+    def _year(self, results: Mapping[str, YearlyResults], population: str, year: int) -> Year:
+        inputs = [self.projector.regions[name] for name in self.regions_of(population)]
         regions = [_at_true_size(results[region.name], region, year) for region in inputs]
         whole = regions[0] if len(regions) == 1 else _total(regions)
         everyone = whole.pop("everyone")
         return Year(YearlyResults(**whole), 1, inputs[0].calendar, everyone)
 
-    def series(self, draws: Draws, regions: list[str], years: Sequence[int], names: Sequence[str]) -> Iterator[Series]:
-        """Of these regions together."""
-        projector, last, results = self.projector, max(years), {}
+    def read(self, results: Mapping[bool, Any], population: str, year: int, names: Sequence[str]) -> Iterator[Series]:
+        """As `Plan.read`, from results by region."""
+        moments = {no_hiv: self._year(by_region, population, year) for no_hiv, by_region in results.items()}
+        return series_in(year, names, INDICATORS, moments)
+
+    def series(self, draws: Draws, population: str, years: Sequence[int], names: Sequence[str]) -> Iterator[Series]:
+        projector, regions, last, results = self.projector, self.regions_of(population), max(years), {}
         if with_hiv := [INDICATORS[name] for name in names if not name.endswith(WITHOUT_HIV)]:
             full = any(indicator.full for indicator in with_hiv)
             results[False] = {name: projector.results(draws, name, last, projector.cuts, full) for name in regions}
         if len(with_hiv) < len(names):
             results[True] = {name: projector.results_without_hiv(draws, name, last) for name in regions}
         for year in years:
-            moments = {no_hiv: self._year(by_region, year) for no_hiv, by_region in results.items()}
-            yield from series_in(year, names, INDICATORS, moments)
+            yield from self.read(results, population, year, names)

@@ -7,8 +7,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from hivproj.demography.ages import GROUPS, REPORTED_AGES, REPORTED_SEXES, Floats
-from hivproj.errors import InputError
+from hivproj.demography.ages import REPORTED_AGES, REPORTED_SEXES, Floats
 from hivproj.inference.problem import Problem
 from hivproj.models.annual.assumptions import about_intervals, about_years, assumptions, before_the_data
 from hivproj.models.annual.estimates import Estimates
@@ -16,7 +15,7 @@ from hivproj.models.annual.inputs.adult_tables import Reference
 from hivproj.models.annual.inputs.changes import check_changes, check_followed
 from hivproj.models.annual.inputs.input_warnings import more_treated_than_infected
 from hivproj.models.annual.kernel import log_likelihood as kernel
-from hivproj.models.annual.kernel.indicators import INDICATORS, OF_PMTCT
+from hivproj.models.annual.kernel.indicators import OF_PMTCT
 from hivproj.models.annual.likelihood.predictions import predictive
 from hivproj.models.annual.likelihood.problem import for_methods
 from hivproj.models.annual.likelihood.rows import RegionRows
@@ -24,23 +23,22 @@ from hivproj.models.annual.likelihood.study_likelihood import Likelihood
 from hivproj.models.annual.parameter_values import Draws, ParameterValues
 from hivproj.models.annual.parameters import BIRTHS, INPUT_ERRORS, INPUT_GROUPS, PATTERN, borne_on
 from hivproj.models.annual.projector import Projector
+from hivproj.models.annual.pure_projection import PureRegion, results_by_region
 from hivproj.models.annual.region_inputs import RegionInputs
 from hivproj.models.annual.self_check import unlike_the_file
-from hivproj.models.annual.sensitivities import derivatives
 from hivproj.models.annual.settings import AnnualSettings
-from hivproj.models.future import normal_draws
 from hivproj.study.abilities import (
     DescribesAncSites,
     DrawsPyramids,
-    GivesSensitivities,
     Projectable,
     Setup,
     TakesChanges,
 )
 from hivproj.study.changes import Change, check_populations
+from hivproj.study.future import normal_draws
 from hivproj.study.inputs import StudyInputs
-from hivproj.study.model import Series
 from hivproj.study.parameters import family
+from hivproj.study.plan import Plan, Series, by_name
 from hivproj.study.prior_draws import draw_chosen_priors
 from hivproj.tables.observations.rows import is_estimated_rate
 
@@ -51,10 +49,9 @@ _HEADLINE = (
 _REMEDY = "Give it under [parameters], draw it with --intervals, or give a table of incidence under [tables]."
 
 
-class Annual(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, DescribesAncSites):
+class Annual(Projectable, TakesChanges, DrawsPyramids, DescribesAncSites):
     options: ClassVar = {"imis": {"effective_draws": 4000}}  # more than the resample holds, from a costly likelihood
     site_effects = True
-    known_indicators = INDICATORS
     log_likelihood = staticmethod(kernel.log_likelihood)
     by_row = staticmethod(kernel.by_row)
 
@@ -68,7 +65,7 @@ class Annual(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, Descr
             needed[name] = (
                 {*BIRTHS, *PATTERN, *INPUT_ERRORS}
                 if region.given_incidence
-                else borne_on(placed.rows, placed.last, self.settings.walk_start)
+                else borne_on(placed.rows, int(max([placed.last, *inputs.last_read(name)])), self.settings.walk_start)
             )
         self.values = ParameterValues(self.settings, needed)
         cuts = {age for placed in fitted.values() for age in placed.cuts}
@@ -78,9 +75,6 @@ class Annual(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, Descr
         self.parameters, self.indicator_names = self.values.in_fit, self.estimates.names
         self.headline = tuple(name for name in _HEADLINE if name in self.indicator_names)
         self.density_of = self.likelihood.density_of
-
-    def _regions_of(self, population: str) -> list[str]:
-        return self.settings.regions if population == self.settings.total else [population]
 
     def data(self, rows: pd.DataFrame, weights: Floats | None = None) -> kernel.Data:
         return self.likelihood.data(rows, np.ones(len(rows)) if weights is None else weights)
@@ -118,12 +112,19 @@ class Annual(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, Descr
         return self.likelihood.bootstrap_weights(rows, count, rng)
 
     def first_year(self, population: str) -> int:
-        return max(self.regions[name].start for name in self._regions_of(population)) + 1
+        return max(self.regions[name].start for name in self.estimates.regions_of(population)) + 1
+
+    def planned(self, until: int) -> Plan:
+        parameters, maps = self.values.for_projection(list(self.regions), until)
+        regions = {name: PureRegion.of(region, maps[name], until) for name, region in self.regions.items()}
+        inputs = [array for name, region in regions.items() for array in region.offered(self.regions[name])]
+        data, estimated = list(regions.values()), len(self.parameters.priors)
+        return Plan(results_by_region, data, by_name(self.estimates.read, list(regions)), parameters, estimated, inputs)
 
     def indicators(
         self, theta: Floats, population: str, years: Sequence[int], names: Sequence[str]
     ) -> Iterator[Series]:
-        return self.estimates.series(Draws(theta, self.block), self._regions_of(population), years, names)
+        return self.estimates.series(Draws(theta, self.block), population, years, names)
 
     def about_years(self) -> str:
         return about_years(self.settings)
@@ -178,19 +179,6 @@ class Annual(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, Descr
             "Deaths from all causes can change less than AIDS-related deaths, since those who survive HIV may die of "
             "something else.",
         ]
-
-    def sensitivities(
-        self, theta: Floats, population: str, year: float, indicator: str, cell: tuple[int, int]
-    ) -> tuple[float, list[tuple[str, float, float]]]:
-        if population == self.settings.total or year % 1:
-            raise InputError("The annual model gives sensitivities for a region in a whole year. Choose those.")
-        return derivatives(self.projector, theta, population, int(year), indicator, cell)
-
-    def pyramid(self, theta: Floats, population: str, year: float) -> dict[str, Floats]:
-        years, names = sorted({int(year), int(np.ceil(year))}), ["population", "people_with_hiv", "on_treatment"]
-        each = np.array([one.draws[:2, :GROUPS, 0] for one in self.indicators(theta, population, years, names)])
-        everyone, plhiv, treated = (1 - year % 1) * each[:3] + year % 1 * each[-3:]
-        return {"uninfected": everyone - plhiv, "on treatment": treated, "untreated": plhiv - treated}
 
     def warnings(self, estimates: pd.DataFrame) -> list[str]:
         rows, found = estimates[estimates.indicator == "people_with_hiv"], list[str]()

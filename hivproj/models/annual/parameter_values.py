@@ -1,17 +1,18 @@
 """Each region's parameters as the kernel takes them: estimated, fixed, or drawn for the years after the data."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hivproj.demography.ages import Floats
+from hivproj.demography.ages import WIDTH, Floats
 from hivproj.engine.parameter_map import ParameterMap
 from hivproj.inference.priors import Prior
-from hivproj.models.annual.parameters import NEUTRAL
+from hivproj.models.annual.kernel.log_likelihood import OF_ROWS
+from hivproj.models.annual.parameters import NEUTRAL, walk_steps
 from hivproj.models.annual.settings import AnnualSettings
-from hivproj.models.future import normal_draws
-from hivproj.study.parameters import Parameters, family
+from hivproj.study.future import normal_draws
+from hivproj.study.parameters import Choice, Parameters, family
 
 _BY_AGE = ("age_factor", "age_drift")
 
@@ -50,8 +51,8 @@ class ParameterValues:
                 families.setdefault(family(name), []).append(full_name)
         return families
 
-    def _by_family(self, region: str, value: Any) -> dict[str, Any]:
-        families = self.families(region).items()
+    def _by_family(self, region: str, value: Any, leaving_out: Collection[str] = ()) -> dict[str, Any]:
+        families = [(key, names) for key, names in self.families(region).items() if key not in leaving_out]
         return {key: value(names) if isinstance(names, str) else [*map(value, names)] for key, names in families}
 
     def drawn(self, draws: Draws, region: str) -> dict[str, Floats]:
@@ -83,6 +84,23 @@ class ParameterValues:
         if all(value == NEUTRAL[key] for key in _BY_AGE for value in self._fixed(arrays[key])):
             arrays = {key: members for key, members in arrays.items() if key not in _BY_AGE}  # which saves their work
         return ParameterMap(*self.in_fit.locate(arrays))
+
+    def for_projection(self, regions: Sequence[str], until: int) -> tuple[Parameters, dict[str, ParameterMap]]:
+        """Those of the fit, followed by the others that a projection to that year needs; and their places in full."""
+        steps = list(walk_steps(self.settings.walk_start))[max((until - self.settings.walk_start) // WIDTH + 1, 0) :]
+        unreached = {self.settings.name_of(step, region) for step in steps for region in regions}
+        roots: dict[str, Choice] = dict(self.in_fit.priors)
+
+        def root_or_zero(name: str) -> str | float:
+            if name in unreached:
+                return 0.0
+            root = self.all.root(name)
+            roots[root] = self.all.choices[root]
+            return root
+
+        arrays = {region: self._by_family(region, root_or_zero, leaving_out=OF_ROWS) for region in regions}
+        needed = Parameters(roots)
+        return needed, {region: ParameterMap(*needed.locate(arrays[region], in_full=True)) for region in regions}
 
     def _fixed(self, members: list[str | float]) -> list[Any]:
         return [self.in_fit.fixed.get(member) if isinstance(member, str) else member for member in members]

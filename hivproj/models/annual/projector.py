@@ -16,10 +16,9 @@ from hivproj.demography.ages import Floats
 from hivproj.engine import compute
 from hivproj.engine.padding import padded
 from hivproj.models.annual.grid import padded_cuts, room_for
-from hivproj.models.annual.kernel.child_records import ChildRates
 from hivproj.models.annual.kernel.log_likelihood import of_projection
-from hivproj.models.annual.kernel.projection import continued, projected, without_hiv
-from hivproj.models.annual.kernel.records import Inputs, People
+from hivproj.models.annual.kernel.projection import continued, projected, with_no_infections, without_hiv
+from hivproj.models.annual.kernel.records import Inputs
 from hivproj.models.annual.kernel.yearly_results import (
     RARELY_NEEDED,
     YearlyResults,
@@ -34,18 +33,16 @@ _YEARS_AHEAD = 6  # past the data, so that one projection of the draws serves al
 _YEARS_A_CALL = 16
 
 
-def results_kernel(people: People, values: dict[str, jax.Array], inputs: Inputs, cuts: jax.Array) -> Any:
-    """Not as one kernel, which would run a third faster and take four times as long to compile."""
-    return continued(for_estimates, people, values, inputs, cuts)
-
-
 def _base_kernel(base: jax.Array, cuts: jax.Array) -> jax.Array:
     return by_group_and_cut(base, cuts)
 
 
 def _some_years(inputs: Inputs, first: int) -> Inputs:
     rates = jax.tree.map(lambda x: padded(x[first : first + _YEARS_A_CALL], _YEARS_A_CALL, fill=None), inputs.rates)
-    return dataclasses.replace(inputs, rates=rates, years=np.int32(min(inputs.years - first, _YEARS_A_CALL)))
+    years, before_art = np.clip(
+        np.array([inputs.years, inputs.years_before_art]) - first, 0, _YEARS_A_CALL, dtype=np.int32
+    )
+    return dataclasses.replace(inputs, rates=rates, years=years, years_before_art=before_art)
 
 
 def for_fit_kernel(values: dict[str, Floats], inputs: Inputs, cuts: Any) -> YearlyResults:
@@ -88,25 +85,11 @@ def _in_spells(values: dict[str, Floats], inputs: Inputs, cuts: np.ndarray, ever
     def project(columns: slice, values: dict[str, Floats], spells: list[Inputs], cuts: Any) -> None:
         people = without_hiv(inputs, len(values["seed"]), np)
         for first, spell in zip(firsts, spells, strict=True):
-            people, part = compute.call_on_device(results_kernel, people, values, spell, cuts)
+            people, part = compute.call_on_device(continued, people, values, spell, cuts, static=(for_estimates,))
             collected.add(part, first, columns)
 
     compute.over_lanes(project, values, [_some_years(inputs, first) for first in firsts], cuts)
     return collected.results(inputs.base, cuts)
-
-
-def with_no_infections(values: dict[str, Any], inputs: Inputs) -> tuple[dict[str, Any], Inputs]:
-    """The shapes, and so the compiled code, stay the same."""
-
-    def none(counts: Any) -> Any:
-        return jax.tree.map(lambda x: 0 * x, counts)
-
-    rates, children = inputs.rates, inputs.rates.children
-    if isinstance(children, ChildRates):
-        children = children._replace(nosocomial=none(children.nosocomial))
-    infections = rates.infections._replace(incidence=none(rates.infections.incidence))
-    rates = rates._replace(infections=infections, entrants=none(rates.entrants), children=children)
-    return values | {"seed": none(values["seed"])}, dataclasses.replace(inputs, rates=rates)
 
 
 class Projector:

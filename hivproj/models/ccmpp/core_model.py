@@ -1,8 +1,9 @@
 """The five-year model's likelihood and indicators, on which its projections and sensitivities build."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import jax
 import numpy as np
@@ -21,12 +22,15 @@ from hivproj.models.ccmpp.kernel.leslie import PeriodRates, period_rates
 from hivproj.models.ccmpp.kernel.trends import Trend
 from hivproj.models.ccmpp.parameters import BY_POPULATION, layout
 from hivproj.models.ccmpp.period_rates import PopulationRates
+from hivproj.models.ccmpp.pure_projection import histories, offered
 from hivproj.models.ccmpp.rows import RowCells
 from hivproj.models.ccmpp.settings import CcmppSettings
 from hivproj.models.rows import adult_prevalence_rows, counts
+from hivproj.study.future import normal_draws
 from hivproj.study.inputs import StudyInputs
-from hivproj.study.model import WITHOUT_HIV, Model, Series, series_in
+from hivproj.study.model import Model, series_in
 from hivproj.study.parameters import Parameters
+from hivproj.study.plan import WITHOUT_HIV, Plan, Series, by_name
 
 
 def _shared(rates: Floats, axis: int) -> Floats:
@@ -49,7 +53,7 @@ class CoreModel(Model):
         super().__init__(inputs)
         assert isinstance(inputs.settings, CcmppSettings)
         self.settings = inputs.settings
-        self.layout, self.steps = layout(self.settings), Steps(self.settings, inputs.observations)
+        self.layout, self.steps = layout(self.settings), Steps(self.settings, inputs)
         self.parameters = Parameters(self.parameters.choices | dict.fromkeys(self.steps.estimated(), Normal(0, 1)))
 
     @cached_property
@@ -63,7 +67,12 @@ class CoreModel(Model):
         return {name: population.base_year for name, population in self.settings.populations.items()}
 
     def projection_inputs(
-        self, periods: int, ages: int = GROUPS, only: str | None = None, drawn: Sequence[str] | None = None
+        self,
+        periods: int,
+        ages: int = GROUPS,
+        only: str | None = None,
+        drawn: Sequence[str] | None = None,
+        in_full: bool = False,
     ) -> Inputs:
         """For all populations, or `only` one. In a forecast, the steps `drawn` follow the estimated parameters."""
         names = self.populations if only is None else [only]
@@ -77,7 +86,7 @@ class CoreModel(Model):
         arrays |= self.steps.arrays(names, periods, forecast=drawn is not None)
         parameters = Parameters(self.parameters.choices | dict.fromkeys(drawn or (), Normal(0, 1)))
         return Inputs(
-            ParameterMap(*parameters.locate(arrays)),
+            ParameterMap(*parameters.locate(arrays, in_full)),
             demography,
             _shared(survival, -2),
             factors,
@@ -89,7 +98,8 @@ class CoreModel(Model):
     def into_future(self, theta: Floats, periods: int, only: str | None = None) -> tuple[Floats, list[str]]:
         """`theta` with more columns, for the steps that the data do not reach; and their names."""
         arrays = self.steps.arrays(self.populations if only is None else [only], periods, forecast=True)
-        drawn = undrawn(arrays, self.parameters.choices, len(theta), self.block)
+        steps = undrawn(arrays, self.parameters.choices).items()
+        drawn = {name: prior.from_normal(normal_draws(name, len(theta), self.block)) for name, prior in steps}
         # Padded to one width, so that populations with more or fewer observed periods share their compiled code.
         spare = sum(np.size(array) for array in arrays.values()) - len(drawn)
         drawn |= {f"spare[{index}]": np.zeros(len(theta)) for index in range(spare)}
@@ -157,21 +167,40 @@ class CoreModel(Model):
     def first_year(self, population: str) -> int:
         return math.ceil(self.base_years[population])
 
+    def _periods_to(self, until: int) -> int:
+        """The earliest base year sets their number, so that all populations share one compilation."""
+        return int(locate(until + 1, min(self.base_years.values()))[0]) + 1
+
+    def _read(self, results: Mapping[bool, Any], population: str, year: Any, names: Sequence[str]) -> Iterator[Series]:
+        elapsed = year - self.base_years[population]
+        moments = {no_hiv: indicators.Year(histories[population], elapsed) for no_hiv, histories in results.items()}
+        return series_in(year, names, indicators.INDICATORS, moments)
+
+    def planned(self, until: int) -> Plan:
+        periods = self._periods_to(until)
+        future = undrawn(self.steps.arrays(self.populations, periods, forecast=True), self.parameters.choices)
+        data = {name: self.projection_inputs(periods, GROUPS, name, list(future), True) for name in self.populations}
+        inputs = [array for name, own in data.items() for array in offered(name, self.base_years[name], own)]
+        parameters = Parameters(self.parameters.choices | future)
+        read = by_name(self._read, self.populations)
+        return Plan(
+            histories, list(data.values()), read, parameters, len(self.parameters.priors), inputs, whole_years=False
+        )
+
     def indicators(
         self, theta: Floats, population: str, years: Sequence[int], names: Sequence[str]
     ) -> Iterator[Series]:
-        # The earliest base year sets the number of periods, so that all populations share one compilation.
-        periods = int(locate(max(years) + 1, min(self.base_years.values()))[0]) + 1
+        periods, results = self._periods_to(max(years)), {}
         theta, inputs = self.for_population(theta, population, periods)
-        histories = {}
         if with_hiv := [indicators.INDICATORS[name] for name in names if not name.endswith(WITHOUT_HIV)]:
             events = any(indicator.needs_events for indicator in with_hiv)
-            histories[False] = compute.call(indicators.history, theta, inputs, static=(events,))
+            results[False] = {population: compute.call(indicators.history, theta, inputs, static=(events,))}
         if any(name.endswith(WITHOUT_HIV) for name in names):
-            histories[True] = compute.call(indicators.history_without_hiv, inputs.demography, static=(periods,))
+            results[True] = {
+                population: compute.call(indicators.history_without_hiv, inputs.demography, static=(periods,))
+            }
         for year in years:
-            moments = {key: indicators.Year(h, year - self.base_years[population]) for key, h in histories.items()}
-            yield from series_in(year, names, indicators.INDICATORS, moments)
+            yield from self._read(results, population, year, names)
 
     def assumptions(self, until: int) -> list[str]:
         return assumptions(self.settings, self.inputs.rates, until)

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hivproj.demography.ages import WIDTH, Floats, locate
+from hivproj.demography.ages import WIDTH, locate
+from hivproj.inference.priors import Normal
 from hivproj.models.ccmpp.kernel.departures import SHAPES
 from hivproj.models.ccmpp.settings import CcmppSettings
-from hivproj.models.future import normal_draws
+from hivproj.study.inputs import StudyInputs
 
 _SHARED_YEARS = 10  # after the onset, in which the trend departs only through the onset and the scale
 _AGE_DRIFT = 0.5  # a step of the age pattern after the data, relative to a population's own departure
@@ -27,12 +28,17 @@ def _flat(items: Any) -> Iterator[Any]:
 @dataclass(frozen=True)
 class Steps:
     settings: CcmppSettings
-    observations: pd.DataFrame
+    inputs: StudyInputs
+
+    @property
+    def observations(self) -> pd.DataFrame:
+        return self.inputs.observations
 
     def _observed_periods(self, name: str) -> int:
         """How far the population's observations reach, or its bounds, which a fit must be able to honour."""
         rows, population = self.observations, self.settings.populations[name]
         years = [*rows.year[(rows.population == name) & (rows.kind != "vertical")], *population.prevalence_bounds]
+        years += [year + 1 for year in self.inputs.last_read(name)]  # an indicator covers the year that follows
         return int(locate(max(years), population.base_year)[0]) + 1 if years and len(rows) else 0
 
     def _of(self, name: str, periods: int, forecast: bool) -> dict[str, Any]:
@@ -70,9 +76,7 @@ class Steps:
         return [name for key in each[0] for steps in each for name in _flat(steps[key]) if isinstance(name, str)]
 
 
-def undrawn(
-    arrays: Mapping[str, Any], estimated: Mapping[str, Any], draws: int, block: tuple[int, int]
-) -> dict[str, Floats]:
-    """Draws of each step that is not estimated."""
+def undrawn(arrays: Mapping[str, Any], estimated: Mapping[str, Any]) -> dict[str, Normal]:
+    """The prior of each step that is not estimated."""
     names = [name for name in _flat(list(arrays.values())) if isinstance(name, str) and name not in estimated]
-    return {name: (_AGE_DRIFT if name.startswith("drift[") else 1) * normal_draws(name, draws, block) for name in names}
+    return {name: Normal(0, _AGE_DRIFT if name.startswith("drift[") else 1) for name in names}

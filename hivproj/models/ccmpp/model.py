@@ -2,24 +2,19 @@
 
 from collections.abc import Sequence
 
-from hivproj.demography.ages import GROUPS, WIDTH, Floats
+from hivproj.demography.ages import WIDTH, Floats
 from hivproj.errors import InputError
 from hivproj.models.ccmpp import unfitted
 from hivproj.models.ccmpp.core_model import CoreModel
-from hivproj.models.ccmpp.kernel.indicators import INDICATORS
-from hivproj.models.ccmpp.kernel.leslie import leslie_matrices
 from hivproj.models.ccmpp.options import check_changes
 from hivproj.models.ccmpp.parameters import DURATIONS
-from hivproj.models.ccmpp.sensitivities import derivatives
-from hivproj.study.abilities import DrawsPyramids, GivesSensitivities, HasLeslieMatrix, Projectable, TakesChanges
+from hivproj.study.abilities import DrawsPyramids, HasLeslieMatrix, Projectable, TakesChanges
 from hivproj.study.changes import Change
 
 
-class Ccmpp(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, HasLeslieMatrix, CoreModel):
+class Ccmpp(Projectable, TakesChanges, DrawsPyramids, HasLeslieMatrix, CoreModel):
     key_parameters = ("scale", "onset")
     set_up = staticmethod(unfitted.set_up)
-    sensitivities = derivatives
-    known_indicators = INDICATORS
 
     def with_changes(self, changes: Sequence[Change]) -> "Ccmpp":
         check_changes(changes)
@@ -36,9 +31,8 @@ class Ccmpp(Projectable, TakesChanges, GivesSensitivities, DrawsPyramids, HasLes
             return [spread]
         return ["Incidence does not depend on prevalence: no onward infection is counted.", spread]
 
-    def pyramid(self, theta: Floats, population: str, year: float) -> dict[str, Floats]:
+    def states_with_hiv(self, theta: Floats, population: str, year: float) -> dict[str, Floats]:
         start, rates = self.rates_in(theta, population, year)
-        before = rates.start.ravel()
-        counts = before + (year - start) / WIDTH * (leslie_matrices(rates)[0] @ before - before)
-        states = ["uninfected", *(f"infected {years} years" for years in DURATIONS)]
-        return dict(zip(states, counts.reshape(2, -1, GROUPS).swapaxes(0, 1), strict=True))
+        before, after = rates.start.mean(axis=0), self.rates_in(theta, population, start + WIDTH)[1].start.mean(axis=0)
+        counts = before + (year - start) / WIDTH * (after - before)
+        return {f"infected {years} years": counts[:, state] for state, years in enumerate(DURATIONS, 1)}

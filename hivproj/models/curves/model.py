@@ -2,23 +2,24 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
 from hivproj.demography.ages import Floats
-from hivproj.engine import compute
 from hivproj.engine.parameter_map import ParameterMap
 from hivproj.models.bounds import bounds_in_words
 from hivproj.models.curves.kernel import likelihood
-from hivproj.models.curves.rows import RowPlaces, shares
+from hivproj.models.curves.rows import RowPlaces, population_order, shares
 from hivproj.models.curves.settings import ADULTS, CurveSettings
 from hivproj.models.rows import on_probit, with_sampling_error
 from hivproj.study.abilities import DescribesAncSites, Projectable
 from hivproj.study.inputs import StudyInputs
-from hivproj.study.model import Series, resample
+from hivproj.study.model import resample
+from hivproj.study.plan import Input, Plan, Series
 
 _YEARS = 25  # projections have room for a multiple of this
 
@@ -102,29 +103,24 @@ class CurveModel(Projectable, DescribesAncSites):
     def first_year(self, population: str) -> int:
         return round(self.settings.earliest_start(1e-3))
 
-    def indicators(
-        self, theta: Floats, population: str, years: Sequence[int], names: Sequence[str]
-    ) -> Iterator[Series]:
-        regions, first, last = self.settings.regions, min(years), max(years) + 1
-        times = np.minimum(first + np.arange(_YEARS * ((last - first) // _YEARS + 1), dtype=float), last)
-        shared = self.parameter_map, self._dynamics_until(last), times
-        history = {k: v.transpose(1, 2, 0) for k, v in compute.over_draws(likelihood.history, theta, *shared).items()}
-        bias = np.array([self.parameters.values(self.settings.name_of("anc_bias", name), theta) for name in regions])
-        weights = shares(self.settings)
-        if weights is None or population in regions:
-            weights = (np.array(regions) == population)[:, None, None].astype(float)
+    def rates(self) -> list[Input]:
+        """Those that its dynamics can replace."""
+        return []
 
-        prevalence = history["prevalence"]
-        history["anc_prevalence"] = np.where(prevalence > 0, ndtr(on_probit(prevalence) + bias[:, None]), 0)
-        incidence = np.maximum(np.diff(history.pop("hazard"), axis=1), 0)
-        uninfected = weights * (1 - (prevalence[:, :-1] + prevalence[:, 1:]) / 2)
-        values = {name: (weights * regional).sum(axis=0) for name, regional in history.items()}
-        with np.errstate(invalid="ignore"):
-            values["incidence"] = (uninfected * incidence).sum(axis=0) / uninfected.sum(axis=0)
-        for year in years:
+    def planned(self, until: int) -> Plan:
+        regions, first, of_total = self.settings.regions, self.first_year(self.populations[0]), shares(self.settings)
+        times = np.minimum(first + np.arange(_YEARS * ((until + 1 - first) // _YEARS + 1), dtype=float), until + 1)
+        weights = np.eye(len(regions)) if of_total is None else np.vstack([np.eye(len(regions)), of_total.ravel()])
+        parameters = ParameterMap(*self.parameters.locate(self.settings.layout().arrays, in_full=True))
+        curves = likelihood.Curves(parameters, self._dynamics_until(until + 1), times, weights)
+
+        def read(results: Mapping[bool, Any], population: str, year: int, names: Sequence[str]) -> Iterator[Series]:
+            place = population_order(self.settings).index(population)
             for name in names:
                 sex = "female" if name == "anc_prevalence" else "both"
-                yield Series(year, name, (sex,), (ADULTS,), values[name][None, None, year - first])
+                yield Series(year, name, (sex,), (ADULTS,), results[False][name][None, None, place, year - first])
+
+        return Plan(likelihood.indicators, curves, read, self.parameters, len(self.parameters.priors), self.rates())
 
     def assumptions(self, until: int) -> list[str]:
         lines = [f"The model has no ages or sexes: its adults stand for both sexes at ages {ADULTS}."]

@@ -3,12 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import lambertw
 
 from hivproj.demography.ages import FEMALE, WIDTH
 from hivproj.demography.vital_rates import VitalRates
-from hivproj.models.epp.kernel.dynamics import ENTRY_AGE, Demography
-from hivproj.models.epp.kernel.survival import STEPS
+from hivproj.models.epp.kernel.dynamics import ENTRY_AGE
 from hivproj.models.epp.settings import EppRegion
 
 # Later death rates include AIDS, which the model adds by itself.
@@ -41,14 +39,3 @@ def derive(rates: VitalRates) -> Constants:
 def constants(region: EppRegion, rates: VitalRates | None) -> Constants:
     given = {name: value for name in Constants._fields if (value := getattr(region, name)) is not None}
     return (Constants() if rates is None else derive(rates))._replace(**given)
-
-
-def for_one_step(region: EppRegion, rates: Constants) -> Demography:
-    entry, lag = rates.birth_rate * rates.survival_to_15 / STEPS, ENTRY_AGE * STEPS
-    death = rates.death_rate / STEPS
-    # A stable population has exp(g) = exp(-death) + entry exp(-lag g). Start at the root for small steps.
-    growth = lambertw(lag * entry * np.exp(lag * death)).real / lag - death
-    for _ in range(6):
-        entering = entry * np.exp(-lag * growth)
-        growth -= (np.exp(growth) - np.exp(-death) - entering) / (np.exp(growth) + lag * entering)
-    return Demography(entry, np.exp(-death), (1 - region.vertical_transmission) * region.fertility_ratio, growth)

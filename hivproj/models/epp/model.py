@@ -4,13 +4,14 @@ import numpy as np
 
 from hivproj.demography.ages import Floats
 from hivproj.models.curves.model import CurveModel
-from hivproj.models.epp.demography import BEFORE_AIDS, constants, for_one_step
-from hivproj.models.epp.kernel.dynamics import SEED, Demography, Dynamics
+from hivproj.models.epp.demography import BEFORE_AIDS, constants
+from hivproj.models.epp.kernel.dynamics import SEED, Dynamics, Rates
 from hivproj.models.epp.kernel.survival import SCALE, SHAPE
 from hivproj.models.epp.settings import EppSettings
 from hivproj.study.inputs import StudyInputs
 from hivproj.study.model import TradeOff
 from hivproj.study.parameters import family
+from hivproj.study.plan import Input
 
 
 class Epp(CurveModel):
@@ -23,9 +24,18 @@ class Epp(CurveModel):
         self.constants = {name: constants(region, inputs.rates.get(name)) for name, region in self.regions.items()}
         self.smooth = not (self.settings.whole_years and "t0" in map(family, self.parameters.priors))
 
+    def _rates(self, name: str) -> list[float]:
+        return [*self.constants[name], self.regions[name].fertility_ratio, self.regions[name].vertical_transmission]
+
     def dynamics(self, years: int) -> Dynamics:
-        each = [for_one_step(region, self.constants[name]) for name, region in self.regions.items()]
-        return Dynamics(Demography(*np.array(each).T.copy()), years, self.settings.whole_years)
+        rates = Rates(*np.array([self._rates(name) for name in self.regions]).T[..., None].copy())
+        return Dynamics(rates, rates.for_one_step(), years, self.settings.whole_years)
+
+    def rates(self) -> list[Input]:
+        each = (
+            (region, *rate) for region in self.regions for rate in zip(Rates._fields, self._rates(region), strict=True)
+        )
+        return [Input(region, name, np.array(value), {}) for region, name, value in each]
 
     def traded_off(self, theta: Floats) -> TradeOff | None:
         parameters, pairs = self.parameters, {}

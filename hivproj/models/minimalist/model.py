@@ -1,32 +1,35 @@
 """The likelihood and the indicators of the minimalist model."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hivproj.demography.ages import MOTHERS_AGES, REPORTED_AGES, REPORTED_SEXES, Floats, age_shares, sex_shares
+from hivproj.demography.ages import MOTHERS_AGES, REPORTED_AGES, REPORTED_SEXES, SEXES, Floats, age_shares, sex_shares
 from hivproj.demography.stable import SIZE
-from hivproj.engine import compute
+from hivproj.engine.numerics import share_or_nan
 from hivproj.engine.parameter_map import ParameterMap
 from hivproj.models.bounds import bounds_at, bounds_in_words, times_with_bounds
 from hivproj.models.minimalist.bare_bones import FORCE, RECONSTRUCTION
 from hivproj.models.minimalist.kernel import observation
-from hivproj.models.minimalist.kernel.accounts import accounts
+from hivproj.models.minimalist.kernel.accounts import accounts_with
+from hivproj.models.minimalist.kernel.projection import AGES
 from hivproj.models.minimalist.rows import readings
 from hivproj.models.minimalist.schedules import Derivation
 from hivproj.models.minimalist.settings import MinimalistSettings
 from hivproj.models.rows import adult_prevalence_rows, counts
 from hivproj.study.abilities import Projectable
 from hivproj.study.inputs import StudyInputs
-from hivproj.study.model import Series, resample
+from hivproj.study.model import resample
+from hivproj.study.plan import Input, Plan, Series
 
 _COUNTS = ("population", "people_with_hiv", "new_infections", "hiv_deaths", "deaths")
 _GROUPED = np.einsum(
     "xs,ya->xysa", [sex_shares(sex) for sex in REPORTED_SEXES], [age_shares(age) for age in REPORTED_AGES]
 )
-_MOTHERS = [REPORTED_AGES.index(age) for age in MOTHERS_AGES]
+_MOTHERS = np.array([REPORTED_AGES.index(age) for age in MOTHERS_AGES])
 
 
 class Minimalist(Projectable):
@@ -68,16 +71,26 @@ class Minimalist(Projectable):
     def first_year(self, population: str) -> int:
         return self.population.onset
 
-    def indicators(
-        self, theta: Floats, population: str, years: Sequence[int], names: Sequence[str]
-    ) -> Iterator[Series]:
-        flows = compute.over_draws(accounts, theta, self.parameter_map, self.schedules, self._years(max(years)))
-        for year in years:
-            now = {name: np.moveaxis(array[:, year - self.population.onset], 0, -1) for name, array in flows.items()}
-            for name in names:
-                with np.errstate(divide="ignore", invalid="ignore"):
-                    series = Series(year, name, *_indicator(name, now))
-                yield series
+    def _read(self, results: Mapping[bool, Any], population: str, year: int, names: Sequence[str]) -> Iterator[Series]:
+        now = {name: by_year[year - self.population.onset] for name, by_year in results[False].items()}
+        for name in names:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                series = Series(year, name, *_indicator(name, now))
+            yield series
+
+    def planned(self, until: int) -> Plan:
+        (name,), hiv_survival = self.populations, self.derivation.hiv_survival()
+        by_sex, by_duration = (
+            {"sex": SEXES, "age": range(AGES)},
+            {"duration": range(len(hiv_survival)), "age": range(AGES)},
+        )
+        inputs = [
+            Input(name, key, getattr(self.schedules, key), by_sex) for key in ("survival", "fertility", "pattern")
+        ]
+        inputs.append(Input(name, "hiv_survival", hiv_survival, by_duration))
+        parameters = ParameterMap(*self.parameters.locate(self.settings.layout().arrays, in_full=True))
+        data = parameters, self.schedules, hiv_survival, self._years(until)
+        return Plan(accounts_with, data, self._read, self.parameters, len(self.parameters.priors), inputs)
 
     def assumptions(self, until: int) -> list[str]:
         lines = [
@@ -100,15 +113,19 @@ def _indicator(name: str, now: dict[str, Floats]) -> tuple[Sequence[str], Sequen
     """Sexes, ages and draws, from one year's accounts [sex, group, draw]."""
 
     def total(key: str) -> Floats:
-        return np.tensordot(_GROUPED, now[key], 2)
+        return now[key].__array_namespace__().tensordot(_GROUPED, now[key], 2)
 
     if name == "births":
         return ("both",), ("all",), now[name][None, None]
     if name == "anc_prevalence":
-        return ("female",), MOTHERS_AGES, (total("infected_mothers") / total("mothers"))[:1, _MOTHERS]
+        return ("female",), MOTHERS_AGES, share_or_nan(total("infected_mothers"), total("mothers"))[:1, _MOTHERS]
     if name == "prevalence":
-        return REPORTED_SEXES, REPORTED_AGES, total("people_with_hiv") / total("population")
+        return REPORTED_SEXES, REPORTED_AGES, share_or_nan(total("people_with_hiv"), total("population"))
     if name == "incidence":
         new = total("new_infections")
-        return REPORTED_SEXES, REPORTED_AGES, new / (total("population") - total("people_with_hiv") - new / 2)
+        return (
+            REPORTED_SEXES,
+            REPORTED_AGES,
+            share_or_nan(new, total("population") - total("people_with_hiv") - new / 2),
+        )
     return REPORTED_SEXES, REPORTED_AGES, total(name)

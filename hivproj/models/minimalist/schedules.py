@@ -29,7 +29,7 @@ from hivproj.demography.ages import FEMALE, SEXES, Floats
 from hivproj.demography.life_tables import BRASS_AGES, brass_survivors
 from hivproj.demography.stable import SEX_RATIO, SIZE
 from hivproj.models.minimalist import curves
-from hivproj.models.minimalist.kernel.projection import ACTIVE, AGES, Schedules
+from hivproj.models.minimalist.kernel.projection import ACTIVE, AGES, Schedules, after_infection
 from hivproj.models.minimalist.pooling import pool
 from hivproj.models.minimalist.settings import MinimalistSettings
 
@@ -97,11 +97,8 @@ class Derivation:
         pattern = np.array([self.incidence[sex](_MIDDLE[:-1] + 0.5) for sex in SEXES])
         pattern /= np.average(pattern[:, 15:50], axis=1, weights=base[ACTIVE, :, 15:50])[:, None]
 
-        alive, active, births = _after_infection(survival * self.hiv_survival()[:, None], ceasing, fertility)
-        by_sex = np.eye(2)[:, :, None] * active[:, None]
-        feedback = np.concatenate([by_sex, births[:, None]], axis=1).reshape(-1, 2 * AGES)
-        newborn = born * lived[:, 0]
-        return Schedules(survival, starting, ceasing, fertility, pattern, newborn, base, alive, active, feedback)
+        of_the_infected = after_infection(survival, self.hiv_survival(), ceasing, fertility)
+        return Schedules(survival, starting, ceasing, fertility, pattern, born * lived[:, 0], base, *of_the_infected)
 
 
 def _stable(lived: Floats, fertility: Floats) -> Floats:
@@ -112,15 +109,3 @@ def _stable(lived: Floats, fertility: Floats) -> Floats:
 
     people = lived * brentq(surplus, 0.2, 2, xtol=1e-15) ** -np.arange(float(AGES))
     return SIZE * people / people.sum()
-
-
-def _after_infection(survival: Floats, ceasing: Floats, fertility: Floats) -> tuple[Floats, Floats, Floats]:
-    """Shares alive, shares active, and births a year: each [duration, sex, age at infection]."""
-
-    def later(rates: Floats, years: int) -> Floats:
-        return np.pad(rates[:, years:], ((0, 0), (0, years)))
-
-    durations = range(len(survival))
-    alive = np.cumprod([later(survival[d], d) for d in durations], axis=0)
-    active = alive * np.cumprod([1 - later(ceasing, d) for d in durations], axis=0)
-    return alive, active, active * [later(fertility, d + 1) for d in durations]

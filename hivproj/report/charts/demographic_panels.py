@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hivproj.analysis.population_year import population_of
+from hivproj.analysis.pyramids import people_by_state
 from hivproj.analysis.summaries.indicator_names import described
 from hivproj.demography.ages import GROUPS, LABELS, STARTS, WIDTH
 from hivproj.errors import InputError, choose
 from hivproj.report.charts.chart import AGES, Area, Axis, Dots, Line, Mark, Panel, Rule, band, bars, grouped
 from hivproj.report.charts.colours import COLOURS, GREY, SEX_COLOURS, SEX_NAMES
 from hivproj.report.charts.fit_figures import middle_age
-from hivproj.study.abilities import DrawsPyramids
 
 _STATE_COLOURS = (GREY, "#f2b134", "#e0701f", "#b02a1f", "#561414")
 _AGE_COLOURS = ("#d9c21a", "#90d743", "#4ec36b", "#22a884", "#218e8d", "#2d718e", "#3a538b", "#472e7c", "#440154")
@@ -37,8 +36,7 @@ def trend(result: Any, indicator: str, population: str | None, sex: str | None, 
 
 
 def pyramid(result: Any, year: float, population: str | None) -> Panel:
-    model, population, _, central = population_of(result, DrawsPyramids, population, year)
-    states = model.pyramid(central, population, year)
+    population, states = people_by_state(result, year, population)
     # The infected are drawn from the axis outward, where their numbers can be read.
     labels, order = list(states), [*range(1, len(states)), 0]
     ends = np.cumsum([states[labels[state]] for state in order], axis=0)

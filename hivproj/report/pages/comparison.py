@@ -25,6 +25,18 @@ _MEASURES = (
     {"elpd_loo": "elpd", "elpd_difference": "elpd difference"},
     {"max_log_likelihood": "log-likelihood", "aic": "AIC"},
 )
+_COSTS = {
+    "seconds": ("seconds", "{:,.1f}"),
+    "likelihoods": ("likelihoods", "{:,.0f}"),
+    "gradients": ("gradients", "{:,.0f}"),
+    "effective_draws_a_second": ("effective draws a second", "{:,.0f}"),
+    "worst_mean_difference": ("worst mean, sd", "{:.2f}"),
+    "worst_width_difference": ("worst width", "{:.0%}"),
+}
+_ABOUT_COSTS = (
+    "The runs are of one study. Seconds are of the sampling, without compiling. The last two columns give the worst "
+    "difference of any parameter from the first run: in its mean, in standard deviations, and in its interval's width."
+)
 
 
 def summaries(comparison: Comparison) -> list[pd.DataFrame]:
@@ -38,6 +50,11 @@ def summaries(comparison: Comparison) -> list[pd.DataFrame]:
         if keys := [key for key in measures if key in table]:
             measured = table.dropna(subset=keys)
             parts.append(measured[["run"]].assign(**{measures[key]: _with_errors(measured, key) for key in keys}))
+    if "seconds" in table:
+        written = {
+            title: table[key].map(form.format).where(table[key].notna(), "") for key, (title, form) in _COSTS.items()
+        }
+        parts.append(table[["run"]].assign(**written))
     return parts
 
 
@@ -105,6 +122,7 @@ def contents(comparison: Comparison) -> Contents:
         "Differences are from the best run. The evidence's error is from Monte Carlo, and it depends on the priors. "
         "The elpd is how well each observation is predicted from the others (PSIS-LOO); its error is from the data."
     )
+    guide += f" {_ABOUT_COSTS}" * ("seconds" in comparison.table)
     sections = [_what_changed(comparison)]
     if ranking := summaries(comparison):
         sections.insert(

@@ -6,12 +6,12 @@ from hivproj.analysis.checks.predictive_checks import predictive_checks
 from hivproj.analysis.run import Run, details_of
 from hivproj.analysis.summaries.beside_spectrum import disagreement
 from hivproj.analysis.summaries.estimates import estimate_in
-from hivproj.analysis.summaries.headline import verdict
+from hivproj.analysis.summaries.headline import made_by, verdict
 from hivproj.analysis.summaries.headline_layout import main_population
 from hivproj.analysis.summaries.indicator_names import HEADLINE, YEARS_BACK
 from hivproj.analysis.summaries.scores import score
 from hivproj.engine import compute
-from hivproj.inference.methods import BAYESIAN
+from hivproj.inference.methods import BAYESIAN, OUTSIDE
 from hivproj.report.charts import fit_figures, parameter_figures
 from hivproj.report.pages.page import Folded, Page, Section, folded, number
 from hivproj.report.pages.sections import anc_sites, headline_table, published_table, scores, trends
@@ -141,9 +141,15 @@ def run_page(run: Run) -> Page:
     fit, parameters, summary = _fit(run), _parameters(run), _summary(run)
     uncertainty = published_table.uncertainty(details.variance_sources)
     of_model, checks = _simulated(run)  # only now: the estimates' thread has its own limit on BLAS to undo
+    how = (
+        f"with {made_by(run)}"
+        if run.method == OUTSIDE
+        else f"fitted by {METHOD_NAMES[run.method]} with seed {run.seed}"
+    )
     subtitle = (
         f"{len(run.predictions):,} observations and {len(run.parameters)} parameters. "
-        f"The {details.model.inputs.settings.model} model, fitted by {METHOD_NAMES[run.method]} with seed {run.seed}."
+        f"The {details.model.inputs.settings.model} model, {how}."
+        + " The likelihood has a term of its user's own: see Assumptions." * bool(details.model.inputs.terms)
         + ("" if run.through is None else f" Observations after {run.through} were held out, and are scored below.")
     )
     return Page(
@@ -158,7 +164,7 @@ def run_page(run: Run) -> Page:
             fit,
             *scores.of_held_out(run.held_out),
             *of_model,
-            Section("Assumptions", [details.model.assumptions(details.until)]),
+            Section("Assumptions", [details.model.all_assumptions(details.until)]),
             checks,
             parameters,
             _diagnostics(run),

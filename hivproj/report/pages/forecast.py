@@ -2,7 +2,7 @@
 
 from hivproj.analysis.forecasting import Forecast
 from hivproj.analysis.run import details_of
-from hivproj.analysis.summaries.headline import verdict
+from hivproj.analysis.summaries.headline import made_by, verdict
 from hivproj.analysis.summaries.headline_layout import main_population
 from hivproj.report.pages.contents import Contents
 from hivproj.report.pages.page import Page, Section
@@ -20,7 +20,7 @@ def forecast_page(forecast: Forecast) -> Page:
         )
     return Page(
         f"{run.study.name}: forecast to {forecast.until}",
-        f"From {len(run.draws):,} draws of a fit by {run.method} to observations up to {details.last_year}.",
+        f"From {made_by(run)}, with {len(run.draws):,} draws and observations up to {details.last_year}.",
         [
             summary,
             *scores.of_held_out(forecast.predictions),

@@ -2,6 +2,7 @@
 
 import shutil
 
+import jax
 import numpy as np
 import pytest
 from annual_studies import projected, series, study
@@ -108,3 +109,24 @@ def test_a_study_that_names_no_model_is_told_which_would_take_it(tmp_path):
     with pytest.raises(hivproj.InputError) as error:
         read_study(tmp_path / "s")
     assert "annual" not in str(error.value)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("period", ["calendar", "midyear"])
+def test_the_numbers_on_art_act_as_an_input_as_they_do_in_the_table(tmp_path, period):
+    def with_art(women):
+        text = f"year,sex,people\n2004,female,5000\n2005,female,{women}\n2006,female,90000\n2004,male,4000\n2006,male,50000\n"
+        return study(tmp_path, treatment=text, period=period)
+
+    def deaths(loaded, inputs=None):
+        theta = loaded.from_normal(np.zeros(len(loaded.parameter_names)))
+        return loaded.project(theta, inputs, until=2008).value("hiv_deaths", 2008)
+
+    usual = with_art(30_000)
+    art, axes = usual.inputs(2008)["treatment"], usual.input_axes(2008)["treatment"]
+    place = axes["year"].index(2005), axes["sex"].index("female")
+    slope = jax.grad(lambda art: deaths(usual, {"treatment": art}))(art)[place]
+    assert art[place] == pytest.approx(30_000)
+    assert slope == pytest.approx((deaths(with_art(30_010)) - deaths(with_art(29_990))) / 20, rel=1e-3)
+    art[place] = 60_000
+    assert deaths(usual, {"treatment": art}) == pytest.approx(deaths(with_art(60_000)), rel=1e-9)

@@ -7,6 +7,7 @@ from annual_studies import STABLE, projected, series
 
 import hivproj
 from hivproj.engine import compiling
+from hivproj.inference.target import Target
 from hivproj.models.annual.inputs.defaults import defaults
 from hivproj.models.annual.parameters import INPUT_ERRORS
 from hivproj.study.parameters import family
@@ -89,28 +90,19 @@ def test_the_regions_of_a_total_share_the_errors_and_their_likelihoods_multiply(
     names, theta = whole.parameter_names, draws(whole)
     assert {"art_count_factor", "sex_factor", "seed[A]", "seed[B]"} <= set(names)
     each = [
-        part.evaluate(theta[:, [names.index(name) for name in part.names]], part.data)
-        for part in whole.problem.parts.values()
+        Target.of(part, None).log_likelihoods(theta[:, [names.index(name) for name in part.names]])
+        for part in whole.problem.offers.parts.values()
     ]
     assert len(each) == 2
     np.testing.assert_allclose(sum(each), whole.log_likelihood(theta), rtol=1e-12)
     countries = with_rows(tmp_path, both, populations={name: {"demography": STABLE} for name in "AB"})
-    assert "art_count_factor[B]" in countries.parameter_names and not countries.problem.parts
-
-
-@pytest.mark.slow
-def test_single_precision_is_close_enough_to_train_on():
-    study = hivproj.load("simulated")
-    exact, rough = (study.problem.evaluate(draws(study, 64), study.problem.data, roughly) for roughly in (False, True))
-    assert (rough != exact).any()
-    np.testing.assert_allclose(rough, exact, rtol=1e-4)
+    assert "art_count_factor[B]" in countries.parameter_names and not countries.problem.offers.parts
 
 
 @pytest.mark.slow
 def test_editing_a_study_compiles_no_projection_again(rows, tmp_path, monkeypatch):
     def evaluate(study):
-        for roughly in (False, True):
-            study.problem.evaluate(draws(study), study.problem.data, roughly)
+        study.log_likelihood(draws(study))
 
     evaluate(hivproj.load("simulated"))
     made, make = [], compiling._loaded_or_compiled
@@ -123,4 +115,4 @@ def test_editing_a_study_compiles_no_projection_again(rows, tmp_path, monkeypatc
     evaluate(
         with_rows(tmp_path, rows.query("year < 2015"), treatment=str(tmp_path / "art.csv"), parameters={"seed": 1e-4})
     )
-    assert made and {function.__name__ for function in made} == {"of_results"}
+    assert "of_results" in (names := {function.__name__ for function in made}) and "projected" not in names

@@ -9,7 +9,6 @@ import pytest
 from conftest import reference, reference_point, write_study
 
 import hivproj
-from hivproj.inference.target import Evaluator
 
 
 @pytest.mark.parametrize("name", ["east-africa", "eleven-countries"])
@@ -25,16 +24,16 @@ def test_the_reference_point(name, request):
     np.testing.assert_allclose(binomial.log_likelihood(theta[:-1]), point["binomial"], rtol=1e-10)
 
 
-def test_derivatives_match_finite_differences_with_zero_counts():
+def test_derivatives_match_finite_differences_with_zero_counts(x64):
     study = hivproj.load("east-africa")
     assert (study.observations.positive == 0).any()
-    evaluate, z = Evaluator(study.problem), study.problem.to_normal(reference_point("east-africa"))
-    _, gradient, hessian = (x[0] for x in evaluate.derivatives(z[None]))
-    steps = 1e-5 * np.eye(len(z))
-    np.testing.assert_allclose(gradient, (evaluate(z + steps) - evaluate(z - steps)) / 2e-5, rtol=1e-5, atol=1e-5)
-    differences = (evaluate.derivatives(z + steps)[1] - evaluate.derivatives(z - steps)[1]) / 2e-5
-    np.testing.assert_allclose(hessian, differences, rtol=1e-5, atol=1e-6)
-    assert all(np.isfinite(x).all() for x in evaluate.derivatives(np.full((1, len(z)), -7.0)))
+    z, steps = study.to_normal(reference_point("east-africa")), 1e-5 * np.eye(30)
+    points = np.vstack([z + steps, z - steps, z, np.full(30, -7.0)])
+    gradients, values = jax.vmap(jax.grad(study.log_density))(points), study.log_density(points)
+    hessians = jax.jit(jax.vmap(jax.hessian(study.log_density)))(points[-2:])
+    np.testing.assert_allclose(gradients[-2], (values[:30] - values[30:60]) / 2e-5, rtol=1e-5, atol=1e-5)
+    np.testing.assert_allclose(hessians[0], (gradients[:30] - gradients[30:60]) / 2e-5, rtol=1e-5, atol=1e-6)
+    assert all(np.isfinite(x[-1]).all() for x in (values, gradients, hessians))
 
 
 def test_a_draw_does_not_depend_on_its_batch(small_run):

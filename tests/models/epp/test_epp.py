@@ -167,15 +167,20 @@ def test_whole_years_round_the_start(tmp_path, town):
     assert values[2] == pytest.approx(log_likelihood(town, [3, 0.32, 1980, -5]))
 
 
-def test_the_gradient_and_the_hessian_are_those_of_finite_differences(town):
-    from hivproj.inference.target import Evaluator
-
-    evaluator, z = Evaluator(town.problem), town.problem.to_normal([3, 0.32, 1979.03, -5])
-    steps = 1e-6 * np.eye(4)
-    value, gradient, hessian = evaluator.derivatives(np.vstack([z, z + steps, z - steps]))
-    assert value[0] == pytest.approx(evaluator(z[None])[0])
+def test_the_gradient_and_the_hessian_are_those_of_finite_differences(town, x64):
+    z, steps = town.to_normal([3, 0.32, 1979.03, -5]), 1e-6 * np.eye(4)
+    points = np.vstack([z, z + steps, z - steps])
+    value, gradient = jax.vmap(jax.value_and_grad(town.log_density))(points)
+    np.testing.assert_allclose(value, town.log_density(points))
     np.testing.assert_allclose(gradient[0], (value[1:5] - value[5:]) / 2e-6, rtol=1e-5)
-    np.testing.assert_allclose(hessian[0], (gradient[1:5] - gradient[5:]) / 2e-6, rtol=1e-5)
+    np.testing.assert_allclose(jax.hessian(town.log_density)(z), (gradient[1:5] - gradient[5:]) / 2e-6, rtol=1e-5)
+
+
+def test_an_input_acts_as_the_same_key_of_the_study_does(town, tmp_path):
+    changed = load(tmp_path, study=STUDY + "death_rate = 0.03\nfertility_ratio = 0.5")
+    inputs = {"death_rate": 0.03, "fertility_ratio": 0.5}
+    ours, theirs = town.project(POINT, inputs, until=2005), changed.project(POINT, until=2005)
+    assert ours.value("prevalence", 2005, age="15-49") == pytest.approx(theirs.value("prevalence", 2005, age="15-49"))
 
 
 def test_a_clinics_term_is_the_likelihood_of_all_less_that_of_the_others(town):

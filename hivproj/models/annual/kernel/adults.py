@@ -130,10 +130,11 @@ def _art_flows(adults: _Adults, untreated: Array, step: Array, year: _Year) -> t
     # Some die, some drop out, and the rest move on in duration.
     trend = art.mortality_trend * year.values["art_mortality_factor"][None]
     risks = DT * _with_excess(history.art_mortality * trend[:, None, None, None], history.art_excess)
-    retained = 1 - DT * art.dropout[0]
+    dropping = DT * art.dropout[None, None, None]
+    retained = 1 - dropping
     deaths = total([risk * counts for risk, counts in zip(risks, on_art, strict=True)]).sum(axis=0)
-    staying = computed_once(retained * total(on_art).sum(axis=0) - deaths).sum(axis=0)
-    untreated = computed_once(untreated + DT * art.dropout[0] * _off_art(on_art, history))
+    staying = computed_once(retained[0] * total(on_art).sum(axis=0) - deaths).sum(axis=0)
+    untreated = computed_once(untreated + dropping * _off_art(on_art, history))
     first, second, longest = ((retained - risk) * counts for risk, counts in zip(risks, on_art, strict=True))
     leaving = [DT * _LEAVING * counts for counts in on_art[:2]]
     first, second, longest = first - leaving[0], second + leaving[0] - leaving[1], longest + leaving[1]

@@ -17,6 +17,7 @@ from hivproj.demography.ages import (
     age_limits,
     sex_shares,
 )
+from hivproj.engine.numerics import share_or_nan
 from hivproj.models.annual.grid import ADULT, PRIME, SOURCES, STAGES
 from hivproj.models.annual.kernel.yearly_results import YearlyResults
 
@@ -51,14 +52,6 @@ class Year:
     def middle(self, counts: Any) -> Any:
         return (counts[self.index - 1] + counts[self.index]) / 2 if self.calendar else counts[self.index]
 
-    def share(self, part: Any, whole: Any) -> Any:
-        """NaN where there is no whole, without spoiling the derivatives of other cells."""
-        return (
-            part / whole
-            if self.xp is np
-            else self.xp.where(whole > 0, part / self.xp.where(whole > 0, whole, 1), np.nan)
-        )
-
     @cached_property
     def people_with_hiv(self) -> Any:
         return self.grouped(self.middle(self.results.plhiv))
@@ -85,17 +78,17 @@ class Year:
         return [self.grouped(people) for people in self.everyone]
 
     def rate(self, events: Any) -> Any:
-        return self.share(events, (self.ends[0] + self.ends[1]) / 2)
+        return share_or_nan(events, (self.ends[0] + self.ends[1]) / 2)
 
     def incidence(self) -> Any:
         """Children's infections are not counted."""
         adults = (STARTS >= ADULT)[:, None, None]
         infections = self.grouped(self.results.infections[self.index] * adults)
-        return self.share(infections, self.grouped(self.results.hiv_negative[self.index - 1]))
+        return share_or_nan(infections, self.grouped(self.results.hiv_negative[self.index - 1]))
 
     def anc_prevalence(self) -> Any:
         births = (self.results.mothers_with_hiv[self.index], self.results.mothers[self.index])
-        return self.share(*(self.grouped(counts, MOTHERS_AGES, ADULT, ADULT + PRIME) for counts in births))
+        return share_or_nan(*(self.grouped(counts, MOTHERS_AGES, ADULT, ADULT + PRIME) for counts in births))
 
     def untreated(self, stage: int) -> Any:
         return self.grouped(self.middle(self.results.untreated[:, stage]), ADULT_AGES, ADULT)
@@ -104,7 +97,7 @@ class Year:
         return (_BY_SEX @ counts[self.index])[:, None]
 
     def of_mothers(self, infections: Any) -> Any:
-        return self.share(infections, self.results.pmtct_need[self.index])[None, None]
+        return share_or_nan(infections, self.results.pmtct_need[self.index])[None, None]
 
     def vertical(self, period: int, source: int) -> Any:
         return self.results.vertical_infections[self.index, period, source][None, None]
@@ -149,7 +142,7 @@ OF_PMTCT = {
 }
 _Vital = partial(Indicator, full=True, demographic=True, all_causes=True)
 INDICATORS = {
-    "prevalence": Indicator(lambda year: year.share(year.people_with_hiv, year.population)),
+    "prevalence": Indicator(lambda year: share_or_nan(year.people_with_hiv, year.population)),
     "anc_prevalence": Indicator(Year.anc_prevalence, ("female",), MOTHERS_AGES),
     "incidence": Indicator(Year.incidence),
     "population": Indicator(lambda year: year.population, demographic=True, counted=True),
@@ -157,7 +150,7 @@ INDICATORS = {
     "new_infections": Indicator(lambda year: year.grouped(year.results.infections[year.index]), counted=True),
     "hiv_deaths": Indicator(lambda year: year.hiv_deaths, counted=True),
     "on_treatment": Indicator(lambda year: year.on_treatment, counted=True),
-    "coverage": Indicator(lambda year: year.share(year.on_treatment, year.people_with_hiv)),
+    "coverage": Indicator(lambda year: share_or_nan(year.on_treatment, year.people_with_hiv)),
     "r": Indicator(lambda year: year.results.r[year.index][None, None], ("both",), ("15-49",)),
     **OF_PMTCT,
     **{

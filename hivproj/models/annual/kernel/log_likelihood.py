@@ -2,21 +2,19 @@
 
 import math
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from hivproj.engine.derivatives import from_forward_mode, from_reverse_mode
 from hivproj.engine.numerics import Tensor, inside_unit_interval, log, probit, share, take, total
 from hivproj.engine.parameter_map import ParameterMap
+from hivproj.engine.stages import Stage, directly, is_traced
 from hivproj.models.annual.kernel.anc_likelihood import AncSites
-from hivproj.models.annual.kernel.projection import projected, reversibly_projected
+from hivproj.models.annual.kernel.projection import projected
 from hivproj.models.annual.kernel.records import Inputs
 from hivproj.models.annual.kernel.survey_likelihood import Counted, over_follow_up
-from hivproj.models.annual.kernel.yearly_results import YearlyResults, by_group_and_cut, for_rows
+from hivproj.models.annual.kernel.yearly_results import YearlyResults, by_group_and_cut, for_fit, for_rows
 
 # For each kind of row: the result that it counts, and those that it is a share of.
 QUOTIENTS = {
@@ -147,7 +145,7 @@ def _expected(shares: Array, values: Mapping[str, Array], rows: Expectations) ->
     return jnp.where(rows.biases[:, :1] > 0, at_anc_site, elsewhere)
 
 
-def _by_row(data: Data, theta: Array) -> tuple[Array, Array]:
+def by_row(theta: Array, data: Data) -> tuple[Array, Array]:
     expected, terms = [], []
     for region in data.regions:
         values = region.parameters.unpack(theta)
@@ -158,19 +156,15 @@ def _by_row(data: Data, theta: Array) -> tuple[Array, Array]:
     return take(jnp.concatenate(expected), data.order), take(jnp.concatenate(terms), data.units)
 
 
-def by_row(theta: Array, data: Data) -> tuple[Array, Array]:
-    return from_forward_mode(partial(_by_row, data), theta)
-
-
 def of_results(
-    results: YearlyResults,
-    values: Mapping[str, Array],
+    given: tuple[YearlyResults, Mapping[str, Array]],
     base: Array,
     cuts: Array,
     readings: Mapping[str, Reading],
     observed: Observed,
 ) -> Array:
-    """[draws]: the log-likelihood of one region's rows."""
+    """[draws]: the log-likelihood of one region's rows, from its results and the parameters."""
+    results, values = given
     shares = _shares(results, base, cuts, readings)
     probits = probit(inside_unit_interval(shares))
     result = _normal_terms(shares, probits, values, observed).sum(axis=0)
@@ -185,23 +179,19 @@ def of_results(
     return result
 
 
-def slopes_of_results(results: YearlyResults, values: Mapping[str, Array], *rows: Any) -> tuple[Array, Any, Any]:
-    """`of_results`, and its slopes by the results and by the parameters."""
-    value, pull_back = jax.vjp(lambda results, values: of_results(results, values, *rows), results, values)
-    by_results, by_values = pull_back(jnp.ones_like(value))
-    return value, by_results, by_values
+def _values(theta: Array, parameters: ParameterMap) -> tuple[dict[str, Array], dict[str, Array]]:
+    values = parameters.unpack(theta)
+    return of_projection(values), of_rows(values)
 
 
-def reversible(theta: Array, data: Data) -> Array:
-    """[d, draws] -> [draws], with derivatives in reverse mode alone."""
+def log_likelihood(theta: Array, data: Data, stage: Stage = directly) -> Array:
+    """[d] -> [], or [d, draws] -> [draws]. The rows are a stage apart, so none can change the projection's code."""
+    if theta.ndim == 1:
+        return log_likelihood(theta[:, None], data, stage)[0]
+    keep = for_rows if is_traced(theta) else for_fit  # whose code a fit's outputs need too
     terms = []
     for parameters, inputs, cuts, readings, observed, _ in data.regions:
-        values = parameters.unpack(theta)
-        results = reversibly_projected(for_rows, of_projection(values), inputs, cuts)
-        terms.append(of_results(results, values, inputs.base, cuts, readings, observed))
+        of_epidemic, of_observing = stage(_values, theta, parameters)
+        results = stage(projected, of_epidemic, inputs, cuts, static=(keep,), long=True).read_by_rows()
+        terms.append(stage(of_results, (results, of_observing), inputs.base, cuts, readings, observed))
     return total(terms)
-
-
-def log_likelihood(theta: Array, data: Data) -> Array:
-    """[d] -> [], or [d, draws] -> [draws]."""
-    return from_reverse_mode(partial(reversible, data=data), theta.reshape(len(theta), -1)).reshape(theta.shape[1:])

@@ -1,7 +1,8 @@
 """What the annual projection takes and carries. Women come first, and every array ends in an axis of draws.
 
-That axis has length 1 in the inputs. An array that a form of the model has no use for is None, which leaves its work
-out of the compiled code. All else is data, so that studies of one form share their code.
+That axis has length 1 in the inputs, except in those that a user varies by draw. An array that a form of the model has
+no use for is None, which leaves its work out of the compiled code. All else is data, so that studies of one form share
+their code.
 """
 
 from dataclasses import dataclass, field

@@ -3,10 +3,8 @@
 import dataclasses
 from collections.abc import Iterable, Mapping
 
-from hivproj.inference.problem import CostlyProblem, Problem
-from hivproj.inference.ridges import RidgedProblem
+from hivproj.inference.problem import Offers, Problem
 from hivproj.models.annual.kernel import log_likelihood as kernel
-from hivproj.models.annual.likelihood import in_stages
 from hivproj.models.annual.likelihood.seed_ridge import seed_ridge
 from hivproj.models.annual.parameter_values import ParameterValues
 from hivproj.models.annual.parameters import EARLY_BIAS_STEPS, INPUT_ERRORS, PATTERN, WALKS
@@ -14,22 +12,20 @@ from hivproj.models.annual.region_inputs import RegionInputs
 from hivproj.study.parameters import family
 
 
-def _described(plain: Problem, values: ParameterValues, regions: Iterable[RegionInputs]) -> RidgedProblem:
+def _described(plain: Problem, values: ParameterValues, regions: Iterable[RegionInputs]) -> Problem:
     settings = values.settings
     ridges = (seed_ridge(settings, values.in_fit, region.name, region.start) for region in regions)
     minor = {*INPUT_ERRORS, *map(family, PATTERN | EARLY_BIAS_STEPS if settings.uncertain_inputs else ())}
-    return RidgedProblem(
-        **vars(plain),
-        evaluate=in_stages.log_likelihood,
-        differentiate=in_stages.value_and_gradient,
-        reversible=kernel.reversible,
+    offers = Offers(
+        in_stages=True,
         random_effects=tuple(name for name in plain.priors if family(name) in {*WALKS, *minor}),
         minor=tuple(name for name in plain.priors if family(name) in minor),
         ridges=tuple(filter(None, ridges)),
     )
+    return dataclasses.replace(plain, offers=offers)
 
 
-def _parts(whole: CostlyProblem, values: ParameterValues, regions: Mapping[str, RegionInputs]) -> dict[str, Problem]:
+def _parts(whole: Problem, values: ParameterValues, regions: Mapping[str, RegionInputs]) -> dict[str, Problem]:
     """A problem for each region, if they have rows and share only the errors of their inputs."""
     if len(regions) == 1 or len(whole.data.regions) < len(regions):
         return {}
@@ -45,9 +41,9 @@ def _parts(whole: CostlyProblem, values: ParameterValues, regions: Mapping[str, 
     shared = {name for name, count in users.items() if count > 1}
     by_all = all(users[name] == len(parts) for name in shared)
     with_own = all(part.priors.keys() - shared for part in parts.values())
-    return parts if shared and shared <= {*whole.minor} and by_all and with_own else {}
+    return parts if shared and shared <= {*whole.offers.minor} and by_all and with_own else {}
 
 
-def for_methods(plain: Problem, values: ParameterValues, regions: Mapping[str, RegionInputs]) -> RidgedProblem:
+def for_methods(plain: Problem, values: ParameterValues, regions: Mapping[str, RegionInputs]) -> Problem:
     whole = _described(plain, values, regions.values())
-    return dataclasses.replace(whole, parts=_parts(whole, values, regions))
+    return dataclasses.replace(whole, offers=dataclasses.replace(whole.offers, parts=_parts(whole, values, regions)))

@@ -43,6 +43,18 @@ def _steps_taken(years: Floats) -> Floats:
     return np.hstack([early - 1, later])
 
 
+def _numbered(places: pd.DataFrame) -> tuple[np.ndarray, dict[str, pd.DataFrame], list[float]]:
+    """Each place's reading; by kind, the distinct places; and the time of every reading, padding included."""
+    reading, distinct, times = np.zeros(len(places), int), dict[str, pd.DataFrame](), list[float]()
+    for kind in (kind for kind in QUOTIENTS if kind in set(places.kind)):
+        of_kind = places[places.kind == kind]
+        number = of_kind.groupby(list(places)).ngroup().to_numpy()
+        reading[of_kind.index] = len(times) + number
+        distinct[kind] = of_kind.iloc[np.unique(number, return_index=True)[1]]
+        times += [*padded(distinct[kind].time.to_numpy(), _room(len(distinct[kind])))]
+    return reading, distinct, times
+
+
 class RegionRows:
     """A region's rows of a table; followed, if `bounded`, by a reading of adult prevalence for each of its bounds."""
 
@@ -56,30 +68,27 @@ class RegionRows:
         self.follow_up = cohort * rows.follow_up.fillna(1.0).to_numpy(float)
         self.errors = SurveyErrors(region.settings.cohort_spread or 0, region.settings.survey_spread or 0)
 
+        places = self._places(region)
+        self.cuts = {int(age) for age in (*places.low, *places.high) if age % WIDTH and age < AGES}
+        self.last = region.start + max(math.ceil(places.time.to_numpy().max(initial=0)), 1)
+        self.reading, self.distinct, times = _numbered(places)
+        self.drift = _steps_taken(np.array(times or [0]) + region.start)
+
+    def _places(self, region: RegionInputs) -> pd.DataFrame:
+        """What each row and bound reads: its kind, sex, ages from `low` up to `high`, and time since the start."""
+        rows, bounds = self.rows, len(self.bounds)
+        kind = np.array([*rows.kind, *["prevalence"] * bounds], object)
         # Person-years are by age at exposure; people counted at enrolment grow older during follow-up.
-        older = np.floor(self.follow_up / 2 + 0.25) * rows.person_years.isna().to_numpy()
-        limits = np.array([*map(age_limits, rows.age), *[_FERTILE] * len(self.bounds)]).reshape(-1, 2)
-        limits[: len(rows)] += older[:, None]
-        kind = np.array([*rows.kind, *["prevalence"] * len(self.bounds)], object)
+        years_older = np.floor(self.follow_up / 2 + 0.25) * rows.person_years.isna().to_numpy()
+        limits = np.array([*map(age_limits, rows.age), *[_FERTILE] * bounds]).reshape(-1, 2)
+        limits[: len(rows)] += years_older[:, None]
         low = np.clip(limits[:, 0], ADULT * np.isin(kind, ["anc", "incidence"]), AGES - 1)
         high = np.minimum(limits[:, 1], np.where(kind == "anc", _FERTILE[1], AGES))
-        self.cuts = {int(age) for age in (*low, *high) if age % WIDTH and age < AGES}
-
         # People are counted as a year ends. Infections and pregnancies belong to the year as a whole.
-        stock = np.isin(kind, ["prevalence", "coverage"])
-        time = np.array([*rows.year, *self.bounds]) - region.start - 0.5 * region.calendar * stock
-        self.last = region.start + max(math.ceil(time.max(initial=0)), 1)
-        places = pd.DataFrame(
-            {"time": time, "low": low, "high": high, "sex": [*rows.sex, *["both"] * len(self.bounds)]}
-        )
-        self.reading, self.distinct, times = np.zeros(len(places), int), dict[str, pd.DataFrame](), list[float]()
-        for name in (name for name in QUOTIENTS if name in kind):
-            of_kind = places[kind == name]
-            number = of_kind.groupby(list(places)).ngroup().to_numpy()
-            self.distinct[name] = distinct = of_kind.iloc[np.unique(number, return_index=True)[1]]
-            self.reading[kind == name] = len(times) + number
-            times += [*padded(distinct.time.to_numpy(), _room(len(distinct)))]
-        self.drift = _steps_taken(np.array(times or [0]) + region.start)
+        counts_people = np.isin(kind, ["prevalence", "coverage"])
+        time = np.array([*rows.year, *self.bounds]) - region.start - 0.5 * region.calendar * counts_people
+        sex = [*rows.sex, *["both"] * bounds]
+        return pd.DataFrame({"kind": kind, "time": time, "low": low, "high": high, "sex": sex})
 
     def readings(self, cuts: np.ndarray) -> dict[str, Reading]:
         """Of results that have these `cuts`."""

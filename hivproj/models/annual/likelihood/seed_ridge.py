@@ -2,9 +2,10 @@
 
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
-from hivproj.inference.ridges import Ridge
+from hivproj.inference.problem import Ridge
 from hivproj.models.annual.settings import AnnualSettings
 from hivproj.study.parameters import Parameters
 
@@ -12,12 +13,12 @@ _EARLY_YEARS = 18
 _CURVE = ("r_start", "r_endemic", "r_decline", "r_midpoint")
 
 
-def early_growth(theta: Any, data: Any, xp: Any) -> Any:
+def early_growth(theta: Any, data: Any) -> Any:
     """[draws]: the sum of r over the epidemic's first years."""
     fixed, places, years = data
-    start, endemic, decline, midpoint = xp.concatenate([theta, fixed[:, None] + 0 * theta[:1]])[places][:, None]
-    fallen = (1 + xp.tanh(decline * (years[:, None] - midpoint) / 2)) / 2
-    return 2 * (start * xp.exp(fallen * xp.log(endemic / start))).sum(axis=0)
+    start, endemic, decline, midpoint = jnp.concatenate([theta, fixed[:, None] + 0 * theta[:1]])[places][:, None]
+    fallen = (1 + jnp.tanh(decline * (years[:, None] - midpoint) / 2)) / 2
+    return 2 * (start * jnp.exp(fallen * jnp.log(endemic / start))).sum(axis=0)
 
 
 def seed_ridge(settings: AnnualSettings, parameters: Parameters, region: str, start: float) -> Ridge | None:

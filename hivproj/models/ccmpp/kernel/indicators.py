@@ -25,7 +25,7 @@ from hivproj.demography.ages import (
     locate,
     sex_shares,
 )
-from hivproj.engine.numerics import ratio
+from hivproj.engine.numerics import share_or_nan
 from hivproj.models.ccmpp.kernel.epidemic import Inputs, epidemic
 from hivproj.models.ccmpp.kernel.projection import Demography, Epidemic, project
 
@@ -150,26 +150,20 @@ class Year:
     def deaths(self) -> Any:
         return self.hiv_deaths + self.events(self.history.other_deaths)
 
-    def share(self, part: Any, whole: Any) -> Any:
-        """NaN where there is no whole, without spoiling the derivatives of other cells."""
-        if self.xp is np:
-            return part / whole
-        return jnp.where(whole > 0, ratio(part, whole), jnp.nan)
-
     def rate(self, events: Any) -> Any:
-        return self.share(events, (self.population + self.next_population) / 2)
+        return share_or_nan(events, (self.population + self.next_population) / 2)
 
     def incidence(self) -> Any:
         """Those of an age are half in the cohort that ends the period there, and half in the next."""
         hazard = self.history.hazard[self.period]
         by_age = (hazard + self.xp.concatenate([hazard[1:], hazard[-1:]])) / (2 * WIDTH)
-        return self.share(_grouped(by_age * self.uninfected), self.susceptible)
+        return share_or_nan(_grouped(by_age * self.uninfected), self.susceptible)
 
     def anc_prevalence(self) -> Any:
         fertility = self.history.fertility[self.period]
         mothers = self._between(*(women[self.period] for women in self.history.infected_mothers))
         uninfected, infected = (_BY_MOTHERS_AGE @ (fertility * w) for w in (self.uninfected[FERTILE, FEMALE], mothers))
-        return self.share(infected, uninfected + infected)[None]
+        return share_or_nan(infected, uninfected + infected)[None]
 
     def total_fertility(self) -> Any:
         """Of the period: its births at each age over the years that women live at that age."""
@@ -209,7 +203,7 @@ class Indicator(NamedTuple):
 
 
 INDICATORS = {
-    "prevalence": Indicator(lambda year: year.share(year.people_with_hiv, year.population), needs_events=False),
+    "prevalence": Indicator(lambda year: share_or_nan(year.people_with_hiv, year.population), needs_events=False),
     "anc_prevalence": Indicator(Year.anc_prevalence, sexes=("female",), ages=MOTHERS_AGES, needs_events=False),
     "incidence": Indicator(Year.incidence, needs_events=False),
     "population": Indicator(lambda year: year.population, True, needs_events=False),

@@ -1,10 +1,12 @@
 """The likelihood of any dynamics that give a prevalence for each region."""
 
 from collections.abc import Mapping
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
-from jax import Array
+import jax.numpy as jnp
+from jax import Array, lax
 
+from hivproj.engine.numerics import Tensor, inside_unit_interval, probit, share_or_nan
 from hivproj.engine.parameter_map import ParameterMap
 from hivproj.models.curves.kernel import observation
 
@@ -16,6 +18,9 @@ class Dynamics(Protocol):
 
     def history(self, values: Mapping[str, Array], times: Array) -> dict[str, Array]:
         """`prevalence`, the cumulative `hazard` of infection, and any other shares of all adults."""
+
+    def with_rates(self, region: int, given: Mapping[str, Array]) -> "Dynamics":
+        """With some of one region's rates replaced by others [draws]."""
 
 
 class Data(NamedTuple):
@@ -36,5 +41,23 @@ def by_row(theta: Array, data: Data) -> tuple[Array, Array]:
     return observation.by_row(data.dynamics.prevalence(values, data.observed.times), values, data.observed)
 
 
-def history(theta: Array, parameters: ParameterMap, dynamics: Dynamics, times: Array) -> dict[str, Array]:
-    return dynamics.history(parameters.unpack(theta), times)
+class Curves(NamedTuple):
+    parameters: ParameterMap
+    dynamics: Dynamics
+    times: Tensor  # [year + 1]
+    weights: Tensor  # [population, region]
+
+
+def indicators(parameters: Array, given: Mapping[int, Any], curves: Curves, with_hiv: bool) -> dict[str, Array]:
+    """Each [population, year, draws]. `given` has rates [draws] that replace those of a region, by its number."""
+    dynamics = curves.dynamics
+    for region, rates in given.items():
+        dynamics = dynamics.with_rates(region, rates)
+    values, weights = curves.parameters.unpack(parameters), curves.weights[..., None, None]
+    history = dynamics.history(values, curves.times)
+    prevalence, incidence = history["prevalence"], jnp.maximum(jnp.diff(history.pop("hazard"), axis=1), 0)
+    at_anc_sites = lax.erfc(-(probit(inside_unit_interval(prevalence)) + values["anc_bias"][:, None]) * 0.5**0.5) / 2
+    history["anc_prevalence"] = jnp.where(prevalence > 0, at_anc_sites, 0)
+    uninfected = weights * (1 - (prevalence[None, :, :-1] + prevalence[None, :, 1:]) / 2)
+    means = {name: (weights * by_region[None, :, :-1]).sum(axis=1) for name, by_region in history.items()}
+    return means | {"incidence": share_or_nan((uninfected * incidence[None]).sum(axis=1), uninfected.sum(axis=1))}

@@ -1,14 +1,17 @@
 """The epidemic among adults who are not at risk (X), at risk (Z) or infected (Y), from its own start."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 
+from hivproj.engine.derivatives import of_some
 from hivproj.engine.numerics import Tensor, inside_unit_interval, log, risk
 from hivproj.engine.one_kernel import one_kernel
 from hivproj.models.curves.kernel.interpolation import between_steps
@@ -16,10 +19,11 @@ from hivproj.models.epp.kernel.survival import STEPS, recurrence
 
 SEED = 0.001  # the share of those at risk who are infected at the start
 ENTRY_AGE = 15
+_NEWTON_STEPS = 24
 
 
 class Demography(NamedTuple):
-    """For one step; [region]."""
+    """For one step; [region, 1 or draws]."""
 
     entry: Tensor  # entrants for each adult of 15 years before: b l dt
     survival: Tensor  # of the uninfected: exp(-mu dt)
@@ -27,9 +31,28 @@ class Demography(NamedTuple):
     growth: Tensor  # of the stable population, as a logarithm
 
 
-def _run(years: int, full: bool, inputs: Array, demography: Demography, needed: Array) -> Array:
-    """[step, output, n] from r, f0, phi [3, n]. Only the years `needed` are computed; the rest are zero."""
+class Rates(NamedTuple):
+    """For a year; [region, 1 or draws]."""
+
+    birth_rate: Tensor
+    death_rate: Tensor
+    survival_to_15: Tensor
+    fertility_ratio: Tensor
+    vertical_transmission: Tensor
+
+    def for_one_step(self, xp: Any = np) -> Demography:
+        entry, lag = self.birth_rate * self.survival_to_15 / STEPS, ENTRY_AGE * STEPS
+        survival, growth = xp.exp(-self.death_rate / STEPS), 0 * entry
+        for _ in range(_NEWTON_STEPS):  # a stable population has exp(growth) = survival + entry exp(-lag growth)
+            entering = entry * xp.exp(-lag * growth)
+            growth = growth - (xp.exp(growth) - survival - entering) / (xp.exp(growth) + lag * entering)
+        return Demography(entry, survival, (1 - self.vertical_transmission) * self.fertility_ratio, growth)
+
+
+def _run(years: int, full: bool, inputs: tuple[Array, ...], needed: Array) -> Array:
+    """[step, output, n] from r, f0, phi and `Demography`, each [n]. Years past those `needed` are zero."""
     r, f0, phi = inputs[0] / STEPS, inside_unit_interval(inputs[1]), inputs[2]
+    demography = Demography(*inputs[3:])
     log_odds = log(f0) - log(1 - f0) - phi * (1 - f0)
     matrices = recurrence()
 
@@ -72,42 +95,49 @@ def _run(years: int, full: bool, inputs: Array, demography: Demography, needed: 
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def _project(years: int, full: bool, inputs: Array, demography: Demography, needed: Array) -> Array:
-    return one_kernel(partial(_run, years, full), inputs, demography, needed)
+def _project(years: int, full: bool, inputs: tuple[Array, ...], needed: Array) -> Array:
+    return one_kernel(partial(_run, years, full), inputs, needed)
 
 
-@_project.defjvp
+@partial(_project.defjvp, symbolic_zeros=True)
 def _project_jvp(years: int, full: bool, primals: Any, tangents: Any) -> tuple[Array, Array]:
-    """A loop of unknown length cannot be run backwards. With three inputs, their slopes are as cheap forwards."""
-    inputs, demography, needed = primals
-
-    def run(inputs: Array) -> Array:
-        return one_kernel(partial(_run, years, full), inputs, demography, needed)
+    """A loop of unknown length cannot be run backwards. With so few inputs, their slopes are as cheap forwards."""
+    inputs, needed = primals
+    moving = [place for place, tangent in enumerate(tangents[0]) if not isinstance(tangent, SymbolicZero)]
+    run = of_some(lambda *inputs: one_kernel(partial(_run, years, full), inputs, needed), inputs, moving)
 
     def along(direction: Array) -> tuple[Array, Array]:
-        return jax.jvp(run, (inputs,), (jnp.broadcast_to(direction[:, None], inputs.shape),))
+        steps = [jnp.broadcast_to(step, inputs[0].shape) for step in direction]
+        return jax.jvp(run, [inputs[place] for place in moving], steps)
 
-    curves, slopes = jax.vmap(along, out_axes=(None, 0))(jnp.eye(3))
-    return curves, (slopes * tangents[0][:, None, None]).sum(axis=0)
+    curves, slopes = jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(moving)))
+    return curves, (slopes * jnp.stack([tangents[0][place] for place in moving])[:, None, None]).sum(axis=0)
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Dynamics:
-    demography: Demography
+    rates: Rates
+    demography: Demography  # from those
     years: int = field(metadata={"static": True})  # the longest epidemic that there is room for
     whole_years: bool = field(metadata={"static": True})
+
+    def with_rates(self, region: int, given: Mapping[str, Array]) -> "Dynamics":
+        is_own = (jnp.arange(len(self.rates.birth_rate)) == region)[:, None]
+        new = {name: jnp.where(is_own, values[None], getattr(self.rates, name)) for name, values in given.items()}
+        rates = self.rates._replace(**new)
+        return replace(self, rates=rates, demography=rates.for_one_step(jnp))
 
     def _read(self, values: Mapping[str, Array], times: Array, full: bool) -> Array:
         """[output, region, time, draws]."""
         regions, draws = values["t0"].shape
         start = (jnp.floor(values["t0"] + 0.5) if self.whole_years else values["t0"]).ravel()
-        inputs = jnp.stack([values[name].ravel() for name in ("r", "f0", "phi")])
-        demography = jax.tree.map(lambda x: jnp.repeat(x, draws), self.demography)
+        given = [*(values[name] for name in ("r", "f0", "phi")), *self.demography]
+        inputs = tuple(jnp.broadcast_to(x, (regions, draws)).ravel() for x in given)
         # The cubic looks two steps ahead. A start that is NaN must not cut short the other draws.
         longest = jnp.where(jnp.isnan(start), 0, times.max() - start).max() + 2.5 / STEPS
         needed = jnp.clip(jnp.ceil(longest), 0, self.years).astype(int)
-        curves = _project(self.years, full, inputs, demography, needed)
+        curves = _project(self.years, full, inputs, needed)
         if full:
             hazard = curves[:, 1]
             curves = curves.at[:, 1].set(jnp.cumsum(hazard, axis=0) - hazard)

@@ -1,12 +1,16 @@
 """The stocks and flows of a minimalist projection, by sex and five-year age group."""
 
+from collections.abc import Mapping
+from typing import Any
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from hivproj.demography.ages import GROUPS, WIDTH
 from hivproj.engine.parameter_map import ParameterMap
-from hivproj.models.minimalist.kernel.projection import AGES, Schedules, project
+from hivproj.models.minimalist.kernel.projection import AGES, Schedules, after_infection, project
 
 _GROUPS = (np.minimum(np.arange(AGES) // WIDTH, GROUPS - 1) == np.arange(GROUPS)[:, None]).astype(float)
 
@@ -47,3 +51,21 @@ def accounts(theta: Array, parameters: ParameterMap, schedules: Schedules, years
         return {name: _GROUPS @ people for name, people in by_age.items()}
 
     return {**lax.map(year, jnp.arange(len(years))), "births": projected.births}
+
+
+def accounts_with(theta: Array, given: Mapping[int, Any], data: Any, with_hiv: bool) -> dict[str, Array]:
+    """The `accounts`, where each draw may have its own survival, hiv_survival, fertility and pattern."""
+    parameters, schedules, hiv_survival, years = data
+
+    def of_one(theta: Array, own: dict[str, Array]) -> dict[str, Array]:
+        rates = schedules._replace(**{name: own[name] for name in own if name != "hiv_survival"})
+        infected = after_infection(
+            rates.survival, own.get("hiv_survival", hiv_survival), rates.ceasing, rates.fertility, jnp
+        )
+        return jax.tree.map(
+            lambda x: x[..., 0], accounts(theta[:, None], parameters, Schedules(*rates[:-3], *infected), years)
+        )
+
+    if not given:
+        return accounts(theta, parameters, schedules, years)
+    return jax.vmap(of_one, in_axes=-1, out_axes=-1)(theta, given[0])

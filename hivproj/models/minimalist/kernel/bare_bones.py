@@ -41,3 +41,7 @@ class BareBones:
 
     def prevalence(self, values: Mapping[str, Array], times: Array) -> Array:
         return self.history(values, times)["prevalence"]
+
+    def with_rates(self, region: int, given: Mapping[str, Array]) -> "BareBones":
+        """It has none but its parameters."""
+        return self

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from hivproj.engine.numerics import Tensor, ratio, risk
@@ -32,6 +33,21 @@ class Schedules(NamedTuple):
     active: Tensor
     # [duration x 3, sex x age at infection]: the active women, the active men and the births a year that they make
     feedback: Tensor
+
+
+def after_infection(survival: Any, hiv_survival: Any, ceasing: Any, fertility: Any, xp: Any = np) -> tuple[Any, ...]:
+    """The last three of the `Schedules`, given survival from HIV alone [duration, age]; in NumPy or JAX."""
+
+    def later(rates: Any) -> Any:
+        """[duration, sex, age] -> [duration, sex, age at infection]."""
+        return xp.stack([xp.pad(row[:, years:], ((0, 0), (0, years))) for years, row in enumerate(rates)])
+
+    durations = len(hiv_survival)
+    alive = xp.cumprod(later(survival[None] * hiv_survival[:, None]), axis=0)
+    active = alive * xp.cumprod(1 - later([ceasing] * durations), axis=0)
+    births = active * later([fertility] * (durations + 1))[1:]
+    by_sex = np.eye(2)[None, :, :, None] * active[:, None]
+    return alive, active, xp.concatenate([by_sex, births[:, None]], axis=1).reshape(-1, 2 * AGES)
 
 
 class Year(NamedTuple):

@@ -43,5 +43,5 @@ def structure(result: Any, model: Model) -> list[Section]:
     if len(present) == 2:
         text = "Ages 15-49. Pregnant women are younger than others, and long infection lowers fertility."
         sections.append(Section("Antenatal prevalence", [text, _from_table(table, figures.anc_against_population)]))
-    text = f"The population in {result.until}, at the mean of the parameters."
+    text = f"The population in {result.until}, in the means of the estimates."
     return [*sections, Section("Pyramids", [text, _each(names, figures.pyramid, result, result.until)])]

@@ -1,4 +1,4 @@
-"""Chains of numpyro's No-U-Turn sampler, run side by side and tuned together."""
+"""Chains of numpyro's No-U-Turn sampler, whose kernel is numpyro's own, run side by side and tuned together."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -70,11 +70,11 @@ def as_one_batch() -> bool:
 class Chains:
     """The present state of every chain, and the whitening that they share."""
 
-    def __init__(self, evaluate: Evaluator, z: Floats, precision: Floats, rng: np.random.Generator) -> None:
+    def __init__(self, evaluate: Evaluator, z: Floats, covariance: Floats, rng: np.random.Generator) -> None:
         self.evaluate, self.rng = evaluate, rng
         value, gradient = evaluate.value_and_gradient(z)
         self.state = _at(z, 0.5 * (z * z).sum(axis=1) - value, z - gradient)
-        self.root = np.linalg.inv(square_root(precision))
+        self.root = square_root(covariance)
 
     @staticmethod
     def prepare(evaluate: Evaluator) -> None:

@@ -1,0 +1,59 @@
+"""Functions that are compiled in stages, so that a change in the shapes of one stage leaves the others' code alone.
+
+Such a function takes a `Stage`, and calls each of its parts through it. With `directly`, it is plain JAX. With
+`compiled`, it runs on the host, and so does `jax.vjp` of it.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+
+from hivproj.engine import compute
+from hivproj.engine.short_loops import in_short_loops
+
+Stage = Callable[..., Any]
+Static = tuple[Any, ...]
+
+
+def directly(function: Callable[..., Any], varied: Any, *fixed: Any, static: Static = (), long: bool = False) -> Any:
+    """`function(*static, varied, *fixed)`."""
+    return function(*static, varied, *fixed)
+
+
+def is_traced(tree: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def _forward(function: Callable[..., Any], static: Static, varied: Any, fixed: Any) -> tuple[Any, list[Any]]:
+    result, pull_back = jax.vjp(lambda varied: function(*static, varied, *fixed), varied)
+    return result, jax.tree.leaves(pull_back)
+
+
+def _backward(function: Callable[..., Any], static: Static, long: bool, *arguments: Any) -> Any:
+    def pulled_back(varied: Any, fixed: Any, saved: list[Any], slopes: Any) -> Any:
+        """The forward pass is traced only to learn what it `saved`."""
+        pull_back = jax.vjp(lambda varied: function(*static, varied, *fixed), varied)[1]
+        return jax.tree.unflatten(jax.tree.structure(pull_back), saved)(slopes)
+
+    return in_short_loops(pulled_back, *arguments) if long else pulled_back(*arguments)
+
+
+def compiled(function: Callable[..., Any], varied: Any, *fixed: Any, static: Static = (), long: bool = False) -> Any:
+    """The same, by code of its own. Under `jax.vjp`, only `varied` may depend on what is differentiated.
+
+    The reverse pass of a `long` function is worth rewriting as short loops.
+    """
+    if not is_traced(varied):
+        return compute.call_on_device(function, varied, *fixed, static=static)
+
+    def forward(varied: Any) -> tuple[Any, Any]:
+        result, saved = compute.call_on_device(_forward, varied, fixed, static=(function, static))
+        return result, (varied, saved)
+
+    def backward(kept: Any, slopes: Any) -> Any:
+        return compute.call_on_device(_backward, kept[0], fixed, kept[1], slopes, static=(function, static, long))
+
+    staged = jax.custom_vjp(lambda varied: compiled(function, varied, *fixed, static=static))
+    staged.defvjp(forward, backward)
+    return staged(varied)

@@ -1,0 +1,128 @@
+"""What `Study.project` takes and gives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from hivproj.engine.stages import is_traced
+from hivproj.errors import InputError, choose, suggest
+from hivproj.inference.normal_scale import from_normal
+from hivproj.study.model import Model
+from hivproj.study.plan import WITHOUT_HIV, Input, Series, Varied
+
+
+def as_numbers(values: Any, name: str) -> Any:
+    """A traced array as it is, and anything else as NumPy's float64."""
+    if is_traced(values):
+        return jnp.asarray(values)
+    try:
+        return np.asarray(values, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is not an array of numbers. Give one.") from None
+
+
+def checked_draws(values: Any, d: int, name: str = "theta") -> Any:
+    values = as_numbers(values, name)
+    if values.ndim not in (1, 2) or values.shape[-1] != d or 0 in values.shape[:-1]:
+        raise InputError(f"{name} has the shape {values.shape}. Give [{d}] or [draws, {d}]; see parameter_names.")
+    return values
+
+
+def standard_normal(key: Any, shape: tuple[int, ...]) -> Any:
+    """From a JAX key, or from a whole number that seeds one."""
+    return jax.random.normal(jax.random.key(key) if isinstance(key, int | np.integer) else key, shape)
+
+
+def named_inputs(model: Model, until: int) -> dict[str, Input]:
+    """The arrays, and then the parameters that are not estimated. Of several populations, each array names its own."""
+    plan = model.plan(until)
+    several = len(plan.with_inputs) > 1
+    arrays = {array.name + f"[{array.population}]" * several: array for array in plan.inputs}
+    return arrays | {name: Input("", name, np.array(value), {}) for name, value in plan.others.items()}
+
+
+def _varied(model: Model, until: int, theta: Any, given: Mapping[str, Any], key: Any) -> Varied:
+    plan, known, batch = model.plan(until), named_inputs(model, until), theta.shape[:-1]
+    others, inputs = dict[int, Any](), dict[int, dict[str, Any]]()
+    if key is not None and plan.future:
+        steps = from_normal(plan.future, standard_normal(key, (*batch, len(plan.future))))
+        others = {place: steps[..., place] for place in range(len(plan.future))}
+    for name, values in given.items():
+        if name not in known:
+            raise InputError(f"The study has no input {name!r}. {suggest(str(name), known)}")
+        values, (population, plain_name, own, _) = as_numbers(values, f"The input {name}"), known[name]
+        if values.shape not in (own.shape, batch + own.shape):
+            raise InputError(
+                f"The input {name} has the shape {values.shape}, and a projection to {until} takes {own.shape}. Give "
+                "inputs and project the same until."
+            )
+        values = values.__array_namespace__().broadcast_to(values, batch + own.shape)
+        if population:
+            inputs.setdefault(plan.with_inputs.index(population), {})[plain_name] = values
+        else:
+            others[list(plan.others).index(name)] = values
+    return Varied(theta, others, inputs)
+
+
+def checked_place(model: Model, indicator: str, year: Any, population: str | None) -> str:
+    """The population that is meant, once it is known to have this indicator from that year or before."""
+    choose("indicator", indicator, model.indicator_names)
+    population = choose("population", population or model.inputs.settings.total, model.populations)
+    if is_traced(year) or np.ndim(year):
+        raise InputError("The year must be a plain number, and not an array or a traced value. Ask for each in turn.")
+    if year < (first := model.first_moment(population)):
+        raise InputError(f"The year is {year:g}, and {population} starts in {first:g}. Choose a later one.")
+    return population
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, repr=False)
+class Projected:
+    """The epidemic of one draw or of a batch, to the year `until`. It is a JAX pytree; `Study.project` makes it."""
+
+    _results: Any
+    _varied: Varied
+    _model: Model = field(metadata={"static": True})
+    until: int = field(metadata={"static": True})
+
+    def value(
+        self, indicator: str, year: float, sex: str = "both", age: str = "all", population: str | None = None
+    ) -> Any:
+        """What that row of `estimates.csv` summarises: a number for each draw, and NaN where it is undefined.
+
+        Args:
+            population: by default the only one, or the total of the regions.
+        """
+        return self._series(indicator, year, population).cell(sex, age).reshape(self._varied.theta.shape[:-1])[()]
+
+    def _series(self, indicator: str, year: float, population: str | None) -> Series:
+        plan, batch = self._model.plan(self.until), self._varied.theta.shape[:-1]
+        population = checked_place(self._model, indicator, year, population)
+        if year > self.until:
+            raise InputError(f"The year is {year:g}, and the projection ends in {self.until}. Give project an until.")
+        if plan.whole_years and year % 1:
+            raise InputError(f"The year is {year:g}, and this model gives whole years. Choose one.")
+
+        no_hiv = indicator.endswith(WITHOUT_HIV)
+        results = plan.results(self._varied, with_hiv=False) if no_hiv else self._results
+        draws_last = jax.tree.map(lambda x: x.reshape(-1, *x.shape[len(batch) :]), results)
+        draws_last = jax.tree.map(lambda x: x.transpose(*range(1, x.ndim), 0), draws_last)
+        (series,) = plan.read({no_hiv: draws_last}, population, int(year) if plan.whole_years else year, [indicator])
+        return series
+
+    def __repr__(self) -> str:
+        return f"<Projected to {self.until}, for theta of the shape {np.shape(self._varied.theta)}>"
+
+
+def series_of(projected: Projected, indicator: str, year: float, population: str | None) -> Series:
+    """As a method, it would be part of the public interface."""
+    return projected._series(indicator, year, population)  # noqa: SLF001
+
+
+def projected(model: Model, until: int, theta: Any, inputs: Mapping[str, Any], key: Any = None) -> Projected:
+    varied = _varied(model, until, theta, inputs, key)
+    return Projected(model.plan(until).results(varied), varied, model, until)
