@@ -85,7 +85,8 @@ def test_compiled_stages_have_the_same_reverse_pass(x64):
 
 WITHOUT_PRIVATE_PARTS = """
 import sys, jax, numpy as np
-for name in ("experimental.serialize_executable", "experimental.xla_metadata", "extend.core", "interpreters.partial_eval"):
+PARTS = ("experimental.serialize_executable", "experimental.xla_metadata", "extend.core", "interpreters.partial_eval")
+for name in PARTS:
     sys.modules[f"jax.{name}"] = None
 from engine.test_derivatives import RATES, looped, of_one_draw, plainly, stages
 theta = np.random.default_rng(0).uniform(size=(2, 32))

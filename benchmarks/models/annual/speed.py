@@ -108,7 +108,7 @@ def whole_commands(central: Path, folder: Path, leapfrog: float) -> None:
 
 
 def forms_of_projection(folder: Path) -> int:
-    """How many compiled projections the likelihoods of the 31 countries use between them, in both precisions."""
+    """How many compiled projections the likelihoods of the 31 countries use between them."""
     used, executable = set(), compute.executable
 
     def noted(function: Any, *what: Any, **how: Any) -> Any:
@@ -118,9 +118,8 @@ def forms_of_projection(folder: Path) -> int:
 
     with mock.patch.object(compute, "executable", noted):
         for country in countries.surveys().country.unique():
-            problem = hivproj.load(countries.write_study(country, folder)).problem
-            for roughly in (False, True):
-                problem.evaluate(problem.from_normal(np.zeros((1, len(problem.priors)))), problem.data, roughly)
+            study = hivproj.load(countries.write_study(country, folder))
+            study.log_likelihood(study.sample_prior(0))
     return len(used)
 
 

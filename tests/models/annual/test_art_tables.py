@@ -115,7 +115,8 @@ def test_a_study_that_names_no_model_is_told_which_would_take_it(tmp_path):
 @pytest.mark.parametrize("period", ["calendar", "midyear"])
 def test_the_numbers_on_art_act_as_an_input_as_they_do_in_the_table(tmp_path, period):
     def with_art(women):
-        text = f"year,sex,people\n2004,female,5000\n2005,female,{women}\n2006,female,90000\n2004,male,4000\n2006,male,50000\n"
+        text = f"year,sex,people\n2004,female,5000\n2005,female,{women}\n2006,female,90000\n"
+        text += "2004,male,4000\n2006,male,50000\n"
         return study(tmp_path, treatment=text, period=period)
 
     def deaths(loaded, inputs=None):
