@@ -13,10 +13,8 @@ from hivproj.inference.priors import Prior
 from hivproj.study.input_warnings import named, some
 from hivproj.study.model import Model
 from hivproj.study.parameters import family
-from hivproj.tables.observations.rows import effective_counts
 
 LEAST_MISFIT_P = 0.01
-_NOBODY = 1e-12
 _FAR = 6  # standard deviations of a row's prediction
 _FALSE_ALARMS = 0.02  # the share of sound studies in which some parameter lies so far out in its prior
 _BOUNDED = ("uniform", "log-uniform", "truncated-normal")
@@ -26,10 +24,8 @@ _SCATTER = "Check those rows and their sample sizes, or use a model or a likelih
 
 
 def _rows(details: RunDetails, unreached: np.ndarray) -> Iterator[str]:
-    rows, (squares, misfit) = details.rows, details.misfit
-    size, positive = effective_counts(rows)
-    observed, replicated = positive / size, details.predictive[1]
-    beyond = (observed < replicated.min(axis=0)) | (observed > replicated.max(axis=0))
+    rows, misfit = details.rows, details.fitted.misfit_p
+    squares, beyond = (details.fitted.checks[name].to_numpy() for name in ("square", "beyond"))
     if (far := beyond & (squares > _FAR**2) & ~unreached).any():
         yield (
             f"The fit is far from some rows ({named(rows[far])}), by up to {np.sqrt(squares[far].max()):.0f} standard "
@@ -81,10 +77,7 @@ def _doubtful_intervals(model: Model, method: str, diagnostics: Mapping[str, Any
 
 def warnings_of(details: RunDetails, method: str, diagnostics: Mapping[str, Any]) -> list[str]:
     """Each says what is wrong, where, and what to do."""
-    model, (size, positive), expected = details.model, effective_counts(details.rows), details.by_row[0]
-    unreached = ((expected.max(axis=0) < _NOBODY) & (positive > 0)) | (
-        (expected.min(axis=0) > 1 - _NOBODY) & (positive < size)
-    )
+    model, unreached = details.model, details.fitted.checks.unreached.to_numpy()
     found = [*model.inputs.warnings(unreached), *_rows(details, unreached)]
     if method in BAYESIAN:
         found += _parameters(model.parameters.priors, details.draws, model.inputs.settings.remedies)

@@ -13,7 +13,7 @@ from hivproj.analysis.fit_warnings import warnings_of
 from hivproj.analysis.run_details import RunDetails
 from hivproj.analysis.summaries.headline import brief_tables, made_by, verdict
 from hivproj.analysis.summaries.labelled_draws import labelled_draws
-from hivproj.analysis.summaries.scores import predictions, score
+from hivproj.analysis.summaries.scores import score
 from hivproj.inference.result import Posterior
 from hivproj.io.results.stored_runs import FORMAT_VERSION, StoredRun, read_run
 from hivproj.study.inputs import StudyInputs
@@ -70,7 +70,7 @@ class Run(Posterior):
     @cached_property
     def predictions(self) -> pd.DataFrame:
         """Each fitted observation beside its posterior predictive quantiles."""
-        return predictions(self._details.rows, *self._details.predictive)
+        return self._details.fitted.predictions
 
     @cached_property
     def held_out(self) -> pd.DataFrame | None:

@@ -11,6 +11,7 @@ import pandas as pd
 from hivproj.analysis.summaries.beside_spectrum import paired
 from hivproj.analysis.summaries.draw_blocks import MOST_DRAWS
 from hivproj.analysis.summaries.estimates import estimate
+from hivproj.analysis.summaries.fitted_rows import FittedRows, fitted_rows
 from hivproj.analysis.summaries.headline_figures import headline_figures
 from hivproj.analysis.summaries.scores import predict
 from hivproj.analysis.summaries.simple_rules import simple_forecasts
@@ -19,7 +20,6 @@ from hivproj.demography.ages import Floats
 from hivproj.engine import compute
 from hivproj.inference.result import DRAWS
 from hivproj.study.model import Model
-from hivproj.tables.observations.rows import effective_counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,27 +77,8 @@ class RunDetails:
         return compute.in_background(lambda: estimate(self.model, self.draws, self.until, self.model.headline))
 
     @cached_property
-    def by_row(self) -> tuple[Floats, Floats]:
-        return self.model.evaluate(self.draws, self.rows)
-
-    @cached_property
-    def predictive(self) -> tuple[Floats, Floats]:
-        """Expected and replicated proportions [draw, row] of the fitted observations."""
-        return self.model.forecast_rows(self.draws, self.rows, self._rng(), self.by_row[0])
-
-    @cached_property
-    def misfit(self) -> tuple[Floats, dict[str, float]]:
-        """Each row's squared standardised residual; and for each kind of row, the misfit p.
-
-        That is the share of replicates whose squared standardised residuals add up to at least those of the data
-        (Gelman, Meng and Stern 1996). It is near 0 if the data scatter more than the model allows.
-        """
-        (size, positive), (expected, replicated) = effective_counts(self.rows), self.predictive
-        simulated, found = (replicated - expected) ** 2, (positive / size - expected) ** 2
-        variance = simulated.mean(axis=0) + 1e-3 / size**2
-        excess, kinds = (simulated - found) / variance, self.rows.groupby("kind", sort=False).indices
-        squares = (positive / size - expected.mean(axis=0)) ** 2 / (variance + expected.var(axis=0))
-        return squares, {str(kind): float(np.mean(excess[:, at].sum(axis=1) >= -1e-12)) for kind, at in kinds.items()}
+    def fitted(self) -> FittedRows:
+        return fitted_rows(self.model, self.draws, self._rng())
 
     def predict(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Rows that were not fitted, beside their predictive quantiles, and the simple rules' forecasts if any."""
@@ -114,4 +95,4 @@ def prepare_outputs(model: Model, draws: int | None) -> None:
     details = RunDetails(model, np.tile(middle, (2, 1)), 0, None)
     theta = np.tile(middle, (min(draws or DRAWS, MOST_DRAWS), 1)) if model.compiled_for_draws else details.draws
     next(model.indicators(theta, model.populations[0], [details.until], model.headline))
-    model.evaluate(details.draws, details.rows)
+    model.pointwise(details.draws, details.rows)

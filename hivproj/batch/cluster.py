@@ -1,16 +1,21 @@
 """Workers of a dask.distributed scheduler."""
 
 import logging
+import math
 import os
+from collections.abc import Collection, Mapping
 from concurrent.futures import CancelledError, Future
+from typing import Any
 
 from hivproj.batch.cards import memory_as_needed
 from hivproj.batch.jobs import Job, Outcome, failure, work
 from hivproj.engine.activity import without_xla_alarms
 from hivproj.engine.machine import limit_cores
 from hivproj.errors import InputError
+from hivproj.io.notices import warn
 
 _SECONDS_TO_CONNECT = 10
+_GIGABYTES = 3  # for a worker, which Dask pauses at four fifths of that
 
 
 class ClusterWorkers:
@@ -21,7 +26,7 @@ class ClusterWorkers:
             import distributed
         except ImportError:
             raise InputError('A scheduler needs Dask. In a clone of hivproj, run: pip install ".[dask]"') from None
-        self.address = address
+        self.address, self.paused = address, 0
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # its errors are told without tracebacks
         try:
             self.client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
@@ -38,10 +43,22 @@ class ClusterWorkers:
     def capacity(self) -> int:
         try:
             if self.client.status == "running":
-                return sum(self.client.nthreads().values())
+                return self._threads_at_work(self.client.scheduler_info(n_workers=-1)["workers"].values())
         except (OSError, AttributeError, RuntimeError, CancelledError):
             pass
         raise self._lost()
+
+    def _threads_at_work(self, workers: Collection[Mapping[str, Any]]) -> int:
+        """Dask pauses a worker that is short of memory, and may never resume it."""
+        paused = [worker for worker in workers if worker["status"] == "paused"]
+        if len(paused) > self.paused:
+            limit = min(worker["memory_limit"] for worker in paused) / 1e9
+            warn(
+                f"Dask has paused {len(paused)} of its {len(workers)} workers, near a memory limit of {limit:.1f} GB. "
+                f"Start them again with --memory-limit {max(_GIGABYTES, math.ceil(2 * limit))}GB, and the batch goes on."
+            )
+        self.paused = max(self.paused, len(paused))
+        return sum(worker["nthreads"] for worker in workers if worker["status"] == "running")
 
     def submit(self, job: Job) -> "Future[Outcome]":
         try:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import hivproj
+from hivproj.engine.machine import release_freed_memory
 from hivproj.errors import InputError
 from hivproj.io.results.folders import WriteError, writing
 
@@ -60,6 +61,7 @@ def work(job: Job) -> Outcome:
         return failure(describe(error))
     finally:
         gc.collect()  # figures are cycles, and hold on to their draws
+        release_freed_memory()
 
 
 def _fitted(job: Job) -> Outcome:

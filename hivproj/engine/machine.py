@@ -2,6 +2,8 @@
 
 import contextlib
 import ctypes
+import functools
+import math
 import os
 from pathlib import Path
 
@@ -10,6 +12,7 @@ import psutil
 
 _LARGEST_KEPT = 32_000_000  # bytes; glibc allows no more
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # of glibc's mallopt
+_CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _most_cores: int | None = None
 
 
@@ -20,18 +23,51 @@ def limit_cores(count: int, jobs: int = 1) -> None:
     os.environ.setdefault("PJRT_NPROC", str(count * jobs))
 
 
+def _control_groups(controller: str) -> list[Path]:
+    """The folders of this process's cgroup and of all above it, any of which may hold a limit."""
+    folders = [_CGROUPS, _CGROUPS / controller]
+    with contextlib.suppress(OSError, ValueError):
+        for line in _OWN_CGROUPS.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):
+                own = Path(path.lstrip("/"))
+                folders += [_CGROUPS / controllers / group for group in (own, *own.parents)]
+    return folders
+
+
+def _number_in(*files: Path) -> float:
+    """The number in these files, or the quotient of their two; infinite if they set no limit."""
+    try:
+        limit, period, *_ = [*(int(word) for file in files for word in file.read_text().split()), 1]
+    except (OSError, ValueError):
+        return math.inf
+    return limit / period if limit > 0 else math.inf
+
+
+def _from_slurm(name: str) -> float:
+    text = os.environ.get(f"SLURM_{name}", "")
+    return int(text) if text.isdecimal() and int(text) else math.inf
+
+
+@functools.cache
+def _cpu_quota() -> float:
+    kinds = ["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+    return min(_number_in(*map(group.joinpath, names)) for group in _control_groups("cpu") for names in kinds)
+
+
 def cores() -> int:
+    """The machine's, or as many as a container or a Slurm job allows."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(count, _most_cores or count)
+    limits = _most_cores or count, _cpu_quota(), _from_slurm("CPUS_PER_TASK"), _from_slurm("CPUS_ON_NODE")
+    return math.ceil(min(count, *limits))
 
 
 def memory() -> float:
-    """Bytes: the machine's, or its container's limit."""
-    limits = [psutil.virtual_memory().total]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return min(limits)
+    """Bytes: the machine's, or the limit of a container or a Slurm job."""
+    names = "memory.max", "memory.limit_in_bytes"
+    of_groups = [_number_in(group / name) for group in _control_groups("memory") for name in names]
+    megabytes = min(_from_slurm("MEM_PER_NODE"), _from_slurm("MEM_PER_CPU") * cores())
+    return min(psutil.virtual_memory().total, *of_groups, megabytes * 2**20)
 
 
 def keep_freed_memory() -> None:

@@ -41,6 +41,10 @@ def share_or_nan(part: Any, whole: Any) -> Any:
     return jnp.where(whole > 0, ratio(part, whole), jnp.nan)
 
 
+def as_floats(tree: Any, kind: Any) -> Any:
+    return jax.tree.map(lambda x: x.astype(kind) if x.dtype.kind == "f" else x, tree)
+
+
 def total(arrays: Sequence[Array]) -> Array:
     return sum(arrays[1:], arrays[0])
 

@@ -1,7 +1,8 @@
 """A map that takes a round cloud of points to a curved ridge.
 
 A few coordinates lead. Each of them, and then all the others together, has a mean that is a polynomial in the leaders
-before it, and a logarithm of its scale that is linear in them. So the map is triangular, and exactly invertible.
+before it, and a logarithm of its scale that is linear in them. The few tightest coordinates also depend, more
+simply, on all those before them. So the map is triangular, and exactly invertible.
 """
 
 import math
@@ -12,7 +13,9 @@ import numpy as np
 
 from hivproj.inference.priors import Floats
 
-_MOST_LEADERS = 4
+_MOST_LEADERS, _MOST_TIGHT = 4, 6
+_CLEAR = 2.5  # times the usual threshold, for a term that is one of hundreds
+_WIDER_LEADERS, _WIDER_TIGHTEST = 1.5, 1.8
 _REACH = 3.0  # beyond so many standard deviations, a polynomial levels off into a straight line
 _POINTS_A_TERM = 12
 _POINTS_TO_CHOOSE = 5000  # a leader by
@@ -87,6 +90,55 @@ class _Layer(NamedTuple):
         return np.linalg.inv(self.axes) @ (z[self.rows] - mean) * np.exp(-log_scale), log_volume
 
 
+class _Tightest(NamedTuple):
+    """Each of the last few of some white coordinates has a mean that is quadratic in all before it, and a logarithm of
+    its scale that is linear in them. Only the clearest of so many terms are kept."""
+
+    quadratic: Floats  # [tight, d, d]
+    log_scale: Floats  # [tight, d]
+    constants: Floats  # [tight, of the mean or of the scale's logarithm]
+
+    @classmethod
+    def fitted(cls, y: Floats, w: Floats, count: int) -> "_Tightest":
+        """The terms are nearly orthonormal, so each coefficient is a weighted mean."""
+        level, noise, d = _levelled(y), float(w @ w), len(y)
+        squares = level**2 @ w
+        spreads = np.sqrt(np.outer(squares, squares) + np.diag(level**4 @ w - 2 * squares**2))  # of the products
+        quadratic, log_scale, constants = np.zeros((count, d, d)), np.zeros((count, d)), np.zeros((count, 2))
+        for index, row in enumerate(range(d - count, d)):
+            before, spread = level[:row], spreads[:row, :row]
+            products = (before * (w * (y[row] - y[row] @ w))) @ before.T / spread
+            quadratic[index, :row, :row] = np.tril(_pruned(products, _CLEAR * noise) / spread)
+            left = y[row] - np.einsum("in,in->n", quadratic[index] @ level, level)
+            left -= (mean := left @ w)
+            excess = np.minimum(left**2 / (left**2 @ w), 25) - 1
+            log_scale[index, :row] = _pruned(before @ (w * excess) / 2, _CLEAR * noise / 2)
+            constants[index] = mean, np.log((left * np.exp(-log_scale[index] @ level)) ** 2 @ w) / 2
+        return cls(quadratic, log_scale, constants)
+
+    def _placed(self, index: int, level: Floats) -> tuple[Floats, Floats]:
+        """The mean and the logarithm of the scale, from the `level` of the coordinates before this one."""
+        row = len(level)
+        mean = ((self.quadratic[index, :row, :row] @ level) * level).sum(axis=0) + self.constants[index, 0]
+        return mean, self.log_scale[index, :row] @ level + self.constants[index, 1]
+
+    def apply(self, y: Floats, xp: Any = np) -> tuple[Floats, Floats]:
+        first = len(y) - len(self.constants)
+        rows, level, log_volume = [y[:first]], _levelled(y[:first], xp), xp.zeros(y.shape[1])
+        for index in range(len(self.constants)):
+            mean, log_scale = self._placed(index, level)
+            rows.append((mean + xp.exp(log_scale) * y[first + index])[None])
+            level, log_volume = xp.concatenate([level, _levelled(rows[-1], xp)]), log_volume + log_scale
+        return xp.concatenate(rows), log_volume
+
+    def undo(self, white: Floats) -> tuple[Floats, Floats]:
+        y, level, log_volume = white.copy(), _levelled(white), np.zeros(white.shape[1])
+        for index, row in enumerate(range(len(y) - len(self.constants), len(y))):
+            mean, log_scale = self._placed(index, level[:row])
+            y[row], log_volume = (white[row] - mean) * np.exp(-log_scale), log_volume + log_scale
+        return y, log_volume
+
+
 def _log_determinant_left(gram: Floats, overlap: Floats) -> Floats:
     """[candidate]: of some terms' Gram matrix, once their `overlap` with orthonormal others is taken out."""
     return np.linalg.slogdet(gram - overlap @ overlap.transpose(0, 2, 1))[1]
@@ -124,6 +176,7 @@ def _next_leader(z: Floats, leaders: Floats, w: Floats, degree: int) -> int | No
 
 class Bend(NamedTuple):
     layers: tuple[_Layer, ...]
+    tightest: _Tightest  # before the layers
 
     @classmethod
     def fitted(cls, z: Floats, w: Floats) -> "Bend":
@@ -137,11 +190,17 @@ class Bend(NamedTuple):
             layers.append(_Layer.fitted(rest[[chosen]], z, leaders, w, degree))
             rest, leaders = np.delete(rest, chosen), np.vstack([leaders, layers[-1].undo(z, leaders)[0]])
         rest = rest[np.argsort((z[rest] @ w) ** 2 - z[rest] ** 2 @ w)]  # the loosest first, which are nearest to normal
-        return cls((*layers, _Layer.fitted(rest, z, leaders, w, degree)))
+        layers.append(_Layer.fitted(rest, z, leaders, w, degree))
+        white = np.vstack([leaders, layers[-1].undo(z, leaders)[0]])
+        return cls(tuple(layers), _Tightest.fitted(white, w, min(_MOST_TIGHT, len(rest) - 1)))
 
     @property
-    def leaders(self) -> list[int]:
-        return [int(layer.rows[0]) for layer in self.layers[:-1]]
+    def wider(self) -> Floats:
+        """[d]: scales of `y` that reach where the polynomials miss the ridge, which is at its far ends."""
+        scales = np.ones(len(self.order()))
+        scales[: len(self.layers) - 1] = _WIDER_LEADERS
+        scales[len(scales) - len(self.tightest.constants) :] = _WIDER_TIGHTEST
+        return scales
 
     def order(self, xp: Any = np) -> np.ndarray:
         """The row of z that each row of y stands for."""
@@ -149,7 +208,7 @@ class Bend(NamedTuple):
 
     def apply(self, y: Floats, xp: Any = np) -> tuple[Floats, Floats]:
         """z [d, draws], and the logarithm of the volume that it gains; in NumPy or JAX."""
-        parts, log_volume = [], xp.zeros(y.shape[1])
+        parts, (y, log_volume) = [], self.tightest.apply(y, xp)
         for index, layer in enumerate(self.layers):
             mean, log_scale, gained = layer.placed(y[:index], xp)
             parts.append(mean + layer.axes @ (xp.exp(log_scale) * y[index : index + len(layer.rows)]))
@@ -162,4 +221,5 @@ class Bend(NamedTuple):
         for index, layer in enumerate(self.layers):
             y[index : index + len(layer.rows)], gained = layer.undo(z, y[:index])
             log_volume += gained
-        return y, log_volume
+        y, gained = self.tightest.undo(y)
+        return y, log_volume + gained

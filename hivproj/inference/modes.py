@@ -4,25 +4,41 @@ The gradients are differences within one batch of likelihoods, so the likelihood
 nothing more is compiled. A mode only places a proposal or a chain, so no result depends on their error.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from hivproj.inference import lbfgs
 from hivproj.inference.curvature import frame_of, with_hessian
 from hivproj.inference.priors import Floats
-from hivproj.inference.target import Evaluator, log_prior
+from hivproj.inference.target import LESSON, Evaluator, log_prior
 
-_DIFFERENCE = 0.01  # in a climb's frame, whose unit is about a standard deviation of the posterior
 _FIRST_FRAME = 0.1  # of the prior's standard deviation, until there is a Hessian
 _ROUNDS = (25, 25, 50, 100, 100)  # gradients between one Hessian and the next
 _NEGLIGIBLE = 12  # in log mass, below the greatest mode
+_HOPELESS = 30  # in log density, below the best climb along a ridge, where the rest take long to reach the same top
 _EXACT = 1e-4  # a gain in log density that is not worth another step
 _SHARPEST = 1e12  # a curvature beyond it would leave no digits for the gentle ones
 _PATH = 32  # points at which to look for a valley
-Likelihood = Callable[[Floats], Floats]  # its logarithm, [point, d] -> [point]
+
+
+class Likelihood(Protocol):
+    difference: float  # the step for a gradient, in a climb's frame
+
+    def __call__(self, z: Floats, /) -> Floats:
+        """Its logarithm, [point, d] -> [point]."""
+
+
+class _OfSome:
+    """Of the coordinates that `placing` [some, d] picks, with the others at their medians."""
+
+    def __init__(self, whole: Likelihood, placing: Floats) -> None:
+        self.whole, self.placing, self.difference = whole, placing, whole.difference
+
+    def __call__(self, z: Floats) -> Floats:
+        return self.whole(z @ self.placing)
 
 
 class Mode(NamedTuple):
@@ -42,7 +58,7 @@ def _log_posterior(evaluate: Likelihood, z: Floats) -> Floats:
 
 def by_differences(evaluate: Likelihood, z: Floats, frames: Floats) -> tuple[Floats, Floats]:
     """The log posterior at `z` [point, d], and its gradient within the columns of `frames` [point or none, d, k]."""
-    steps = _DIFFERENCE * np.swapaxes(frames, -1, -2)
+    steps = evaluate.difference * np.swapaxes(frames, -1, -2)
     heights = _log_posterior(evaluate, np.concatenate([z[:, None], z[:, None] + steps, z[:, None] - steps], axis=1))
     above, below = np.split(heights[:, 1:], 2, axis=1)
     with np.errstate(invalid="ignore"):
@@ -62,7 +78,7 @@ def _ascended(evaluate: Likelihood, z: Floats, frames: Floats, limit: int, toler
 def _surveyed(evaluate: Likelihood, climber: _Climber, tolerance: float) -> _Climber:
     """With the Hessian where it stands. It has arrived if Newton's step would gain little."""
     gradients = partial(by_differences, evaluate, frames=climber.frame)
-    height, gradient, hessian = with_hessian(gradients, climber.mode.z, _DIFFERENCE * climber.frame)
+    height, gradient, hessian = with_hessian(gradients, climber.mode.z, evaluate.difference * climber.frame)
     if not np.isfinite(hessian).all():  # it stands against a bound
         return climber._replace(arrived=True)
     curvatures, axes = np.linalg.eigh(-hessian)
@@ -90,10 +106,10 @@ def _merged(evaluate: Likelihood, climbers: list[_Climber], leaders: np.ndarray)
     return leaders
 
 
-def climb(evaluate: Likelihood, starts: Floats, known: Sequence[Mode] = (), tolerance: float = _EXACT) -> list[Mode]:
+def climb(evaluate: Likelihood, starts: Floats, known: Sequence[Mode] = (), tolerance: float = _EXACT, hopeless: float = np.inf) -> list[Mode]:
     """The mode above each of `starts` [start, d]. One that reaches another's hill, or one `known`, gets that very mode.
 
-    A climb ends when another step would gain less than `tolerance`.
+    A climb ends when another step would gain less than `tolerance`, or when a round leaves it by `hopeless` below another.
     """
     identity = np.eye(starts.shape[1])
     climbers = [_Climber(Mode(start, identity, -np.inf), _FIRST_FRAME * identity) for start in starts]
@@ -109,22 +125,36 @@ def climb(evaluate: Likelihood, starts: Floats, known: Sequence[Mode] = (), tole
             climbers[place] = _Climber(
                 mode._replace(z=point, height=height), frame, not height > mode.height + tolerance
             )
+        heights = np.array([climbers[leader].mode.height for leader in leaders])
+        leaders = np.where(heights + hopeless < heights.max(), leaders[heights.argmax()], leaders)
         leaders = _merged(evaluate, climbers, leaders)
         for place in np.intersect1d(movers, leaders):
             climbers[place] = _surveyed(evaluate, climbers[place], tolerance)
     return [climbers[leader].mode for leader in leaders[: len(starts)]]
 
 
-def climb_in_two_legs(evaluate: Evaluator, starts: Floats, tolerance: float) -> list[Mode]:
-    """The minor parameters stay at their medians until the others have found their hills, which costs far less."""
+def _near(modes: Sequence[Mode], placing: Floats, rng: np.random.Generator) -> Floats:
+    """Points around modes of some coordinates, with the others well within their priors."""
+    others = rng.standard_normal((LESSON, placing.shape[1])) * (1 - placing.sum(axis=0)) / 2
+    places = np.arange(LESSON) % len(modes)
+    offsets = [rng.multivariate_normal(mode.z, mode.covariance, LESSON, method="eigh") for mode in modes]
+    return np.array(offsets)[places, np.arange(LESSON)] @ placing + others
+
+
+def climb_in_two_legs(evaluate: Evaluator, starts: Floats, tolerance: float, rng: np.random.Generator) -> list[Mode]:
+    """The minor parameters stay at their medians until the others have found their hills, which costs far less.
+
+    A rough likelihood is corrected there, before the second leg.
+    """
     major = ~np.isin(evaluate.problem.names, evaluate.problem.offers.minor)
-    if major.all() or not major.any():
+    if not major.any() or (major.all() and evaluate.is_faithful):
         return climb(evaluate, starts, tolerance=tolerance)
-    placing = np.eye(len(major))[major]
-    reached = climb(lambda z: evaluate(z @ placing), starts[:, major], tolerance=tolerance)
+    placing, hopeless = np.eye(len(major))[major], _HOPELESS if evaluate.problem.offers.ridges else np.inf
+    reached = climb(_OfSome(evaluate, placing), starts[:, major], (), tolerance, hopeless)
     tops = distinct(reached)
+    evaluate.learn(_near(tops, placing, rng))
     whole = np.array([top.z for top in tops]) @ placing
-    modes = dict(zip(map(id, tops), climb(evaluate, whole, tolerance=tolerance), strict=True))
+    modes = dict(zip(map(id, tops), climb(evaluate, whole, (), tolerance, hopeless), strict=True))
     return [modes[id(top)] for top in reached]
 
 
@@ -133,6 +163,7 @@ def find_modes(
     z: Floats,
     log_likelihood: Floats,
     starts: int,
+    rng: np.random.Generator,
     tolerance: float = _EXACT,
     in_turn: bool = False,
 ) -> list[Mode]:
@@ -151,7 +182,7 @@ def find_modes(
         remaining = remaining[remaining != best]
         distances = (lengths - 2 * z @ (modes[-1].z if in_turn else z[best]))[remaining]
         remaining = remaining[np.argsort(distances)[share:]]
-    return modes or climb_in_two_legs(evaluate, z[chosen], tolerance)
+    return modes or climb_in_two_legs(evaluate, z[chosen], tolerance, rng)
 
 
 def settled(evaluate: Evaluator, modes: Sequence[Mode]) -> list[Mode]:

@@ -27,6 +27,20 @@ class Ridge:
     lever: int | None = field(default=None, metadata={"static": True})
 
 
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Rough:
+    """Other `data`, under which a likelihood in stages is far cheaper, and errs only in the proportions that it reads.
+
+    The likelihood is `of_readings(readings(theta, data, stage), data, stage)`. Its readings are a list of pairs: some
+    proportions [reading, draws], and whatever must be passed on with them.
+    """
+
+    data: Any
+    readings: Callable[..., Any] = field(metadata={"static": True})
+    of_readings: Callable[..., Any] = field(metadata={"static": True})
+
+
 @dataclass(frozen=True, eq=False)
 class Offers:
     """All that a model may tell the methods besides its likelihood. It is not part of the public interface.
@@ -37,6 +51,7 @@ class Offers:
         random_effects: the parameters whose priors are part of the model, and so count in maximum likelihood too.
         minor: the parameters that the data move little, which a first climb can leave at their medians.
         parts: by name, problems whose likelihoods multiply to this one's. They share only some minor parameters.
+        rough: a cheap likelihood to climb, train and screen with. No result rests on it.
     """
 
     in_stages: bool = False
@@ -44,13 +59,14 @@ class Offers:
     random_effects: tuple[str, ...] = ()
     minor: tuple[str, ...] = ()
     parts: Mapping[str, "Problem"] = field(default_factory=dict)
+    rough: Rough | None = None
     made_for: tuple[Any, Any, Any] | None = None  # a likelihood, its data and its priors
 
     def still_true(self, *problem: Any) -> "Offers":
         """Of a problem in which a user may have replaced the likelihood, the data or the priors."""
         same = [old is new for old, new in zip(self.made_for or problem, problem, strict=True)]
-        parts = self.parts if all(same) else {}
-        return replace(self, in_stages=self.in_stages and same[0], parts=parts, made_for=problem)
+        parts, rough = self.parts if all(same) else {}, self.rough if all(same[:2]) else None
+        return replace(self, in_stages=self.in_stages and same[0], parts=parts, rough=rough, made_for=problem)
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,7 @@ from hivproj.inference.problem import Problem
 
 _GRADIENT_LANES = 32  # as quick for each draw as 64, and twice as quick for a step of few chains
 _CHUNKS_PER_CALL = 64  # one number comes back for each draw, so a call can be long
+LESSON = 256
 OwnData = dict[int, Any]  # each draw's own version [draws, ...] of some leaves of the data, by the leaf's index
 
 
@@ -45,10 +46,10 @@ class Target:
         data = jax.tree.unflatten(structure, [leaves.get(index, leaf) for index, leaf in enumerate(usual)])
         return replace(self, data=data)
 
-    def log_likelihoods(self, x: Any) -> Any:
+    def log_likelihoods(self, x: Any, lanes: int = compute.CHUNK) -> Any:
         """[draws, d] -> [draws], on every core."""
         if self.in_stages:
-            return compute.over_draws_in_stages(partial(log_likelihood, stage=compiled), x, self)
+            return compute.over_draws_in_stages(partial(log_likelihood, stage=compiled), x, self, lanes=lanes)
         return compute.over_draws(log_likelihood, x, self, chunks=_CHUNKS_PER_CALL)
 
     def values_and_gradients(self, x: Any, own: OwnData) -> tuple[Any, Any]:
@@ -99,6 +100,7 @@ def log_prior(z: Any) -> Any:
 @dataclass
 class Tally:
     likelihoods: int = 0
+    rough_likelihoods: int = 0
     gradients: int = 0
     not_a_number: int = 0
 
@@ -108,6 +110,9 @@ class Evaluator:
 
     If `straight`, the arrays are in the coordinates that make the problem's ridges so.
     """
+
+    difference = 0.01  # the step for a gradient by differences, in standard deviations of the posterior
+    is_faithful = True  # whether it is close enough to the exact likelihood to stand in for it
 
     def __init__(self, problem: Problem, straight: bool = False, tally: Tally | None = None) -> None:
         self.problem, self.dimension, self.tally = problem, len(problem.priors), tally or Tally()
@@ -120,6 +125,14 @@ class Evaluator:
         changed.coordinates = replace(self.coordinates, **compute.on_device(changes))
         changed.target = replace(self.target, coordinates=changed.coordinates)
         return changed
+
+    @property
+    def exact(self) -> "Evaluator":
+        """In the same coordinates."""
+        return self
+
+    def learn(self, x: Floats) -> None:
+        """Come closer to the exact likelihood around these points, of which `LESSON` are enough."""
 
     def to_normal_scale(self, x: Floats) -> tuple[Floats, Floats]:
         """The points, and the part of `log_likelihood` that comes from the change of coordinates."""

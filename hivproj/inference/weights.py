@@ -97,6 +97,11 @@ def resample(log_weights: Floats, count: int, rng: np.random.Generator) -> NDArr
     return rng.permutation(np.searchsorted(cumulative, positions, side="right"))
 
 
+def distinct_sample(log_weights: Floats, count: int, rng: np.random.Generator) -> NDArray[np.intp]:
+    """Indices drawn by weight, without replacement."""
+    return np.argsort(-log_weights - rng.gumbel(size=len(log_weights)))[:count]
+
+
 def quantiles(values: Floats, weights: Floats, probabilities: ArrayLike) -> Floats:
     """[probability, column] of `values` [draw, column]."""
 

@@ -18,8 +18,8 @@ def contents(run: Run, report: bool = True) -> Contents:
     stored = as_stored(run)
 
     def posterior(path: Path) -> None:
-        units = details.model.units(details.rows)
-        write_posterior(path, stored, run.chains, details.by_row[1], units, run.study.observations)
+        pointwise, units = details.model.pointwise(run.draws, details.rows), details.model.units(details.rows)
+        write_posterior(path, stored, run.chains, pointwise, units, run.study.observations)
 
     tables = {"parameters": run.parameters.reset_index(), "estimates": run.estimates, "headline": run.headline}
     if len(details.variance_sources):

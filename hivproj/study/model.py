@@ -179,6 +179,10 @@ class Model(ABC):
         """The first part of `evaluate`, for a model that can give it more cheaply by itself."""
         return self.evaluate(theta, rows)[0]
 
+    def pointwise(self, theta: Floats, rows: pd.DataFrame) -> Floats:
+        """The second part, likewise."""
+        return self.evaluate(theta, rows)[1]
+
     def replicate(self, theta: Floats, rows: pd.DataFrame, expected: Floats, rng: np.random.Generator) -> Floats:
         """[draw, row]: proportions as they might be observed, around the `expected` ones. Here, from counts."""
         spread = "concentration" in self.parameters.choices
@@ -192,11 +196,9 @@ class Model(ABC):
         """`expected`, with whatever the fitted rows add to it, such as a clinic's effect; and replicates of it."""
         return expected, self.replicate(theta, rows, expected, rng)
 
-    def forecast_rows(
-        self, theta: Floats, rows: pd.DataFrame, rng: np.random.Generator, expected: Floats | None = None
-    ) -> tuple[Floats, Floats]:
-        """Expected and replicated proportions, both [draw, row]. Pass `expected` if `evaluate` has given it already."""
-        return self.predictive(theta, rows, self.expected(theta, rows) if expected is None else expected, rng)
+    def forecast_rows(self, theta: Floats, rows: pd.DataFrame, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Expected and replicated proportions, both [draw, row]."""
+        return self.predictive(theta, rows, self.expected(theta, rows), rng)
 
     def drawn_afresh(self, theta: Floats, rng: np.random.Generator) -> Floats:
         """[draw, row]: proportions that owe nothing to the observed ones, not even a clinic's effect."""

@@ -105,6 +105,6 @@ def with_terms(model: Model, problem: Problem) -> Problem:
         assert problem.resample is not None
         return (_Data(rows, kernel) for rows in problem.resample(count, rng))
 
-    offers = dataclasses.replace(offers, parts={}, made_for=None)
+    offers = dataclasses.replace(offers, parts={}, rough=None, made_for=None)
     data = _Data(problem.data, kernel)
     return dataclasses.replace(problem, log_likelihood=function, data=data, resample=resample, offers=offers)

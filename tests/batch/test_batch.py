@@ -341,6 +341,18 @@ def test_a_cluster_gives_the_same_runs_though_a_worker_is_killed(first, tmp_path
             hivproj.fit_many(tmp_path / "s", out, seed=1, scheduler=address, progress=lambda _: scheduler.kill())
 
 
+def test_a_paused_worker_is_absent_and_the_remedy_is_told(caplog):
+    distributed = pytest.importorskip("distributed")
+    options = {"processes": False, "threads_per_worker": 1, "dashboard_address": None, "memory_limit": 0}
+    with distributed.LocalCluster(n_workers=2, **options) as local, contextlib.closing(
+        cluster.ClusterWorkers(local.scheduler_address)
+    ) as workers:
+        assert workers.capacity() == 2
+        workers.client.run(lambda dask_worker: setattr(dask_worker, "status", distributed.Status.paused))
+        until(lambda: workers.capacity() == 0)
+    assert "Dask has paused" in caplog.text and "--memory-limit 3GB" in caplog.text
+
+
 def test_an_unreachable_scheduler_is_a_clear_error(tmp_path, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(cluster, "_SECONDS_TO_CONNECT", 0.3)

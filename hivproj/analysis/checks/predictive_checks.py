@@ -27,15 +27,15 @@ def predictive_checks(run: Run, with_prior: bool = True) -> pd.DataFrame:
     """For each kind of observation: the pooled proportion with its 95% predictive intervals, and its `misfit_p`."""
     rows = model_of(run.study).inputs.observations
     size, positive = effective_counts(rows)
-    samples = {"posterior": details_of(run).predictive[1]}
-    if with_prior and (prior := prior_predictive(run.study, np.random.default_rng([run.seed, 2]))) is not None:
-        samples = {"prior": prior, **samples}
+    fitted = details_of(run).fitted
+    prior = prior_predictive(run.study, np.random.default_rng([run.seed, 2])) if with_prior else None
 
     records = []
     for kind, positions in rows.groupby("kind", sort=False).indices.items():
         share = size[positions] / size[positions].sum()
         record = {"kind": kind, "rows": len(positions), "observed": positive[positions].sum() / size[positions].sum()}
-        for name, sample in samples.items():
-            record[f"{name}_low"], record[f"{name}_high"] = np.nanquantile(sample[:, positions] @ share, [0.025, 0.975])
-        records.append(record | {"misfit_p": details_of(run).misfit[1][str(kind)]})
+        samples = {} if prior is None else {"prior": prior[:, positions] @ share}
+        for name, pooled in (samples | {"posterior": fitted.pooled[str(kind)]}).items():
+            record[f"{name}_low"], record[f"{name}_high"] = np.nanquantile(pooled, [0.025, 0.975])
+        records.append(record | {"misfit_p": fitted.misfit_p[str(kind)]})
     return pd.DataFrame(records)

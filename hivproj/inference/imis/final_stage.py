@@ -61,18 +61,21 @@ def _tune(
 
 
 def final_stage(
-    evaluate: Evaluator, trained: Trained, effective: int, rng: np.random.Generator, progress: Progress
+    trained: Trained, effective: int, rng: np.random.Generator, progress: Progress
 ) -> tuple[Weighted, dict[str, Any]]:
     """Fresh draws worth about `effective` independent ones, or a fifth of that if annealed; and how they came."""
-    proposal, efficiency, _, well_fitted = trained
+    stand_in, proposal, efficiency, _, well_fitted, _ = trained
     least = max(effective / 10, min(effective / 2, SMALLEST_EFFECTIVE_SIZE))
-    pool = Pool(evaluate)
+    evaluate = stand_in.exact
+    pool = Pool(stand_in, screened=stand_in is not evaluate)
     for turn in range(_PLAIN_TRIES if efficiency >= LEAST_EFFICIENCY else 0):
         # Where the proposal fits less well, the far tails are worth less than the whole, so take twice as many.
-        wanted = effective / efficiency * (1 if well_fitted else 2)
+        wanted = effective / efficiency * (1 if well_fitted else 2) / (2 if pool.screened else 1)
         count = int(min(wanted, max(_MOST_NUMBERS / evaluate.dimension, effective)) / (2 if turn else 1)) + 1
         progress(f"final stage: {count:,} fresh draws")
         sample = pool.draw(proposal, count, rng)
+        if pool.screened and not turn and 0 < (share := sample.efficiency * count / effective) < 0.95:
+            sample = pool.draw(proposal, int(count * min(1 / share - 1, 3)) + 1, rng)
         enough = weights.effective_size(sample.log_weights) > least
         if enough and sample.pareto_k < (weights.PARETO_LIMIT if turn else _DOUBTFUL_K):
             how = {"components": len(proposal.mixture.shares), "rounds": turn + 1}

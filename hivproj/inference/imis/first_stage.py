@@ -39,7 +39,7 @@ def first_stage(
     start = importance.from_prior(evaluate, count, rng)
     progress("climbing to the modes")
     tolerance = 1e-4 if printed else _CLOSE_ENOUGH
-    modes = find_modes(evaluate, start.z, start.log_weights, _OPTIMISATIONS, tolerance, printed)
+    modes = find_modes(evaluate, start.z, start.log_weights, _OPTIMISATIONS, rng, tolerance, printed)
     mixture = IncrementalMixture(evaluate, start, rng)
     for mode in modes:
         mixture.add(mode.z, mode.covariance)

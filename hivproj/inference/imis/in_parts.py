@@ -3,19 +3,19 @@
 Importance weights multiply over the parts, so one proposal for all of them collapses. But the parts are independent
 given the shared parameters. For each draw of those, every part makes several draws of its own, and keeps one by its
 weight. The mean of those weights is an unbiased estimate of the part's likelihood, which makes the whole exact
-(importance sampling squared: Tran, Scharth, Pitt and Kohn 2013).
+(importance sampling squared: Tran, Scharth, Pitt and Kohn 2013). The parts take turns, and each makes its draws in
+proportion to the weights so far. Then their variances add up, where otherwise they would multiply.
 """
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from hivproj.inference import weights
-from hivproj.inference.imis.first_stage import first_stage
 from hivproj.inference.imis.mixture import Mixture
 from hivproj.inference.imis.proposal import Proposal, Training
+from hivproj.inference.imis.screening import log_chances
 from hivproj.inference.imis.training import GUARDS, Trained, train
 from hivproj.inference.imis.warp import Warp
 from hivproj.inference.importance import SMALLEST_EFFECTIVE_SIZE, Weighted
@@ -24,20 +24,20 @@ from hivproj.inference.problem import Problem
 from hivproj.inference.result import Progress
 from hivproj.inference.target import Evaluator, log_prior
 
-_BATCH = 512  # draws of the shared parameters
-_PILOT_DRAWS = 16  # of a part, for each of those
-_MOST_OWN_DRAWS = 200
-_LEAST_EFFICIENCY = 0.02  # at which the draws go on until they are enough
+_FIRST_BATCH, _LARGEST_BATCH = 2048, 8192  # draws of the shared parameters
+_OWN_DRAWS = 3  # of a part for each of those, on average
+_LEAST_EFFICIENCY = 0.01  # at which the draws go on until they are enough
 _LEAST_PRECISION = 0.5  # of the shared parameters in any direction, where the prior's is 1
 
 
 class _Part:
     """Its proposal is for its own parameters, less their regression on the shared ones."""
 
-    def __init__(self, evaluate: Evaluator, shared: list[str], trained: Trained) -> None:
-        self.evaluate, names = evaluate, evaluate.problem.names
-        self.own_names = [name for name in names if name not in shared]
-        self.shared, self.own = ([names.index(name) for name in some] for some in (shared, self.own_names))
+    def __init__(self, trained: Trained, shared: list[str], whole: list[str]) -> None:
+        self.evaluate, names = trained.evaluate, trained.evaluate.problem.names
+        self.columns = [whole.index(name) for name in names]
+        self.shared = [names.index(name) for name in shared]
+        self.own = [place for place, name in enumerate(names) if name not in shared]
 
         points = Training.pooled(trained.points)
         covariance = np.cov(points.z.T, aweights=points.weights)
@@ -57,23 +57,14 @@ class _Part:
         surely_bent = self.evaluate.problem.offers.ridges and len(outline.shares) == 1
         return proposal.refitted(residuals, self.evaluate, GUARDS if surely_bent else 0)
 
-    def draw(self, shared: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Its own parameters [shared draw, count, own], and their log weights given the `shared` ones."""
-        residuals, log_density = self.proposal.sample(len(shared) * count, rng)
-        shuffled = rng.permutation(len(residuals))  # they come in the order of the mixture's components
-        z = np.empty((len(residuals), self.evaluate.dimension))
-        z[:, self.shared] = np.repeat(shared, count, axis=0)
-        z[:, self.own] = own = residuals[shuffled] + z[:, self.shared] @ self.slopes.T
-        log_weights = self.evaluate(z) + log_prior(own) - log_density[shuffled]
-        return own.reshape(len(shared), count, -1), log_weights.reshape(len(shared), count)
-
-    def draws_needed(self, shared: Floats, others: int, rng: np.random.Generator) -> int:
-        """The count that gives the whole the most effective draws for its work."""
-        log_weights = self.draw(shared, _PILOT_DRAWS, rng)[1].ravel()
-        if not np.isfinite(log_weights).any():
-            return _MOST_OWN_DRAWS
-        variance = len(log_weights) * (weights.truncated(log_weights) ** 2).sum() - 1
-        return int(np.clip(math.ceil(variance * others), 2, _MOST_OWN_DRAWS))
+    def draw(self, shared: Floats, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+        """A point for each of `shared` [draw, shared]; its log-likelihood; and its log weight, given those."""
+        residuals, log_density = self.proposal.sample(len(shared), rng)
+        shuffled = rng.permutation(len(shared))  # they come in the order of the mixture's components
+        z = np.empty((len(shared), self.evaluate.dimension))
+        z[:, self.shared], z[:, self.own] = shared, residuals[shuffled] + shared @ self.slopes.T
+        log_likelihood = self.evaluate(z)
+        return z, log_likelihood, log_likelihood + log_prior(z[:, self.own]) - log_density[shuffled]
 
 
 def _shared_proposal(parts: list[_Part]) -> Mixture:
@@ -85,19 +76,32 @@ def _shared_proposal(parts: list[_Part]) -> Mixture:
     return Mixture.of(np.ones(1), centre[None], covariance[None])
 
 
-def _batch(
-    names: list[str], proposal: Mixture, counts: Mapping[_Part, int], rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Draws of all the parameters, and their log weights."""
-    shared = proposal.sample(_BATCH, rng).T
-    z, log_weights = np.empty((_BATCH, len(names))), log_prior(shared) - proposal.log_density(shared.T)
-    for part, count in counts.items():
-        own, own_weights = part.draw(shared, count, rng)
-        kept = (own_weights + rng.gumbel(size=own_weights.shape)).argmax(axis=1)
-        columns = np.array([names.index(name) for name in part.evaluate.problem.names])
-        z[:, columns[part.shared]], z[:, columns[part.own]] = shared, own[np.arange(_BATCH), kept]
-        log_weights += np.logaddexp.reduce(own_weights, axis=1) - np.log(count)
-    return z, log_weights
+def _batch(parts: list[_Part], proposal: Mixture, count: int, whole: Evaluator, rng: np.random.Generator) -> Weighted:
+    """Draws of all the parameters, with exact weights."""
+    shared = proposal.sample(count, rng).T
+    log_weights = log_prior(shared) - proposal.log_density(shared.T)
+    z, as_drawn = np.zeros((count, whole.dimension)), np.zeros((len(parts), count))
+    for part, log_likelihood in zip(parts, as_drawn, strict=True):
+        if not np.isfinite(log_weights).any():
+            return Weighted(z, log_weights)
+        expected = _OWN_DRAWS * count * weights.normalised(log_weights)
+        owners = np.repeat(np.arange(count), (expected + rng.random(count)).astype(int))
+        points, values, own_weights = part.draw(shared[owners], rng)
+
+        ranked = np.lexsort([-own_weights - rng.gumbel(size=len(owners)), owners])
+        alive, firsts = np.unique(owners, return_index=True)
+        z[np.ix_(alive, part.columns)], log_likelihood[alive] = points[ranked[firsts]], values[ranked[firsts]]
+        gains = np.full(count, -np.inf)
+        gains[alive] = np.logaddexp.reduceat(own_weights, firsts) - np.log(expected[alive])
+        log_weights = log_weights + gains
+
+    if rough := [(part, values) for part, values in zip(parts, as_drawn, strict=True) if part.evaluate.exact is not part.evaluate]:
+        log_chance, passed = log_chances(whole.natural(z), log_weights, rng)
+        passed &= np.isfinite(log_weights)
+        log_weights = np.where(passed, log_weights - log_chance, -np.inf)
+        for part, log_likelihood in rough if passed.any() else ():
+            log_weights[passed] += part.evaluate.exact(z[np.ix_(passed, part.columns)]) - log_likelihood[passed]
+    return Weighted(z, log_weights)
 
 
 def in_parts(
@@ -111,25 +115,21 @@ def in_parts(
     """Draws worth about half of `effective` independent ones, since each costs many likelihoods; and how they came."""
     names = whole.problem.names
     shared = [name for name in names if all(name in problem.priors for problem in problems.values())]
-    parts, stages = [], 0
+    parts = []
     for label, problem in problems.items():
 
         def told(text: str, label: str = label) -> None:
             progress(f"{label}, {text}")
 
         evaluate = Evaluator(problem, straight=True, tally=whole.tally)
-        first = first_stage(evaluate, False, max_stages, rng, told)
-        parts.append(_Part(evaluate, shared, train(first, effective, rng, told)))
-        stages += first.facts["stages"]
+        parts.append(_Part(train(evaluate, effective, max_stages, rng, told), shared, names))
 
-    proposal = _shared_proposal(parts)
-    counts = {part: part.draws_needed(proposal.sample(_BATCH, rng).T, len(parts) - 1, rng) for part in parts}
-    wanted = max(effective / 2, min(effective, SMALLEST_EFFECTIVE_SIZE))
-    size, batches = 0.0, list[tuple[Floats, Floats]]()
-    while size < wanted and len(batches) * _BATCH * _LEAST_EFFICIENCY < wanted:
+    proposal, wanted = _shared_proposal(parts), max(effective / 2, min(effective, SMALLEST_EFFECTIVE_SIZE))
+    sample = every = Weighted(np.zeros((0, len(names))), np.zeros(0))
+    while (size := weights.effective_size(sample.log_weights)) < wanted and len(every.z) * _LEAST_EFFICIENCY < wanted:
         progress(f"final stage: {size:,.0f} of {wanted:,.0f} effective draws")
-        batches.append(_batch(names, proposal, counts, rng))
-        z, log_weights = map(np.concatenate, zip(*batches, strict=True))
-        sample = Weighted(z, log_weights).smoothed()
-        size = weights.effective_size(sample.log_weights)
-    return sample, {"stages": stages, "final_stage": "in parts"}
+        count = int(np.clip(len(every.z) * (wanted / max(size, 1) - 1), _FIRST_BATCH, _LARGEST_BATCH))
+        batch = _batch(parts, proposal, count, whole, rng)
+        every = Weighted(np.vstack([every.z, batch.z]), np.concatenate([every.log_weights, batch.log_weights]))
+        sample = every.smoothed()
+    return sample, {"final_stage": "in parts"}

@@ -12,6 +12,7 @@ import numpy as np
 from hivproj.engine import compute
 from hivproj.inference import weights
 from hivproj.inference.bend import Bend
+from hivproj.inference.imis.long_tails import TAIL, long_tails
 from hivproj.inference.imis.mixture import Mixture, moments
 from hivproj.inference.imis.warp import Warp
 from hivproj.inference.importance import Weighted
@@ -22,9 +23,9 @@ from hivproj.inference.target import Evaluator
 _PIECE = 1024
 _POINTS_TO_WARP = 150
 _GUARD_SHARE = 0.06
+_WIDE_SHARE = 0.15
 _PATCH_SHARE = 0.015
 _FEW_DIMENSIONS = 10
-_STRETCH, _STRETCHED_TO = 0.4, 3.0  # the share of a prior's precision that goes, within so many standard deviations
 _TAILS = np.array([1.3, 2.0, -1.3, -2.0])
 
 
@@ -45,11 +46,6 @@ class Training(NamedTuple):
     @classmethod
     def pooled(cls, samples: Sequence["Training"]) -> "Training":
         return cls(*map(np.concatenate, zip(*samples, strict=True)))
-
-    def stretched(self, rows: list[int]) -> "Training":
-        """As if these coordinates had wider priors. A proposal then reaches the thin ends of a ridge."""
-        gain = _STRETCH * np.minimum(self.z[:, rows] ** 2, _STRETCHED_TO**2).sum(axis=1) / 2
-        return Training(self.z, self.weights * np.exp(gain - gain.mean()), self.log_target + gain)
 
 
 class Proposal(NamedTuple):
@@ -109,8 +105,6 @@ class Proposal(NamedTuple):
         """
         if not evaluate.problem.offers.ridges:
             return self.straight(points, evaluate, guards)
-        if guards and self.bend is not None:
-            points = points.stretched(self.bend.leaders)
         w = points.weights / points.weights.sum()
         bend = Bend.fitted(points.z.T, w)
         y, bent = bend.undo(points.z.T)
@@ -122,9 +116,11 @@ class Proposal(NamedTuple):
         several = len(outline.shares) > 1
         if several and w @ outline.log_density(points.z.T) > w @ (mixture.log_density(y) - log_volume):
             return self.straight(points, evaluate, guards)
+        mixture = mixture.joined(_WIDE_SHARE, np.zeros(len(y)), np.diag(bend.wider**2))
         if guards:
             leverage = np.ones((len(_TAILS), len(y)))
-            mixture = _guarded(mixture, y, w, points.log_target + log_volume, leverage, guards)
+            mixture = _guarded(mixture, y, w, points.log_target + log_volume, leverage, guards // 6)
+            mixture = _with_long_tails(mixture, y, w, evaluate.natural(points.z))
         return Proposal(warp, mixture, outline, bend)
 
     def straight(self, points: Training, evaluate: Evaluator, guards: int = 0) -> "Proposal":
@@ -168,6 +164,13 @@ def _guarded(mixture: Mixture, y: Floats, w: Floats, log_target: Floats, leverag
         centre, scale = moments(y[:, points], w[points], y[:, points] @ w[points] / mass[worst], main)
         scale[worst % d, worst % d] += 0.2  # to reach beyond the farthest point seen so far
         mixture, log_density = _joined(mixture, y, log_density, _GUARD_SHARE, centre, scale)
+    return mixture
+
+
+def _with_long_tails(mixture: Mixture, y: Floats, w: Floats, theta: Floats) -> Mixture:
+    for inside, emphasis in zip(*long_tails(theta, w), strict=True):
+        centre = y[:, inside] @ w[inside] / w[inside].sum()
+        mixture = mixture.joined(0.75 * TAIL * (emphasis - 1), *moments(y[:, inside], w[inside], centre, np.eye(len(y))))
     return mixture
 
 

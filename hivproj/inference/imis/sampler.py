@@ -1,5 +1,7 @@
 """Incremental mixture importance sampling."""
 
+import dataclasses
+
 import numpy as np
 
 from hivproj.engine import compute
@@ -8,12 +10,14 @@ from hivproj.inference import importance
 from hivproj.inference.imis.final_stage import final_stage
 from hivproj.inference.imis.first_stage import FEWER_PRIOR_DRAWS, first_stage
 from hivproj.inference.imis.in_parts import in_parts
+from hivproj.inference.imis.proposal import Training
 from hivproj.inference.imis.training import train
 from hivproj.inference.problem import Problem
 from hivproj.inference.result import DRAWS, Posterior, Progress, silent
 from hivproj.inference.target import Evaluator
 
 _REMEDY = "Fix the parameters that the data say little about, give them narrower priors, or try the method hmc."
+_NO_DRAW = f"No draw of the final stage has a finite likelihood. {_REMEDY}"
 
 
 @compute.one_blas_thread
@@ -53,17 +57,20 @@ def imis(
             facts |= importance.within_bounds(problem, importance.from_prior(evaluate, FEWER_PRIOR_DRAWS, rng))
         return importance.posterior(evaluate, sample, importance.verdict(sample, _REMEDY), draws, rng, **facts)
 
-    first = first_stage(evaluate, printed, max_stages, rng, progress)
-    mixture, _, trouble, facts = first
     if printed:
+        mixture, _, trouble, facts = first_stage(evaluate, printed, max_stages, rng, progress)
         judged = (False, f"{trouble} {_REMEDY}") if trouble else (True, _PRINTED_VERDICT)
         return importance.posterior(evaluate, mixture.sample, judged, draws, rng, **facts, final_stage="none")
 
-    sample, how = final_stage(evaluate, train(first, effective_draws, rng, progress), effective_draws, rng, progress)
+    trained = train(evaluate, effective_draws, max_stages, rng, progress)
+    sample, how = final_stage(trained, effective_draws, rng, progress)
+    judged = importance.verdict(sample, _REMEDY)
     if not np.isfinite(sample.log_weights).any():
-        judged = False, f"No draw of the final stage has a finite likelihood. {_REMEDY}"
-        return importance.posterior(evaluate, mixture.sample, judged, draws, rng, **facts, **how)
-    return importance.posterior(evaluate, sample, importance.verdict(sample, _REMEDY), draws, rng, **facts, **how)
+        points = Training.pooled(trained.points)
+        sample = importance.Weighted(points.z, np.log(points.weights))
+        result = importance.posterior(evaluate, sample, (False, _NO_DRAW), draws, rng, **trained.facts, **how)
+        return dataclasses.replace(result, log_evidence=None, log_evidence_se=None)
+    return importance.posterior(evaluate, sample, judged, draws, rng, **trained.facts, **how)
 
 
 _PRINTED_VERDICT = (

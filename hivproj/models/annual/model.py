@@ -80,13 +80,17 @@ class Annual(Projectable, TakesChanges, DrawsPyramids, DescribesAncSites):
         return self.likelihood.data(rows, np.ones(len(rows)) if weights is None else weights)
 
     def problem(self, kept: np.ndarray) -> Problem:
-        return for_methods(super().problem(kept), self.values, self.regions)
+        plain, rows = super().problem(kept), self.inputs.observations
+        return for_methods(plain, self.likelihood.rough(plain.data, rows), self.values, self.regions)
 
     def units(self, rows: pd.DataFrame) -> list[str]:
         return self.likelihood.units(rows)[0]
 
     def evaluate(self, theta: Floats, rows: pd.DataFrame) -> tuple[Floats, Floats]:
-        return self.expected(theta, rows), self.likelihood.by_unit(Draws(theta, self.block), rows)
+        return self.expected(theta, rows), self.pointwise(theta, rows)
+
+    def pointwise(self, theta: Floats, rows: pd.DataFrame) -> Floats:
+        return self.likelihood.by_unit(Draws(theta, self.block), rows)
 
     def expected(self, theta: Floats, rows: pd.DataFrame) -> Floats:
         return self.likelihood.expected(Draws(theta, self.block), rows)

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from hivproj.demography.ages import Floats
+from hivproj.engine import compute
 from hivproj.engine.parameter_map import ParameterMap
 from hivproj.models.bounds import bounds_in_words
 from hivproj.models.curves.kernel import likelihood
@@ -29,7 +30,6 @@ class CurveModel(Projectable, DescribesAncSites):
     headline = ("prevalence", "anc_prevalence", "incidence")
     log_likelihood = staticmethod(likelihood.log_likelihood)
     by_row = staticmethod(likelihood.by_row)
-    _last: tuple[Floats, Floats, Floats] | None = None
 
     def __init__(self, inputs: StudyInputs) -> None:
         super().__init__(inputs)
@@ -57,15 +57,20 @@ class CurveModel(Projectable, DescribesAncSites):
         return list(RowPlaces(rows, self.settings).units())
 
     def evaluate(self, theta: Floats, rows: pd.DataFrame) -> tuple[Floats, Floats]:
-        """A report asks four times for the same draws at the fitted rows, so the last such answer is kept."""
-        fitted, last = rows is self.inputs.observations, self._last
-        if fitted and last and np.array_equal(theta, last[0]):
-            return last[1].copy(), last[2].copy()
-        expected, terms = super().evaluate(theta, rows)
-        expected, terms = expected[:, : len(rows)], terms[:, list(RowPlaces(rows, self.settings).units().values())]
-        if fitted:
-            self._last = theta.copy(), expected.copy(), terms.copy()
-        return expected, terms
+        return self.expected(theta, rows), self.pointwise(theta, rows)
+
+    def _curves(self, theta: Floats, places: RowPlaces) -> Floats:
+        """[draw, all adults or pregnant women, population, time]: prevalence at the times of these rows."""
+        arrays = self.parameter_map, self._dynamics_until(places.times.max()), places.times, shares(self.settings)
+        return compute.over_draws(likelihood.at_times, theta, *arrays)
+
+    def expected(self, theta: Floats, rows: pd.DataFrame) -> Floats:
+        places = RowPlaces(rows, self.settings)
+        return self._curves(theta, places)[:, places.antenatal.astype(int), places.population, places.time]
+
+    def pointwise(self, theta: Floats, rows: pd.DataFrame) -> Floats:
+        units = list(RowPlaces(rows, self.settings).units().values())
+        return compute.over_draws(likelihood.by_unit, theta, self.data(rows))[:, units]
 
     def bootstrap_weights(self, rows: pd.DataFrame, count: int, rng: np.random.Generator) -> Floats:
         """Clinics are drawn within their region, and independent rows within their population and kind."""
@@ -78,10 +83,8 @@ class CurveModel(Projectable, DescribesAncSites):
         fitted = self.inputs.observations
         both = RowPlaces(pd.concat([fitted, rows], ignore_index=True), self.settings)
         is_fitted = np.arange(len(both.rows)) < len(fitted)
-        curves = np.zeros((len(self.settings.regions), len(both.times), len(theta)))
-        if (known := both.at_clinic[is_fitted]).any():
-            probit = on_probit(self.evaluate(theta, fitted)[0][:, known])
-            curves[both.population[is_fitted][known], both.time[is_fitted][known]] = probit.T
+        at_sites = self._curves(theta, both)[:, 1, : len(self.settings.regions)]
+        curves = on_probit(np.moveaxis(at_sites, 0, -1))
         effects = both.clinics(is_fitted.astype(float)).draw_effects(curves, rng)
         probit, asked = on_probit(expected), both.at_clinic & ~is_fitted
         probit[:, asked[~is_fitted]] += effects[both.population[asked], both.site[asked]].T

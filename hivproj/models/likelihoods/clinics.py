@@ -12,8 +12,9 @@ times and over clinics are two matrix products. The clinics of a region share s2
 import math
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.nn import logsumexp
 from numpy.typing import NDArray
 from scipy import special
@@ -113,9 +114,16 @@ class Clinics(NamedTuple):
     def by_site(self, probit: Array) -> Array:
         """[region, site, draws]: the log-likelihood of all clinics, less that of all the others."""
         residual, joint = self.by_node(probit)
-        by_site = (self.copies * self.site_constant)[..., None] + self.shrinkage[..., None] * residual[:, None] ** 2
+        constants = self.copies * self.site_constant
+
+        def of_the_others(site: tuple[Array, Array, Array]) -> Array:
+            constant, shrinkage, residual = site
+            return logsumexp(joint - constant[..., None] - shrinkage[..., None] * residual[:, None] ** 2, axis=1)
+
+        # One site at a time, since all nodes of all sites at once can take gigabytes.
+        sites = jnp.moveaxis(constants, 2, 0), jnp.moveaxis(self.shrinkage, 2, 0), residual.swapaxes(0, 1)
         independent = self.copies.swapaxes(1, 2) * (self.weighted @ probit - self.precision @ probit**2 / 2)
-        return independent + logsumexp(joint, axis=1, keepdims=True) - logsumexp(joint[:, :, None] - by_site, axis=1)
+        return independent + logsumexp(joint, axis=1, keepdims=True) - lax.map(of_the_others, sites).swapaxes(0, 1)
 
     def draw_effects(self, probit: Floats, rng: np.random.Generator) -> Floats:
         """[region, site, draws]: s2 given each curve, and then the effects, in NumPy. A new clinic has no weight."""

@@ -18,7 +18,6 @@ from hivproj.models.annual.kernel.age_groups import at_each_age, of_neighbours, 
 from hivproj.models.annual.kernel.records import Form, NaturalHistory, People, Rates
 from hivproj.models.annual.kernel.transmission import Transmission, Values
 
-DT = 1 / STEPS
 _LEAVING = 2.0  # the rate of leaving a duration of six months
 _HIGHEST_RATE = 5.0  # of death under a change: no step may kill more than half of a stage
 
@@ -54,10 +53,14 @@ class _Year(NamedTuple):
     history: NaturalHistory
     form: Form
 
+    @property
+    def dt(self) -> float:
+        return 1 / self.form.steps
+
 
 def _infectious_share(adults: _Adults, hiv_negative: Array, step: Array, year: _Year) -> Array:
     """[draws], at ages 15-49. Everyone had a birthday as the year began, so that is undone for those yet to have it."""
-    first_old, early = prime_groups(year.form.spans), 1 - step * DT
+    first_old, early = prime_groups(year.form.spans), 1 - (step + 0.5) * year.dt + 0.5 / STEPS
     infectious = adults.pooled_plhiv
     if adults.on_art:
         infectious -= (1 - year.transmission.infectiousness_on_art[None, None]) * total(adults.on_art).sum(axis=0)
@@ -72,17 +75,22 @@ def _infectious_share(adults: _Adults, hiv_negative: Array, step: Array, year: _
     return share(spreading.sum(axis=0), everyone.sum(axis=0))
 
 
+def _seed(transmission: Transmission, form: Form) -> Array:
+    """[draws]: the rate that gives by the end of a longer first step what the seed would have grown to by then."""
+    return transmission.seed * form.steps / STEPS * (1 + transmission.r[0] / STEPS) ** (STEPS // form.steps - 1)
+
+
 def _infect(adults: _Adults, step: Array, year: _Year) -> tuple[Array, Array]:
     """New infections [age, sex, draws], and the same [group, sex, draws]."""
     transmission, spans = year.transmission, year.form.spans
     hiv_negative, counted = year.hiv_negative - adults.infections, prime_groups(spans)
     if transmission.incidence is None:
-        rate = transmission.r[step] * _infectious_share(adults, hiv_negative, step, year)
-        rate += (step == 0) * transmission.seed
+        rate = year.form.as_compounded(transmission.r[step]) * _infectious_share(adults, hiv_negative, step, year)
+        rate += (step == 0) * _seed(transmission, year.form)
     else:
         rate, counted = transmission.incidence, counted if year.form.incidence_ages == PRIME else len(spans)
     weighted = adults.at_risk * jnp.where(np.arange(2)[:, None] == FEMALE, transmission.sex_ratio[None], 1)
-    by_sex = weighted * share(DT * rate * adults.at_risk.sum(axis=0), weighted.sum(axis=0))[None]
+    by_sex = weighted * share(year.dt * rate * adults.at_risk.sum(axis=0), weighted.sum(axis=0))[None]
     exposed = computed_once(transmission.age_pattern * hiv_negative)
     by_group = pooled(exposed, spans)
     # However fast an epidemic is, no age can lose more people than it has.
@@ -112,10 +120,10 @@ def _untreated_flows(adults: _Adults, year: _Year) -> tuple[Array, Array]:
         on_art = total(adults.on_art)
         scaled = history.scale_mortality[0] * year.rates.art.eligible[..., None]
         mortality = mortality * (1 - scaled * share(on_art, untreated + on_art))
-    moving = DT * history.progression
+    moving = year.dt * history.progression
     progressed = shifted(moving, 1) * of_neighbours(untreated, 1) - moving * untreated
     progressed *= year.values["progression_factor"][None, None, None]
-    deaths = DT * _with_excess(mortality, history.excess) * untreated
+    deaths = year.dt * _with_excess(mortality, history.excess) * untreated
     return untreated + progressed - deaths, deaths.sum(axis=0)
 
 
@@ -129,14 +137,14 @@ def _art_flows(adults: _Adults, untreated: Array, step: Array, year: _Year) -> t
 
     # Some die, some drop out, and the rest move on in duration.
     trend = art.mortality_trend * year.values["art_mortality_factor"][None]
-    risks = DT * _with_excess(history.art_mortality * trend[:, None, None, None], history.art_excess)
-    dropping = DT * art.dropout[None, None, None]
+    risks = year.dt * _with_excess(history.art_mortality * trend[:, None, None, None], history.art_excess)
+    dropping = year.dt * art.dropout[None, None, None]
     retained = 1 - dropping
     deaths = total([risk * counts for risk, counts in zip(risks, on_art, strict=True)]).sum(axis=0)
     staying = computed_once(retained[0] * total(on_art).sum(axis=0) - deaths).sum(axis=0)
     untreated = computed_once(untreated + dropping * _off_art(on_art, history))
     first, second, longest = ((retained - risk) * counts for risk, counts in zip(risks, on_art, strict=True))
-    leaving = [DT * _LEAVING * counts for counts in on_art[:2]]
+    leaving = [-year.dt * year.form.as_compounded(-_LEAVING) * counts for counts in on_art[:2]]
     first, second, longest = first - leaving[0], second + leaving[0] - leaving[1], longest + leaving[1]
 
     # Enough of the untreated start to meet the target. Only a change can take people off ART to meet a lower one.
@@ -171,7 +179,7 @@ def _advance(adults: _Adults, step: Array, year: _Year) -> _Adults:
     excess_deaths, at_risk = adults.excess_deaths, adults.at_risk
     if history.excess is not None:
         states = zip([history.excess, *history.art_excess], [adults.untreated, *adults.on_art], strict=False)
-        excess = DT * total([rate * counts for rate, counts in states]).sum(axis=0)
+        excess = year.dt * total([rate * counts for rate, counts in states]).sum(axis=0)
         excess_deaths += plhiv * at_each_age(share(excess, pooled_plhiv), spans)
     if year.transmission.incidence is None:
         at_risk -= infections[: prime_groups(spans)].sum(axis=0)
@@ -220,7 +228,7 @@ def adult_year(
     def step(adults: _Adults, index: Array) -> tuple[_Adults, None]:
         return _advance(adults, index, year), None
 
-    adults, _ = lax.scan(step, adults, jnp.arange(STEPS))
+    adults, _ = lax.scan(step, adults, jnp.arange(form.steps))
     later = people._replace(
         hiv_negative=jnp.concatenate([people.hiv_negative[:ADULT], hiv_negative - adults.infections]),
         plhiv=jnp.concatenate([people.plhiv[:ADULT], adults.plhiv]),

@@ -5,13 +5,15 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from hivproj.engine.numerics import Tensor, inside_unit_interval, log, probit, share, take, total
+from hivproj.engine.numerics import Tensor, as_floats, inside_unit_interval, log, probit, share, take, total
 from hivproj.engine.parameter_map import ParameterMap
 from hivproj.engine.stages import Stage, directly, is_traced
+from hivproj.models.annual.grid import STEPS
 from hivproj.models.annual.kernel.anc_likelihood import AncSites
-from hivproj.models.annual.kernel.projection import projected
+from hivproj.models.annual.kernel.projection import projected, projected_in_single
 from hivproj.models.annual.kernel.records import Inputs
 from hivproj.models.annual.kernel.survey_likelihood import Counted, over_follow_up
 from hivproj.models.annual.kernel.yearly_results import YearlyResults, by_group_and_cut, for_fit, for_rows
@@ -156,16 +158,9 @@ def by_row(theta: Array, data: Data) -> tuple[Array, Array]:
     return take(jnp.concatenate(expected), data.order), take(jnp.concatenate(terms), data.units)
 
 
-def of_results(
-    given: tuple[YearlyResults, Mapping[str, Array]],
-    base: Array,
-    cuts: Array,
-    readings: Mapping[str, Reading],
-    observed: Observed,
-) -> Array:
-    """[draws]: the log-likelihood of one region's rows, from its results and the parameters."""
-    results, values = given
-    shares = _shares(results, base, cuts, readings)
+def _of_shares(given: tuple[Array, Mapping[str, Array]], observed: Observed) -> Array:
+    """[draws]: the log-likelihood of one region's rows, from its readings and the parameters."""
+    shares, values = given
     probits = probit(inside_unit_interval(shares))
     result = _normal_terms(shares, probits, values, observed).sum(axis=0)
     if observed.counted is not None:
@@ -184,14 +179,34 @@ def _values(theta: Array, parameters: ParameterMap) -> tuple[dict[str, Array], d
     return of_projection(values), of_rows(values)
 
 
+def _in_double(results: YearlyResults, base: Array, cuts: Array, readings: Mapping[str, Reading]) -> Array:
+    """The `_shares`, which are summed in the precision of the results."""
+    base, readings = as_floats((base, readings), results.plhiv.dtype)
+    return _shares(results, base, cuts, readings).astype(np.float64)
+
+
+def readings_of(theta: Array, data: Data, stage: Stage) -> list[tuple[Array, dict[str, Array]]]:
+    """For each region: its readings [reading, draws], and the parameters that only its rows need."""
+    found = []
+    for parameters, inputs, cuts, readings, *_ in data.regions:
+        if is_traced(theta):
+            project = projected, for_rows
+        elif inputs.form.steps < STEPS:
+            project = projected_in_single, for_rows
+        else:
+            project = projected, for_fit  # whose code a fit's outputs need too
+        of_epidemic, of_observing = stage(_values, theta, parameters)
+        results = stage(project[0], of_epidemic, inputs, cuts, static=project[1:], long=True).read_by_rows()
+        found.append((stage(_in_double, results, inputs.base, cuts, readings), of_observing))
+    return found
+
+
+def of_readings(readings: list[tuple[Array, dict[str, Array]]], data: Data, stage: Stage) -> Array:
+    return total([stage(_of_shares, own, region.observed) for own, region in zip(readings, data.regions, strict=True)])
+
+
 def log_likelihood(theta: Array, data: Data, stage: Stage = directly) -> Array:
     """[d] -> [], or [d, draws] -> [draws]. The rows are a stage apart, so none can change the projection's code."""
     if theta.ndim == 1:
         return log_likelihood(theta[:, None], data, stage)[0]
-    keep = for_rows if is_traced(theta) else for_fit  # whose code a fit's outputs need too
-    terms = []
-    for parameters, inputs, cuts, readings, observed, _ in data.regions:
-        of_epidemic, of_observing = stage(_values, theta, parameters)
-        results = stage(projected, of_epidemic, inputs, cuts, static=(keep,), long=True).read_by_rows()
-        terms.append(stage(of_results, (results, of_observing), inputs.base, cuts, readings, observed))
-    return total(terms)
+    return of_readings(readings_of(theta, data, stage), data, stage)

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 
 from hivproj.demography.ages import AGES
 from hivproj.engine.derivatives import loop
+from hivproj.engine.numerics import as_floats
 from hivproj.models.annual.grid import ADULT, DURATIONS, MODES, STAGES
 from hivproj.models.annual.kernel.child_records import ChildRates
 from hivproj.models.annual.kernel.one_year import Year, one_year
@@ -56,6 +57,13 @@ def continued(keep: Keep, people: People, values: Values, inputs: Inputs, extra:
 def projected(keep: Keep, values: Values, inputs: Inputs, extra: Any) -> Any:
     """What is kept of each year, from a population without HIV. The less that is kept, the faster."""
     return continued(keep, without_hiv(inputs, len(values["seed"])), values, inputs, extra)[1]
+
+
+def projected_in_single(keep: Keep, values: Values, inputs: Inputs, extra: Any) -> Any:
+    """The same in single precision, which takes half the time."""
+    values, inputs = as_floats((values, inputs), jnp.float32)
+    with jax.enable_x64(False):
+        return projected(keep, values, inputs, extra)
 
 
 def with_no_infections(values: dict[str, Any], inputs: Inputs) -> tuple[dict[str, Any], Inputs]:

@@ -6,11 +6,12 @@ their code.
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 
 from hivproj.engine.numerics import Tensor
+from hivproj.models.annual.grid import STEPS
 from hivproj.models.annual.kernel.child_records import ChildHistory, ChildRates, SimpleChildRates
 
 
@@ -21,6 +22,11 @@ class Form(NamedTuple):
     calendar: bool  # a state is of the end of its year, and not of its middle
     incidence_ages: int = 35  # from 15, of an incidence that is given
     as_leapfrog: bool = False  # keep leapfrog's rules where ours differ, to compare with it
+    steps: int = STEPS  # in a year; a rough projection has fewer
+
+    def as_compounded(self, growth: Any) -> Any:
+        """The rate that gives in one of these steps what this one gives in the usual steps. A loss is negative."""
+        return growth if self.steps == STEPS else self.steps * ((1 + growth / STEPS) ** (STEPS // self.steps) - 1)
 
 
 class NaturalHistory(NamedTuple):

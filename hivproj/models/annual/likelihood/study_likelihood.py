@@ -10,6 +10,7 @@ from hivproj.demography.ages import Floats
 from hivproj.engine import compute
 from hivproj.models.annual.grid import padded_cuts, room_for
 from hivproj.models.annual.kernel import log_likelihood as kernel
+from hivproj.models.annual.likelihood.rough_inputs import with_long_steps
 from hivproj.models.annual.likelihood.rows import RegionRows
 from hivproj.models.annual.parameter_values import Draws
 from hivproj.models.annual.projector import Projector
@@ -40,6 +41,15 @@ class Likelihood:
             regions.append(kernel.Region(self.projector.values.parameter_map(name), *arrays, *observed))
             order.append(positions)
         return kernel.Data(tuple(regions), np.argsort(np.concatenate(order)), self.units(rows)[1])
+
+    def rough(self, data: kernel.Data, rows: pd.DataFrame) -> kernel.Data:
+        """The `data` of these rows, with the inputs of a rough projection."""
+        regions = []
+        for arrays, (name, _, placed) in zip(data.regions, self.by_region(rows, bounded=True), strict=True):
+            region = self.projector.regions[name]
+            inputs = region.for_kernel(placed.last, room_for(placed.last - region.start), simple=True)
+            regions.append(arrays._replace(inputs=with_long_steps(inputs)))
+        return data._replace(regions=tuple(regions))
 
     def readings(self, draws: Draws, region: str, placed: RegionRows) -> Floats:
         """[reading, draw]."""

@@ -41,6 +41,15 @@ def by_row(theta: Array, data: Data) -> tuple[Array, Array]:
     return observation.by_row(data.dynamics.prevalence(values, data.observed.times), values, data.observed)
 
 
+def by_unit(theta: Array, data: Data) -> Array:
+    return by_row(theta, data)[1]
+
+
+def at_times(theta: Array, parameters: ParameterMap, dynamics: Dynamics, times: Array, shares: Array | None) -> Array:
+    values = parameters.unpack(theta)
+    return observation.among_adults_and_mothers(dynamics.prevalence(values, times), values, shares)
+
+
 class Curves(NamedTuple):
     parameters: ParameterMap
     dynamics: Dynamics

@@ -35,10 +35,10 @@ class Observed(NamedTuple):
     surveys: Surveys | None
 
 
-def _with_total(prevalence: Array, observed: Observed) -> Array:
-    if observed.shares is None:
+def _with_total(prevalence: Array, shares: Array | None) -> Array:
+    if shares is None:
         return prevalence
-    return jnp.concatenate([prevalence, (observed.shares * prevalence).sum(axis=0, keepdims=True)])
+    return jnp.concatenate([prevalence, (shares * prevalence).sum(axis=0, keepdims=True)])
 
 
 def _at(values: Array, cell: Array) -> Array:
@@ -51,10 +51,20 @@ def _probits(prevalence: Array, values: Mapping[str, Array]) -> tuple[Array, Arr
     return probits, probits[: len(bias)] + bias[:, None]
 
 
-def _expected(prevalence: Array, at_clinics: Array, observed: Observed) -> Array:
+def _both(prevalence: Array, at_clinics: Array) -> Array:
+    """[all adults or pregnant women, population, time, draws]. A total has no figure for pregnant women."""
     pregnant = lax.erfc(-at_clinics * math.sqrt(0.5)) / 2
+    return jnp.stack([prevalence, jnp.concatenate([pregnant, jnp.zeros_like(prevalence[len(pregnant) :])])])
+
+
+def among_adults_and_mothers(prevalence: Array, values: Mapping[str, Array], shares: Array | None) -> Array:
+    prevalence = _with_total(prevalence, shares)
+    return _both(prevalence, _probits(prevalence, values)[1])
+
+
+def _expected(prevalence: Array, at_clinics: Array, observed: Observed) -> Array:
     cell = observed.cell + observed.antenatal[:, 0] * math.prod(prevalence.shape[:2])
-    return _at(jnp.concatenate([prevalence, pregnant]), cell)
+    return _at(_both(prevalence, at_clinics), cell)
 
 
 def _row_terms(prevalence: Array, values: Mapping[str, Array], observed: Observed) -> Array:
@@ -70,7 +80,7 @@ def _row_terms(prevalence: Array, values: Mapping[str, Array], observed: Observe
 
 def log_likelihood(prevalence: Array, values: Mapping[str, Array], observed: Observed) -> Array:
     """[region, time, draws] -> [draws]."""
-    prevalence = _with_total(prevalence, observed)
+    prevalence = _with_total(prevalence, observed.shares)
     total = observed.bounds.log_indicator(prevalence) + _row_terms(prevalence, values, observed).sum(axis=0)
     if observed.clinics is not None:
         total += observed.clinics.log_likelihood(_probits(prevalence, values)[1])
@@ -79,7 +89,7 @@ def log_likelihood(prevalence: Array, values: Mapping[str, Array], observed: Obs
 
 def by_row(prevalence: Array, values: Mapping[str, Array], observed: Observed) -> tuple[Array, Array]:
     """Expected proportions [row, draws], and the terms of the flattened [region, site] and then of single rows."""
-    prevalence = _with_total(prevalence, observed)
+    prevalence = _with_total(prevalence, observed.shares)
     at_clinics, terms = _probits(prevalence, values)[1], _row_terms(prevalence, values, observed)
     if observed.clinics is not None:
         terms = jnp.concatenate([*observed.clinics.by_site(at_clinics), terms])
