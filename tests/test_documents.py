@@ -43,6 +43,7 @@ def test_the_example_of_a_users_own_model():
     assert names["posterior"].parameters.loc["growth", "mean"] == pytest.approx(0.52, abs=0.02)  # Poisson regression
 
 
+@pytest.mark.slow
 def test_the_examples_of_a_projection(tmp_path, monkeypatch):
     page = ROOT / "docs" / "projection.md"
     monkeypatch.chdir(write_study(tmp_path, blocks(page, "toml")[-1], None).parent)

@@ -6,15 +6,22 @@ from pathlib import Path
 import numpy as np
 
 import hivproj
-from benchmarks.common import describe_machine, python, shared, show
+from benchmarks.common import describe_machine, python, show
 from hivproj.analysis.summaries import draw_blocks
 from hivproj.analysis.summaries.estimates import QUANTILES
 
 FEW, MANY = 3000, 24_000
+STUDY = """observations = "o.csv"
+[populations.Town]
+onset = 1980
+demography = { source = "stable", life_expectancy = { female = 48.6, male = 45.4 }, tfr = 6.86 }
+"""
+ROWS = "year,kind,sex,age,n,positive\n1993,prevalence,female,15-49,2000,231\n1993,prevalence,male,15-49,1850,191\n"
 
 
 def memory(folder: Path) -> None:
-    study = shared("cases", "forecast-memory", "study.toml")
+    (study := folder / "study.toml").write_text(STUDY)
+    (folder / "o.csv").write_text(ROWS)
     (folder / "changes.toml").write_text('[[changes]]\nrate = "incidence"\nfactor = 0.5\nstart = 2000\n')
     (folder / "unfitted.toml").write_text(study.read_text().replace('observations = "o.csv"', "") + "scale = 0.5\n")
     rows = (f"{1996 + i // 10},prevalence,male,{i % 10 * 5}-{i % 10 * 5 + 4},500,20\n" for i in range(300))

@@ -5,8 +5,6 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # before JAX counts the cores
-
 import jax
 
 import hivproj
@@ -32,6 +30,7 @@ def measure(study: hivproj.Study, indicator: str, age: str, population: str | No
 
 
 def main() -> None:
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # before JAX counts the cores
     describe_machine()
     with tempfile.TemporaryDirectory() as folder:
         measure(hivproj.load(imported(CENTRAL_MALAWI, Path(folder))), "hiv_deaths", "15+")

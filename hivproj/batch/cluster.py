@@ -55,7 +55,7 @@ class ClusterWorkers:
             limit = min(worker["memory_limit"] for worker in paused) / 1e9
             warn(
                 f"Dask has paused {len(paused)} of its {len(workers)} workers, near a memory limit of {limit:.1f} GB. "
-                f"Start them again with --memory-limit {max(_GIGABYTES, math.ceil(2 * limit))}GB, and the batch goes on."
+                f"Start them again with --memory-limit {max(_GIGABYTES, math.ceil(2 * limit))}GB; the batch waits."
             )
         self.paused = max(self.paused, len(paused))
         return sum(worker["nthreads"] for worker in workers if worker["status"] == "running")

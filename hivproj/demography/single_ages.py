@@ -33,11 +33,14 @@ def beers(grouped: Floats) -> Floats:
 
 def through(known: Floats, values: Floats, wanted: Floats, axis: int = 0) -> Floats:
     """A smooth curve through values that never overshoots them, and is level beyond their ends."""
-    from scipy.interpolate import PchipInterpolator
-
     if len(known) == 1:
         return np.repeat(values, len(wanted), axis)
-    return PchipInterpolator(known, values, axis)(np.clip(wanted, known[0], known[-1]))
+    wanted = np.clip(wanted, known[0], known[-1])
+    if np.isin(wanted, known).all():  # which spares a slow import
+        return np.take(np.asarray(values, float), np.searchsorted(known, wanted), axis)
+    from scipy.interpolate import PchipInterpolator
+
+    return PchipInterpolator(known, values, axis)(wanted)
 
 
 def shared_out(edges: Floats, totals: Floats, new_edges: Floats, axis: int = 0) -> Floats:

@@ -128,7 +128,7 @@ def in_chunks(function: Callable[..., Any], chunk: int, draws: Any, *shared: Any
         return jax.numpy.moveaxis(padded.reshape(len(padded) // chunk, chunk, *x.shape[1:]), 1, -1)
 
     def join(y: jax.Array) -> jax.Array:
-        return jax.numpy.moveaxis(y, -1, 1).reshape(-1, *y.shape[1:-1])[:count]
+        return jax.numpy.moveaxis(y, -1, 1).reshape(len(y) * chunk, *y.shape[1:-1])[:count]
 
     pieces, each = jax.tree.map(split, draws), jax.jit(lambda x: function(x, *shared))
     if used is None:

@@ -83,12 +83,14 @@ def transition(
     root: Tensor,
     leapfrogs: int,
     stage: Stage = compiled,
+    on_the_way: Callable[[Tensor], State] | None = None,
 ) -> tuple[State, Info]:
     """One iteration of Hamiltonian Monte Carlo (Neal 2011), which leaves the `density` as it is.
 
     Each chain has its own size of step, `steps` [chain], along the columns of a `root` [d, d] of the covariance.
+    A cheaper density may serve `on_the_way`, if its gradient is the same: only a path's end decides its acceptance.
     """
     path = stage(_begun, state, seed, steps, root)
-    for _ in range(leapfrogs):
-        path = stage(_leapt, path, density(path.next_position), steps, root)
+    for density_there in [on_the_way or density] * (leapfrogs - 1) + [density]:
+        path = stage(_leapt, path, density_there(path.next_position), steps, root)
     return stage(_ended, path, seed)

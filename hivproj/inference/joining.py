@@ -12,8 +12,8 @@ from hivproj.inference.result import Posterior
 # How each part's diagnostics make the whole's; any other is that of the first part.
 _WORST = {"ess": min, "ess_tail": min, "pareto_k": max, "r_hat": max, "starts_agreeing": min, "iterations": max}
 _ADDED = (
-    "likelihoods", "gradients", "not_a_number", "weighted_draws", "stages", "divergences", "failed_refits",
-    "max_log_likelihood", "on_bound", "not_identified", "barely_resampled",
+    "likelihoods", "rough_likelihoods", "gradients", "not_a_number", "weighted_draws", "stages", "divergences",
+    "failed_refits", "max_log_likelihood", "on_bound", "not_identified", "barely_resampled",
 )  # fmt: skip
 
 

@@ -19,6 +19,7 @@ _FIRST_FRAME = 0.1  # of the prior's standard deviation, until there is a Hessia
 _ROUNDS = (25, 25, 50, 100, 100)  # gradients between one Hessian and the next
 _NEGLIGIBLE = 12  # in log mass, below the greatest mode
 _HOPELESS = 30  # in log density, below the best climb along a ridge, where the rest take long to reach the same top
+_FIRST_LEG = 0.3  # a gain in log density that is not worth another step, where a second leg follows
 _EXACT = 1e-4  # a gain in log density that is not worth another step
 _SHARPEST = 1e12  # a curvature beyond it would leave no digits for the gentle ones
 _PATH = 32  # points at which to look for a valley
@@ -106,10 +107,16 @@ def _merged(evaluate: Likelihood, climbers: list[_Climber], leaders: np.ndarray)
     return leaders
 
 
-def climb(evaluate: Likelihood, starts: Floats, known: Sequence[Mode] = (), tolerance: float = _EXACT, hopeless: float = np.inf) -> list[Mode]:
+def climb(
+    evaluate: Likelihood,
+    starts: Floats,
+    known: Sequence[Mode] = (),
+    tolerance: float = _EXACT,
+    hopeless: float = np.inf,
+) -> list[Mode]:
     """The mode above each of `starts` [start, d]. One that reaches another's hill, or one `known`, gets that very mode.
 
-    A climb ends when another step would gain less than `tolerance`, or when a round leaves it by `hopeless` below another.
+    A climb ends when another step would gain less than `tolerance`, or when it is `hopeless` far below another.
     """
     identity = np.eye(starts.shape[1])
     climbers = [_Climber(Mode(start, identity, -np.inf), _FIRST_FRAME * identity) for start in starts]
@@ -150,7 +157,7 @@ def climb_in_two_legs(evaluate: Evaluator, starts: Floats, tolerance: float, rng
     if not major.any() or (major.all() and evaluate.is_faithful):
         return climb(evaluate, starts, tolerance=tolerance)
     placing, hopeless = np.eye(len(major))[major], _HOPELESS if evaluate.problem.offers.ridges else np.inf
-    reached = climb(_OfSome(evaluate, placing), starts[:, major], (), tolerance, hopeless)
+    reached = climb(_OfSome(evaluate, placing), starts[:, major], (), max(tolerance, _FIRST_LEG), hopeless)
     tops = distinct(reached)
     evaluate.learn(_near(tops, placing, rng))
     whole = np.array([top.z for top in tops]) @ placing

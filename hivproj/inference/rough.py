@@ -20,9 +20,7 @@ from hivproj.inference.priors import Floats
 from hivproj.inference.problem import Rough
 from hivproj.inference.target import Evaluator
 
-import os
-_LANES = int(os.environ.get("LANES",128))
-_COMPONENTS = 32  # of the rough readings
+_COMPONENTS = 24  # of the rough readings
 _WORST_ERROR = 0.8  # a standard deviation of the log-likelihood, at which half of the draws would be wasted
 _SLOPE_STEP, _PULLS = 0.01, 2
 _DAMPING = 0.1  # a change in the probits that is not worth a standard deviation of the prior
@@ -92,15 +90,16 @@ class RoughEvaluator(Evaluator):
     difference = 0.1  # single precision would swamp a shorter one
 
     def __init__(self, exact: Evaluator) -> None:
-        super().__init__(exact.problem, bool(exact.coordinates.levers), exact.tally)
+        vars(self).update(vars(exact))
+        assert exact.problem.offers.rough is not None
         self._exact_target, self._rough = self.target, compute.on_device(exact.problem.offers.rough)
         self._positive = np.array([[prior.quantile(0) >= 0] for prior in exact.problem.priors.values()])
-        self.error = np.inf  # of its log-likelihood, at the points of the last lesson and before it
-        theta, readings = self._read(np.zeros((2, self.dimension)), self._rough, _LANES)[1:]
+        self.error = np.inf  # of its log-likelihood at the points of the last lesson, before it learnt from them
+        theta, readings = self._read(np.zeros((2, self.dimension)), self._rough)[1:]
         self._correct(theta, readings, readings)
 
-    def _read(self, x: Floats, rough: Rough, lanes: int) -> Any:
-        return compute.over_draws_in_stages(_read, x, self.coordinates, rough, lanes=lanes)
+    def _read(self, x: Floats, rough: Rough) -> Any:
+        return compute.over_draws_in_stages(_read, x, self.coordinates, rough)
 
     def _correct(self, theta: Floats, rough: list[Floats], exact: list[Floats]) -> None:
         pairs = zip(map(_probits, rough), map(_probits, exact), strict=True)
@@ -115,29 +114,29 @@ class RoughEvaluator(Evaluator):
 
     def __call__(self, x: Floats) -> Floats:
         self.tally.rough_likelihoods += len(x)
-        values = self.target.log_likelihoods(x, _LANES)
+        values = self.target.log_likelihoods(x)
         return np.where(values < np.inf, values, -np.inf)
 
     def learn(self, x: Floats) -> None:
         as_exact = dataclasses.replace(self._rough, data=self._exact_target.data)
-        values, theta, exact = self._read(x, as_exact, compute.CHUNK)
+        values, theta, exact = self._read(x, as_exact)
         with np.errstate(invalid="ignore"):
-            rough, errors = self._read(x, self._rough, _LANES)[2], values - self(x)
+            rough, errors = self._read(x, self._rough)[2], values - self(x)
         self.tally.likelihoods += len(x)
         sound = np.isfinite(errors)
         self.error = float(errors[sound].std()) if sound.sum() > 0.9 * np.isfinite(values).sum() else np.inf
-        if os.environ.get("DBG"): print("lesson", self.error, errors[sound].mean(), sound.mean())
         if sound.sum() > _COMPONENTS + self.dimension:
             self._correct(theta[sound], *([shares[sound] for shares in each] for each in (rough, exact)))
 
     def onto_ridge(self, x: Floats, centre: Floats) -> Floats:
-        """Points [draw, d] moved as little as will make their readings linear in them, as they are at the `centre`.
+        """The points move as little as will make their readings linear in them, as they are at the `centre`.
 
         A normal approximation at a maximum takes the readings to be linear, so its draws leave a curved ridge. This
         brings them back, by Gauss-Newton steps with the slopes at the centre.
         """
         steps = _SLOPE_STEP * np.eye(self.dimension)
-        at_centre, above, below = np.split(self._probits(centre + np.vstack([0 * centre, steps, -steps])), [1, len(steps) + 1])
+        around = self._probits(centre + np.vstack([0 * centre, steps, -steps]))
+        at_centre, (above, below) = around[0], np.split(around[1:], 2)
         slopes = (above - below) / (2 * _SLOPE_STEP)
         undoing, moved = np.linalg.solve(slopes @ slopes.T + _DAMPING**2 * np.eye(len(steps)), slopes), x
         for _ in range(_PULLS):
@@ -147,7 +146,7 @@ class RoughEvaluator(Evaluator):
 
     def _probits(self, x: Floats) -> Floats:
         self.tally.rough_likelihoods += len(x)
-        return _probits(np.hstack(self._read(x, self._rough, _LANES)[2]))
+        return _probits(np.hstack(self._read(x, self._rough)[2]))
 
     @property
     def is_faithful(self) -> bool:

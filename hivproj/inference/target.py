@@ -46,10 +46,10 @@ class Target:
         data = jax.tree.unflatten(structure, [leaves.get(index, leaf) for index, leaf in enumerate(usual)])
         return replace(self, data=data)
 
-    def log_likelihoods(self, x: Any, lanes: int = compute.CHUNK) -> Any:
+    def log_likelihoods(self, x: Any) -> Any:
         """[draws, d] -> [draws], on every core."""
         if self.in_stages:
-            return compute.over_draws_in_stages(partial(log_likelihood, stage=compiled), x, self, lanes=lanes)
+            return compute.over_draws_in_stages(partial(log_likelihood, stage=compiled), x, self)
         return compute.over_draws(log_likelihood, x, self, chunks=_CHUNKS_PER_CALL)
 
     def values_and_gradients(self, x: Any, own: OwnData) -> tuple[Any, Any]:
@@ -112,7 +112,6 @@ class Evaluator:
     """
 
     difference = 0.01  # the step for a gradient by differences, in standard deviations of the posterior
-    is_faithful = True  # whether it is close enough to the exact likelihood to stand in for it
 
     def __init__(self, problem: Problem, straight: bool = False, tally: Tally | None = None) -> None:
         self.problem, self.dimension, self.tally = problem, len(problem.priors), tally or Tally()
@@ -131,8 +130,17 @@ class Evaluator:
         """In the same coordinates."""
         return self
 
+    @property
+    def is_faithful(self) -> bool:
+        """Whether it is close enough to the exact likelihood to stand in for it."""
+        return True
+
     def learn(self, x: Floats) -> None:
         """Come closer to the exact likelihood around these points, of which `LESSON` are enough."""
+
+    def onto_ridge(self, x: Floats, centre: Floats) -> Floats:
+        """Draws [draw, d] of a normal approximation at a `centre`, brought back to the ridge if that can be done."""
+        return x
 
     def to_normal_scale(self, x: Floats) -> tuple[Floats, Floats]:
         """The points, and the part of `log_likelihood` that comes from the change of coordinates."""

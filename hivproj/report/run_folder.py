@@ -11,6 +11,7 @@ from hivproj.report.pages.contents import Contents
 def contents(run: Run, report: bool = True) -> Contents:
     details, page = details_of(run), None
     details.estimating  # noqa: B018 (this starts it)
+    pointwise = details.model.pointwise(run.draws, details.rows)  # while the model has these draws' projection
     if report:
         from hivproj.report.pages.fit import run_page
 
@@ -18,7 +19,7 @@ def contents(run: Run, report: bool = True) -> Contents:
     stored = as_stored(run)
 
     def posterior(path: Path) -> None:
-        pointwise, units = details.model.pointwise(run.draws, details.rows), details.model.units(details.rows)
+        units = details.model.units(details.rows)
         write_posterior(path, stored, run.chains, pointwise, units, run.study.observations)
 
     tables = {"parameters": run.parameters.reset_index(), "estimates": run.estimates, "headline": run.headline}

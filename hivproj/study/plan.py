@@ -88,7 +88,8 @@ def results_of(varied: Varied, kernel: Kernel) -> Any:
     others = jnp.broadcast_to(kernel.others[:, None], (len(kernel.others), varied.theta.shape[1]))
     for place, values in varied.others.items():
         others = others.at[place].set(values)
-    return kernel.function(jnp.concatenate([varied.theta, others]), varied.inputs, kernel.data, kernel.with_hiv)
+    results = kernel.function(jnp.concatenate([varied.theta, others]), varied.inputs, kernel.data, kernel.with_hiv)
+    return jax.tree.map(lambda x: jnp.broadcast_to(x, (*x.shape[:-1], others.shape[1])), results)
 
 
 @dataclass(frozen=True, eq=False)

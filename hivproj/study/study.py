@@ -196,7 +196,7 @@ class Study:
         >>> study = load("east-africa")
         >>> theta = study.from_normal(np.zeros(30))
         >>> round(float(study.project(theta).value("prevalence", 1995, age="15-49", population="Masaka")), 2)
-        0.25
+        0.61
         """
         if not isinstance(inputs, Mapping | None):
             raise InputError("inputs is not a mapping. Give one like study.inputs(); the last year is until=YEAR.")

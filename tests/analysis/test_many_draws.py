@@ -48,6 +48,7 @@ def with_peak(analysis, run):
         tracemalloc.stop()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("analysis", [forecast, scenario])
 def test_blocks_give_the_same_table_in_the_memory_of_one(run, analysis, small_blocks, monkeypatch):
     one = dataclasses.replace(run, draws=run.draws[:BLOCK])

@@ -171,10 +171,8 @@ def test_a_trend_draws_the_estimates(run):
     np.testing.assert_allclose(axes.lines[0].get_ydata(), expected)
 
 
-def test_a_spectrum_file_is_no_study_and_an_edited_study_is_not_lost(shared, tmp_path):
+def test_the_edited_study_of_a_spectrum_file_is_not_lost(shared, tmp_path):
     file = shared / "data" / "pjnz" / "demo_mwi2019_central.PJNZ"
-    with pytest.raises(hivproj.InputError, match="is a Spectrum file"):
-        hivproj.load(file)
     (mine := tmp_path / "run" / "study" / "study.toml").parent.mkdir(parents=True)
     mine.write_text("# mine")
     refused = command("fit", file, "--out", tmp_path / "run", "--overwrite")

@@ -145,6 +145,7 @@ def test_only_what_changed_is_fitted_again_and_nothing_of_the_users_is_lost(firs
     assert fitted_again(HEADER + clinics("Beeland", "North", 5), seed=1) == NAMES[2:]
 
 
+@pytest.mark.slow
 def test_a_killed_worker_is_replaced_and_a_killed_command_resumes(first, tmp_path, here):
     table = HEADER + "".join(clinics("Ayland", f"R{number}", 10 + number) for number in range(4))
     study, out = split_study(tmp_path, table), tmp_path / "out"
@@ -314,6 +315,7 @@ def dask(*arguments, folder):
             process.kill()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_runs_though_a_worker_is_killed(first, tmp_path):
     distributed = pytest.importorskip("distributed")
     file, out = tmp_path / "scheduler.json", tmp_path / "out"
@@ -344,9 +346,10 @@ def test_a_cluster_gives_the_same_runs_though_a_worker_is_killed(first, tmp_path
 def test_a_paused_worker_is_absent_and_the_remedy_is_told(caplog):
     distributed = pytest.importorskip("distributed")
     options = {"processes": False, "threads_per_worker": 1, "dashboard_address": None, "memory_limit": 0}
-    with distributed.LocalCluster(n_workers=2, **options) as local, contextlib.closing(
-        cluster.ClusterWorkers(local.scheduler_address)
-    ) as workers:
+    with (
+        distributed.LocalCluster(n_workers=2, **options) as local,
+        contextlib.closing(cluster.ClusterWorkers(local.scheduler_address)) as workers,
+    ):
         assert workers.capacity() == 2
         workers.client.run(lambda dask_worker: setattr(dask_worker, "status", distributed.Status.paused))
         until(lambda: workers.capacity() == 0)

@@ -37,7 +37,11 @@ def test_freed_memory_is_kept_under_dasks_setting():
 @pytest.mark.parametrize(
     ("own", "files", "environment"),
     [
-        ("0::/job/step", {"job/cpu.max": "250000 100000", "job/step/cpu.max": "max 100000", "job/memory.max": 2**32}, {}),
+        (
+            "0::/job/step",
+            {"job/cpu.max": "250000 100000", "job/step/cpu.max": "max 100000", "job/memory.max": 2**32},
+            {},
+        ),
         ("0::/", {"cpu.max": "300000 100000", "memory.max": 2**32}, {}),
         (
             "4:memory:/job\n2:cpu,cpuacct:/job",
@@ -51,7 +55,11 @@ def test_freed_memory_is_kept_under_dasks_setting():
             {},
         ),
         ("0::/", {"memory.max": "max"}, {"SLURM_CPUS_PER_TASK": "3", "SLURM_MEM_PER_NODE": "4096"}),
-        ("0::/", {"memory.max": 2**32}, {"SLURM_CPUS_ON_NODE": "3", "SLURM_MEM_PER_NODE": "0", "SLURM_MEM_PER_CPU": "2000"}),
+        (
+            "0::/",
+            {"memory.max": 2**32},
+            {"SLURM_CPUS_ON_NODE": "3", "SLURM_MEM_PER_NODE": "0", "SLURM_MEM_PER_CPU": "2000"},
+        ),
     ],
 )
 def test_the_limits_of_a_container_or_a_job_are_heeded(own, files, environment, tmp_path, monkeypatch):

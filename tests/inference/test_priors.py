@@ -6,7 +6,7 @@ from scipy import stats
 import hivproj
 from hivproj import priors
 from hivproj.engine import compute
-from hivproj.inference.coordinates import Coordinates
+from hivproj.inference.normal_scale import NormalScale
 
 CASES = [
     (priors.Uniform(1, 4), stats.uniform(1, 3)),
@@ -55,7 +55,7 @@ def test_jax_and_numpy_agree():
     problem = hivproj.Problem({str(i): prior for i, (prior, _) in enumerate(CASES[::-1] + CASES)}, lambda theta, _: 0.0)
     z = np.random.default_rng(0).normal(size=(9, 2 * len(CASES)))
     np.testing.assert_allclose(
-        compute.call(Coordinates.natural, Coordinates.of(problem), z.T).T, problem.from_normal(z), rtol=1e-10
+        compute.call(NormalScale.natural, NormalScale.of(problem.priors), z.T).T, problem.from_normal(z), rtol=1e-10
     )
 
 

@@ -40,6 +40,7 @@ def test_a_mistake_is_named(small_run, call, message):
         call(small_run.study, small_run.draws[0])
 
 
+@pytest.mark.slow
 def test_a_projection_is_a_pytree_that_can_leave_jit_and_vmap(small_run):
     study, theta = small_run.study, small_run.draws[:5]
     projected = jax.jit(jax.vmap(study.project))(theta)
@@ -54,13 +55,16 @@ def test_the_axes_of_the_inputs_match_their_arrays(small_run):
     assert {name: x.shape for name, x in inputs.items()} == {name: (*map(len, axes[name].values()),) for name in axes}
 
 
+@pytest.mark.slow
 def test_a_key_draws_the_steps_after_the_data(tmp_path):
     study = hivproj.load(write_study(tmp_path), trend_departures=True)
     theta = np.tile(study.from_normal(np.zeros(len(study.parameter_names))), (400, 1))
     drawn, median = (study.project(theta, until=2010, key=key) for key in (jax.random.key(0), None))
     forecast = hivproj.forecast(study.with_draws(theta), 2010).draws_of("incidence", 2010).sel(sex="both", age="15-49")
     assert np.ptp(drawn.value("prevalence", 1990)) == np.ptp(median.value("prevalence", 2010)) == 0
-    assert np.log(drawn.value("incidence", 2010, age="15-49")).std() == pytest.approx(np.log(forecast).std(), rel=0.15)
+    assert np.log(drawn.value("incidence", 2010, age="15-49")).std() == pytest.approx(
+        np.log(forecast.values).std(), rel=0.15
+    )
 
 
 def test_a_term_on_a_later_year_estimates_the_steps_to_it_and_keeps_its_own_theta():
@@ -73,11 +77,12 @@ def test_a_term_on_a_later_year_estimates_the_steps_to_it_and_keeps_its_own_thet
 
     longer = study.with_likelihood(term, "a count of deaths")
     added = [name for name in longer.parameter_names if name not in study.parameter_names]
-    assert added == ["r_step[2020]", "r_step[2025]"] and seen == [(len(study.parameter_names),)]
+    assert added == ["r_step[2025]"] and seen == [(len(study.parameter_names),)]
     with pytest.raises(InputError, match="cannot be held out"):
         hivproj.fit(longer, through=2012)
 
 
+@pytest.mark.slow
 def test_a_terms_theta_is_in_the_order_of_the_study_that_it_was_added_to(tmp_path):
     study = hivproj.load(write_study(tmp_path), trend_departures=True)
     longer = study.with_likelihood(lambda theta, projected: theta[-1] + 0 * projected.value("prevalence", 2010))

@@ -53,7 +53,10 @@ def prevalences(file: Path, country: str) -> dict[str, float]:
         evaluate = evaluator_for(study.problem, straight=True)
         if start is None:
             prior = from_prior(evaluate, 1024, np.random.default_rng(0))
-            start = max(find_modes(evaluate, prior.z, prior.log_weights, 2, 0.1), key=lambda mode: mode.height).z
+            start = max(
+                find_modes(evaluate, prior.z, prior.log_weights, 2, np.random.default_rng(0), 0.1),
+                key=lambda mode: mode.height,
+            ).z
         theta = evaluate.natural(np.array([climb(evaluate, start[None], tolerance=0.05)[0].z] * 2))
         found[label] = headline_figures(model_of(study), theta, {country: 1995}, ["prevalence"]).q50[0]
     return found

@@ -5,6 +5,7 @@ inputs' errors. With -known-inputs after its name, it lacks `uncertain_inputs`. 
 compiled before any method is timed. A method's own code is not, unless the cache holds it.
 """
 
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -19,11 +20,13 @@ from benchmarks.inference.accuracy import errors
 from benchmarks.models.annual import countries, oracle
 from benchmarks.models.annual.spectrum import CENTRAL_MALAWI, MAPUTO, imported
 from hivproj.cli.progress import progress
+from hivproj.study.inputs import find_study
 from hivproj.study.study import model_of
 
 FILES = {"central-malawi": CENTRAL_MALAWI, "maputo": MAPUTO}
 MOST_RUNS = {"hmc": 20_000, "nuts": 20_000, "ml": 4000}  # of leapfrog
 DRAWS, RUNS, REGIONS = 512, 50, 4
+REGION = 'weight = 1\ndemography = { source = "stable", life_expectancy = { female = 63, male = 59 }, tfr = 5 }\n'
 
 
 def gradient(study: hivproj.Study) -> None:
@@ -54,20 +57,24 @@ def beside_imis(run: hivproj.Run, imis: hivproj.Run, leapfrog_seconds: float) ->
         show("  worst width of a 95% interval, relative error", width, at_most=0.15)
 
 
-def simulated_regions(folder: Path) -> hivproj.Study:
-    """Each has the rows of the bundled example, drawn from an epidemic of its own."""
+def regions_study(folder: Path) -> Path:
+    """Each region has the rows of the bundled example, drawn from an epidemic of its own."""
     example = hivproj.fit("simulated")
     rows, names = example.study.observations, [f"Region {number}" for number in range(1, REGIONS + 1)]
     columns = ["population", "site", "year", "kind", "testing", "sex", "age", "n", "positive"]
-    pd.concat(rows.assign(population=name) for name in names)[columns].to_csv(table := folder / "rows.csv", index=False)
-    demography = {"source": "stable", "life_expectancy": {"female": 63, "male": 59}, "tfr": 5}
-    populations = {name: {"demography": demography, "weight": 1} for name in names}
-    study = hivproj.load("simulated", observations=str(table), populations=populations)
+    shutil.copytree(find_study("simulated").parent, folder)
+    pd.concat(rows.assign(population=name) for name in names)[columns].to_csv(
+        table := folder / "observations.csv", index=False
+    )
+    settings = (folder / "study.toml").read_text().partition("[populations")[0]
+    (folder / "study.toml").write_text(settings + "".join(f'[populations."{name}"]\n{REGION}' for name in names))
+    study = hivproj.load(folder)
     truth = dict(zip(example.study.parameter_names, example.draws[0], strict=True))
     for name, draw in zip(names, example.draws[1:], strict=False):
         full_names = (model_of(study).inputs.settings.name_of(own, name) for own in example.study.parameter_names)
         truth = dict(zip(full_names, draw, strict=True)) | truth
-    return study.simulate([truth[name] for name in study.parameter_names])
+    study.simulate([truth[name] for name in study.parameter_names]).observations[columns].to_csv(table, index=False)
+    return folder
 
 
 def study_named(name: str) -> hivproj.Study:
@@ -75,7 +82,7 @@ def study_named(name: str) -> hivproj.Study:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         if name == "regions":
-            return simulated_regions(folder)
+            return hivproj.load(regions_study(folder / "regions"))
         file = imported(FILES[plain], folder) if plain in FILES else countries.write_study(plain, folder)
         return hivproj.load(file, uncertain_inputs=name == plain)
 

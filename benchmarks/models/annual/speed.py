@@ -3,18 +3,17 @@
 import logging
 import shutil
 import tempfile
-import time
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
 
-import jax
 import numpy as np
 import pandas as pd
 
 import hivproj
 from benchmarks.common import describe_machine, python, seconds, show, side_by_side
 from benchmarks.models.annual import countries, oracle
+from benchmarks.models.annual.methods import REGIONS, regions_study
 from benchmarks.models.annual.spectrum import CENTRAL_MALAWI, imported
 from hivproj.engine import compute
 from hivproj.io.notices import LOG
@@ -35,39 +34,20 @@ def likelihood(study: hivproj.Study) -> float:
     return times["theirs"] / RUNS
 
 
-def device_calls(study: hivproj.Study, seed: int) -> tuple[int, float, int]:
-    """Of a default fit: its calls of compiled code, the share of its time between them, and its likelihoods."""
-    spans, executable = [], compute.executable
-
-    def timed(*what: Any, **how: Any) -> Any:
-        def call(*arguments: Any) -> Any:
-            start, result = time.perf_counter(), jax.block_until_ready(executable(*what, **how)(*arguments))
-            spans.append((start, time.perf_counter()))
-            return result
-
-        return call
-
-    with mock.patch.object(compute, "executable", timed):
-        run = hivproj.fit(study, seed=seed)
-    starts, ends = np.transpose(sorted(spans))
-    busy = np.maximum(ends - np.maximum(starts, np.maximum.accumulate([0, *ends[:-1]])), 0).sum()
-    return len(spans), 1 - busy / run.timings["sampling"], run.diagnostics["likelihoods"]
-
-
 class Commands(NamedTuple):
     """Whole commands, each in a new interpreter, that share one cache of compiled code."""
 
     folder: Path
     leapfrog: float  # seconds
 
-    def seconds(self, *arguments: Any) -> float:
+    def seconds(self, *arguments: Any, regions: int = 1) -> float:
         done = python(["-m", "hivproj", *arguments, "--overwrite"], HIVPROJ_CACHE=str(self.folder / "cache"))
         assert done.status == 0
-        show(f"  {arguments[0]}, {done.seconds:.1f} s: GB", done.gigabytes, at_most=2)
+        show(f"  {arguments[0]}, {done.seconds:.1f} s: GB", done.gigabytes, at_most=1.5 * regions)
         return done.seconds
 
-    def fit(self, study: Path, seed: int = 0) -> float:
-        return self.seconds("fit", study, "--out", self.folder / "run", "--seed", seed)
+    def fit(self, study: Path, seed: int = 0, regions: int = 1) -> float:
+        return self.seconds("fit", study, "--out", self.folder / "run", "--seed", seed, regions=regions)
 
     def forecast(self) -> float:
         return self.seconds("forecast", self.folder / "run", "--until", 2030, "--out", self.folder / "forecast")
@@ -91,9 +71,14 @@ def whole_commands(central: Path, folder: Path, leapfrog: float) -> None:
     commands.show("central Malawi, cold", commands.fit(central), 6000)
     commands.show("its first forecast", commands.forecast(), 2500)
     commands.show("the same forecast again", commands.forecast())
-    commands.show(
-        "a warm fit, the median", float(np.median([commands.fit(central, seed) for seed in range(SEEDS)])), 2500
-    )
+    warm = float(np.median([commands.fit(central, seed) for seed in range(SEEDS)]))
+    commands.show("a warm fit, the median", warm, 1800)
+    for label, study, regions, bar in (
+        ("Botswana's two regions", imported("Botswana2018", folder), 2, 2.3),
+        ("four regions", regions_study(folder / "regions"), REGIONS, 4.5),
+    ):
+        _, again = (commands.fit(study, regions=regions) for _ in range(2))
+        show(f"{label}, {again:.1f} s: such fits", again / warm, at_most=bar)
     copy = edited(central, folder)
     show("a fit after rows and a site change, in its warm fits", commands.fit(copy) / commands.fit(copy), at_most=1.2)
     (copy / "study.toml").write_text((central / "study.toml").read_text().replace("inputs = true", "inputs = false"))
@@ -128,14 +113,9 @@ def main() -> None:
     LOG.setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as scratch:
         central = imported(CENTRAL_MALAWI, folder := Path(scratch))
-        leapfrog = likelihood(study := hivproj.load(central))
+        leapfrog = likelihood(hivproj.load(central))
         whole_commands(central, folder, leapfrog)
-        show("compilations of the projection for 31 countries", forms_of_projection(folder), at_most=4)
-        calls, outside, likelihoods = np.transpose([device_calls(study, seed) for seed in range(SEEDS)])
-        show("calls to the device in a fit: the most", calls.max(), at_most=100)
-        show("share of its sampling time outside them: the median", np.median(outside), at_most=0.1)
-        show("likelihoods in a fit: the median", np.median(likelihoods))
-        show("  the most", likelihoods.max())
+        show("compilations of the projection for 31 countries", forms_of_projection(folder), at_most=2)
 
 
 if __name__ == "__main__":

@@ -39,9 +39,10 @@ def _unreached(expected: Floats, observed: Floats) -> np.ndarray:
 
 def fitted_rows(model: Model, theta: Floats, rng: np.random.Generator) -> FittedRows:
     rows, tables, checks = model.inputs.observations, [], []
-    pooled, excess = ({str(kind): np.zeros(len(theta)) for kind in rows.kind.unique()} for _ in range(2))
+    pooled: dict[str, Floats] = {str(kind): np.zeros(len(theta)) for kind in rows.kind.unique()}
+    excess = {kind: np.zeros(len(theta)) for kind in pooled}
     sizes = pd.Series(effective_counts(rows)[0])
-    share_of_kind = (sizes / sizes.groupby(rows.kind.array).transform("sum")).to_numpy()
+    share_of_kind = (sizes / sizes.groupby(rows.kind.to_numpy()).transform("sum")).to_numpy()
     for positions in (blocks := _row_blocks(rows)):
         block = rows if len(blocks) == 1 else rows.iloc[positions].reset_index(drop=True)
         size, positive = effective_counts(block)
@@ -53,7 +54,9 @@ def fitted_rows(model: Model, theta: Floats, rng: np.random.Generator) -> Fitted
         variance = simulated.mean(axis=0) + 1e-3 / size**2
         square = (observed - expected.mean(axis=0)) ** 2 / (variance + expected.var(axis=0))
         beyond = (observed < replicated.min(axis=0)) | (observed > replicated.max(axis=0))
-        checks.append(pd.DataFrame({"square": square, "beyond": beyond, "unreached": _unreached(plain, observed)}, positions))
+        checks.append(
+            pd.DataFrame({"square": square, "beyond": beyond, "unreached": _unreached(plain, observed)}, positions)
+        )
         for kind in block.kind.unique():
             of_kind = (block.kind == kind).to_numpy()
             excess[kind] += (simulated - found) @ (of_kind / variance)

@@ -13,7 +13,7 @@ from hivproj.inference.chains.whitening import refitted_root, square_root
 from hivproj.inference.hamiltonian import State, transition
 from hivproj.inference.priors import Floats
 from hivproj.inference.result import Progress
-from hivproj.inference.target import Evaluator
+from hivproj.inference.target import LESSON, Evaluator
 
 GROUPS = 8  # of chains that start at one point
 _ACCEPTANCE = 0.9
@@ -40,8 +40,16 @@ def _with_prior(position: Any, log_likelihood: Any, gradient: Any) -> State:
     return State(position, log_likelihood - (position**2).sum(axis=1) / 2, gradient - position)
 
 
-def _state_at(evaluate: Evaluator, position: Any) -> State:
+def _on_the_way(evaluate: Evaluator, position: Any) -> State:
     return compute.call_on_device(_with_prior, position, *evaluate.value_and_gradient(position))
+
+
+def _state_at(evaluate: Evaluator, position: Any) -> State:
+    """With the exact density, whichever likelihood gives the gradient."""
+    value, gradient = evaluate.value_and_gradient(position)
+    if evaluate is not (exact := evaluate.exact):
+        value = exact(np.asarray(position))
+    return compute.call_on_device(_with_prior, position, value, gradient)
 
 
 def advanced(lanes: Lanes, rng: np.random.Generator, adaptation: float = 0.0) -> tuple[Lanes, np.ndarray]:
@@ -57,7 +65,8 @@ def advanced(lanes: Lanes, rng: np.random.Generator, adaptation: float = 0.0) ->
     steps = lanes.step * np.where(careful, _CAREFUL_STEP, 1) * rng.uniform(0.6, 1.2, count)
 
     density, (steps, root) = partial(_state_at, lanes.evaluate), compute.on_device((steps, lanes.root))
-    state, info = transition(rng.integers(2**62), lanes.state, density, steps, root, leapfrogs)
+    on_the_way = partial(_on_the_way, lanes.evaluate)
+    state, info = transition(rng.integers(2**62), lanes.state, density, steps, root, leapfrogs, on_the_way=on_the_way)
     step = lanes.step * np.exp(adaptation * (np.asarray(info.acceptance).mean() - _ACCEPTANCE))
     return lanes._replace(state=state, step=step, iterations=iterations), np.asarray(info.diverging) & careful
 
@@ -77,8 +86,9 @@ def _whitened(lanes: Lanes, trace: State) -> Lanes:
 
 
 def _straightened(lanes: Lanes, trace: State) -> Lanes:
-    """With the bend in the evaluator's coordinates refitted."""
+    """With the bend in the evaluator's coordinates refitted, and so is the correction of a rough likelihood."""
     x = trace.position.reshape(-1, len(lanes.root)).T
+    lanes.evaluate.learn(x.T[:: x.shape[1] // (2 * LESSON) + 1])
     if (old := lanes.evaluate.coordinates.bend) is not None:
         x = jax.tree.map(np.asarray, old).apply(x)[0]
     bend = Bend.fitted(x, np.full(x.shape[1], 1 / x.shape[1]))
@@ -93,6 +103,9 @@ def warmed_up(evaluate: Evaluator, chains: int, method: str, rng: np.random.Gene
     """Chains that have found the posterior's shape. On a ridge, their evaluator's coordinates have a bend."""
     progress("climbing to the modes")
     points, covariance = starts(evaluate, GROUPS, method, rng)
+    if evaluate is not evaluate.exact:
+        offsets = rng.standard_normal((LESSON, evaluate.dimension)) @ square_root(covariance)
+        evaluate.learn(evaluate.onto_ridge(points.mean(axis=0) + offsets, points.mean(axis=0)))
     state = _state_at(evaluate, np.repeat(points, chains // GROUPS, axis=0))
     lanes = Lanes(evaluate, state, square_root(covariance), step=0.5 / evaluate.dimension**0.25)
     for window, iterations in enumerate(_WINDOWS, 1):
@@ -104,4 +117,8 @@ def warmed_up(evaluate: Evaluator, chains: int, method: str, rng: np.random.Gene
         if window < len(_WINDOWS):
             refitted = _straightened if window > 1 and evaluate.problem.offers.ridges else _whitened
             lanes = refitted(lanes, joined(states))
+        if window == len(_WINDOWS) - 1 and not lanes.evaluate.is_faithful:
+            lanes = lanes._replace(
+                evaluate=lanes.evaluate.exact, state=_state_at(lanes.evaluate.exact, lanes.state.position)
+            )
     return lanes

@@ -12,6 +12,7 @@ from hivproj.inference.chains.mixing import mixing
 from hivproj.inference.chains.posterior import posterior
 from hivproj.inference.problem import Problem
 from hivproj.inference.result import DRAWS, Posterior, Progress, silent
+from hivproj.inference.rough import cheapest
 from hivproj.inference.target import Evaluator
 
 _FEWEST_ITERATIONS = 30
@@ -43,7 +44,7 @@ def hmc(
     if chains % GROUPS:
         raise InputError(f"chains is {chains}. They start in {GROUPS} equal groups, so give a multiple of {GROUPS}.")
     problem.require_smooth("hmc")
-    evaluate = Evaluator(problem, straight=True)
+    evaluate = cheapest(Evaluator(problem, straight=True))
     evaluate.prepare_gradient()
     rng = np.random.default_rng(seed)
     lanes = warmed_up(evaluate, chains, "hmc", rng, progress)

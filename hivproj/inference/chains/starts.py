@@ -23,7 +23,9 @@ def starts(evaluate: Evaluator, count: int, method: str, rng: np.random.Generato
     many = evaluate.dimension > _MANY
     prior = importance.from_prior(evaluate, 4096 + (0 if many else 100 * evaluate.dimension), rng)
     require_gradients(evaluate, prior.z, method, prior.log_weights)
-    modes = settled(evaluate, find_modes(evaluate, prior.z, prior.log_weights, 1 if many else _CLIMBS, rng, _CLOSE_ENOUGH))
+    modes = settled(
+        evaluate, find_modes(evaluate, prior.z, prior.log_weights, 1 if many else _CLIMBS, rng, _CLOSE_ENOUGH)
+    )
     modes = [mode for mode in modes if mode.log_mass >= modes[0].log_mass - _SLIGHT]
     points = []
     for chain in range(count):

@@ -35,7 +35,7 @@ class _Part:
 
     def __init__(self, trained: Trained, shared: list[str], whole: list[str]) -> None:
         self.evaluate, names = trained.evaluate, trained.evaluate.problem.names
-        self.columns = [whole.index(name) for name in names]
+        self.columns = np.array([whole.index(name) for name in names])
         self.shared = [names.index(name) for name in shared]
         self.own = [place for place, name in enumerate(names) if name not in shared]
 
@@ -84,10 +84,13 @@ def _batch(parts: list[_Part], proposal: Mixture, count: int, whole: Evaluator, 
     for part, log_likelihood in zip(parts, as_drawn, strict=True):
         if not np.isfinite(log_weights).any():
             return Weighted(z, log_weights)
+
+        # The number of this part's draws for each of the shared ones is rounded at random.
         expected = _OWN_DRAWS * count * weights.normalised(log_weights)
         owners = np.repeat(np.arange(count), (expected + rng.random(count)).astype(int))
         points, values, own_weights = part.draw(shared[owners], rng)
 
+        # Each keeps one of them, chosen by weight.
         ranked = np.lexsort([-own_weights - rng.gumbel(size=len(owners)), owners])
         alive, firsts = np.unique(owners, return_index=True)
         z[np.ix_(alive, part.columns)], log_likelihood[alive] = points[ranked[firsts]], values[ranked[firsts]]
@@ -95,11 +98,11 @@ def _batch(parts: list[_Part], proposal: Mixture, count: int, whole: Evaluator, 
         gains[alive] = np.logaddexp.reduceat(own_weights, firsts) - np.log(expected[alive])
         log_weights = log_weights + gains
 
-    if rough := [(part, values) for part, values in zip(parts, as_drawn, strict=True) if part.evaluate.exact is not part.evaluate]:
+    if any(part.evaluate is not part.evaluate.exact for part in parts):
         log_chance, passed = log_chances(whole.natural(z), log_weights, rng)
         passed &= np.isfinite(log_weights)
         log_weights = np.where(passed, log_weights - log_chance, -np.inf)
-        for part, log_likelihood in rough if passed.any() else ():
+        for part, log_likelihood in zip(parts, as_drawn, strict=True) if passed.any() else ():
             log_weights[passed] += part.evaluate.exact(z[np.ix_(passed, part.columns)]) - log_likelihood[passed]
     return Weighted(z, log_weights)
 

@@ -11,9 +11,9 @@ _MOST_EMPHASIS, _MOST_TAILS = 7, 3
 
 
 def long_tails(theta: Floats, w: Floats) -> tuple[np.ndarray, Floats]:
-    """Of weighted draws [draw, d]: which lie in each such tail [tail, draw], and how many times its share each needs."""
+    """Of weighted draws [draw, d]: which lie in each such tail [tail, draw], and the multiple of its share it needs."""
     ends = weights.quantiles(theta, w, [0.01, 0.025, TAIL, 1 - TAIL, 0.975, 0.99])
     lengths = np.concatenate([ends[2] - ends[0], ends[5] - ends[3]]) / np.tile(ends[4] - ends[1] + 1e-300, 2)
     longest = [tail for tail in np.argsort(-lengths)[:_MOST_TAILS] if lengths[tail] > _USUAL_LENGTH]
-    inside = np.hstack([theta < ends[2], theta > ends[3]]).T[longest]
+    inside = np.hstack([theta <= ends[2], theta >= ends[3]]).T[longest]
     return inside, np.minimum((lengths[longest] / _USUAL_LENGTH) ** 2, _MOST_EMPHASIS)

@@ -6,6 +6,7 @@ from hivproj.inference import weights
 from hivproj.inference.imis.proposal import Proposal
 from hivproj.inference.imis.screening import log_chances
 from hivproj.inference.importance import Weighted
+from hivproj.inference.priors import Floats
 from hivproj.inference.target import Evaluator, log_prior
 
 
@@ -30,7 +31,8 @@ class Pool:
             self.log_mixture = np.logaddexp(self.log_mixture, np.log(count) + proposal.log_density(self.z))
         self.rounds.append((proposal, count))
         self.z = np.concatenate([self.z, z])
-        log_target, log_chance = self.evaluate(z) + log_prior(z), np.zeros(count)
+        log_target = self.evaluate(z) + log_prior(z)
+        log_chance: Floats = np.zeros(count)
         if self.screened:
             log_chance, passed = log_chances(self.evaluate.natural(z), log_target - log_density, rng)
             log_target = np.full(count, -np.inf)

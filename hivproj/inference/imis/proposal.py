@@ -98,6 +98,15 @@ class Proposal(NamedTuple):
         y, log_volume = self._undone(points.z)
         return self._replace(mixture=_patched(self.mixture, y, points.log_target + log_volume, patches))
 
+    def with_long_tails(self, points: Training, theta: Floats) -> "Proposal":
+        """With a component on each long tail of the parameters, which at these points are `theta` [draw, d]."""
+        mixture, y, w = self.mixture, self._undone(points.z)[0], points.weights / points.weights.sum()
+        for inside, emphasis in zip(*long_tails(theta, w), strict=True):
+            centre = y[:, inside] @ w[inside] / w[inside].sum()
+            spread = moments(y[:, inside], w[inside], centre, mixture.roots[mixture.shares.argmax()])
+            mixture = mixture.joined(0.75 * TAIL * (emphasis - 1), *spread)
+        return self._replace(mixture=mixture)
+
     def refitted(self, points: Training, evaluate: Evaluator, guards: int = 0) -> "Proposal":
         """Bent, if the problem says that it has ridges, and that suits the points better than a component a mode.
 
@@ -120,7 +129,6 @@ class Proposal(NamedTuple):
         if guards:
             leverage = np.ones((len(_TAILS), len(y)))
             mixture = _guarded(mixture, y, w, points.log_target + log_volume, leverage, guards // 6)
-            mixture = _with_long_tails(mixture, y, w, evaluate.natural(points.z))
         return Proposal(warp, mixture, outline, bend)
 
     def straight(self, points: Training, evaluate: Evaluator, guards: int = 0) -> "Proposal":
@@ -164,13 +172,6 @@ def _guarded(mixture: Mixture, y: Floats, w: Floats, log_target: Floats, leverag
         centre, scale = moments(y[:, points], w[points], y[:, points] @ w[points] / mass[worst], main)
         scale[worst % d, worst % d] += 0.2  # to reach beyond the farthest point seen so far
         mixture, log_density = _joined(mixture, y, log_density, _GUARD_SHARE, centre, scale)
-    return mixture
-
-
-def _with_long_tails(mixture: Mixture, y: Floats, w: Floats, theta: Floats) -> Mixture:
-    for inside, emphasis in zip(*long_tails(theta, w), strict=True):
-        centre = y[:, inside] @ w[inside] / w[inside].sum()
-        mixture = mixture.joined(0.75 * TAIL * (emphasis - 1), *moments(y[:, inside], w[inside], centre, np.eye(len(y))))
     return mixture
 
 

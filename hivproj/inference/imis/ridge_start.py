@@ -13,10 +13,9 @@ from hivproj.inference.result import Progress
 from hivproj.inference.rough import RoughEvaluator
 from hivproj.inference.target import log_prior
 
-import os
 _PRIOR_DRAWS, _CLIMBS, _POINTS = 1024, 8, 1536
-_CLOSE_ENOUGH = float(os.environ.get("CE",0.05))  # in log density
-_WIDER, _LOOSE = float(os.environ.get("WI",1.4)), 0.2  # the ridge's curve narrows a Hessian along the axes whose standard deviations exceed this
+_CLOSE_ENOUGH = 0.05  # in log density
+_LOOSE, _WIDER = 0.2, 1.4  # a ridge's curve narrows the Hessian along the axes with a greater standard deviation
 _ASTRAY = 10  # in log density, below what the approximation expects
 
 

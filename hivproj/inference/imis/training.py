@@ -13,14 +13,13 @@ from hivproj.inference.result import Progress
 from hivproj.inference.rough import RoughEvaluator
 from hivproj.inference.target import LESSON, Evaluator
 
-import os
 GUARDS = 6
 _GOOD_EFFICIENCY = 0.2  # training ends here
 _GOOD_WITH_MINOR = 0.07  # or here, since further rounds would cost more than they save
 LEAST_EFFICIENCY = 0.01  # below it, annealing is cheaper than plain draws
 _ROUNDS = (1, 1, 2, 2, 4, 6, 6)  # the size of each, relative to the first
 _ROUGH_ROUND, _MOST_ROUGH_ROUNDS = 4096, 16
-_POINTS_A_PARAMETER = int(os.environ.get("PP",90))  # effective ones, at which a bend is well fitted
+_POINTS_A_PARAMETER = 90  # effective ones, at which a bend is well fitted
 
 
 class Trained(NamedTuple):
@@ -55,6 +54,8 @@ def _roughly(evaluate: RoughEvaluator, rng: np.random.Generator, progress: Progr
         proposal = proposal.refitted(Training.pooled(pool + fading), evaluate, GUARDS if enough or turn > 4 else 0)
         if enough:
             break
+    points = Training.pooled(pool)
+    proposal = proposal.with_long_tails(points, evaluate.natural(points.z))
     efficiency = pool[-1].weights.sum() / _ROUGH_ROUND
     return Trained(evaluate, proposal, efficiency, pool, True, {"rough_error": evaluate.error})
 
@@ -78,7 +79,9 @@ def _exactly(
         proposal = proposal.refitted(Training.pooled(pool), evaluate, GUARDS if good or turn >= 1 else 0)
         if (good and turn >= 2) or (turn >= 4 and efficiency < LEAST_EFFICIENCY / 10):
             break
-    return Trained(evaluate, proposal, efficiency, pool or [points], efficiency >= _GOOD_EFFICIENCY or minor, first.facts)
+    return Trained(
+        evaluate, proposal, efficiency, pool or [points], efficiency >= _GOOD_EFFICIENCY or minor, first.facts
+    )
 
 
 def train(

@@ -48,7 +48,7 @@ def bootstrap(
     problem = flattened(problem)
     evaluate = likelihood_of(problem, straight=True)
     evaluate.prepare_gradient()
-    peak, _ = find_peak(evaluate, starting_points(evaluate, starts, None, rng), "bootstrap", progress)
+    peak, _ = find_peak(evaluate, starting_points(evaluate, starts, None, rng), "bootstrap", rng, progress)
 
     start = np.tile(peak.ranges.off_the_bounds(peak.z), (replicates, 1))
     z, reached, missing = _refit(evaluate, start, frame_of(peak.hessian_by_angle), resampled, progress)

@@ -53,7 +53,7 @@ def ml(
     evaluate = likelihood_of(problem, straight=True)
     evaluate.prepare_gradient()
     points = starting_points(evaluate, starts, start, rng)
-    peak, agreeing = find_peak(evaluate, points, "ml", progress)
+    peak, agreeing = find_peak(evaluate, points, "ml", rng, progress)
     sample, supported = normal_draws(evaluate, peak, draws, rng)
 
     plain = peak.on_normal_scale(evaluate)

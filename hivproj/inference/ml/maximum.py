@@ -15,6 +15,7 @@ from hivproj.inference.ml.ranges import Ranges, ascend, random_effects
 from hivproj.inference.modes import climb_in_two_legs, distinct
 from hivproj.inference.priors import Floats
 from hivproj.inference.result import Progress
+from hivproj.inference.rough import cheapest
 from hivproj.inference.target import Evaluator
 
 GAIN_LIMIT = 1e-3  # in log-likelihood: a twentieth of a standard error from the maximum
@@ -171,13 +172,15 @@ def _given(evaluate: Evaluator, start: Mapping[str, float]) -> Floats:
     return z
 
 
-def find_peak(evaluate: Evaluator, z: Floats, method: str, progress: Progress) -> tuple[Peak, int]:
+def find_peak(
+    evaluate: Evaluator, z: Floats, method: str, rng: np.random.Generator, progress: Progress
+) -> tuple[Peak, int]:
     """The highest maximum above any of the starts `z` [start, d], and how many of them reached it."""
     frame: Floats = np.eye(evaluate.dimension)
     progress(f"maximising the likelihood: {len(z)} starts")
     leads_to = np.arange(len(z))
     if evaluate.problem.offers.ridges:  # the prior keeps the first, long steps on the ridge
-        modes = climb_in_two_legs(evaluate, z, _NEAR)
+        modes = climb_in_two_legs(cheapest(evaluate), z, _NEAR, rng)
         tops = [id(mode) for mode in distinct(modes)]
         z, leads_to = np.array([mode.z for mode in distinct(modes)]), np.array([tops.index(id(mode)) for mode in modes])
         frame = frame_of(Peak(evaluate, z[evaluate(z).argmax()]).hessian_by_angle)

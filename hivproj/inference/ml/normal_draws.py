@@ -5,8 +5,10 @@ import numpy as np
 from hivproj.inference.methods import GOOD_SUPPORT
 from hivproj.inference.ml.maximum import Peak
 from hivproj.inference.priors import FARTHEST, Floats
+from hivproj.inference.rough import cheapest
 from hivproj.inference.target import Evaluator
 
+_REACH = 1.5  # of a prior's standard deviations
 _LEAST_SHARE = 0.1  # of the draws that the likelihood supports
 
 
@@ -17,6 +19,19 @@ def _root(peak: Peak) -> Floats:
     errors = np.where(peak.on_bound, 1, peak.errors)
     values, axes = np.linalg.eigh(peak.covariance / np.outer(errors, errors))
     return spread[:, None] * axes * np.sqrt(np.maximum(values, 0))
+
+
+def _reach(peak: Peak) -> Floats:
+    """[d]: the greatest standard deviation on the transformed scale, for draws along a ridge."""
+    return np.where(peak.random, np.inf, np.where(peak.ranges.closed, 1, _REACH))
+
+
+def _principal_axes(peak: Peak) -> tuple[Floats, Floats]:
+    """The standard deviations [axis] on the transformed scale, and their directions [d, axis]."""
+    rate = peak.ranges.place_per_z(peak.z)
+    free = np.flatnonzero(~peak.on_bound)
+    variances, axes = np.linalg.eigh((peak.covariance / np.outer(rate, rate))[peak.free])
+    return np.sqrt(np.maximum(variances, 0)), np.eye(len(rate))[:, free] @ axes
 
 
 def normal_draws(evaluate: Evaluator, peak: Peak, count: int, rng: np.random.Generator) -> tuple[Floats, float | None]:
@@ -33,13 +48,16 @@ def normal_draws(evaluate: Evaluator, peak: Peak, count: int, rng: np.random.Gen
 def _supported_draws(evaluate: Evaluator, peak: Peak, count: int, rng: np.random.Generator) -> tuple[Floats, float]:
     """A ridge curves away from any straight line, and a draw that has left it is an epidemic that the data rule out.
 
-    So a draw is kept with a chance of its likelihood over the one that the approximation expects there.
+    So a draw is brought back to the ridge. It is then kept with a chance of its likelihood over the one that the
+    approximation expects there.
     """
-    root, kept, tried = _root(peak), np.zeros((0, evaluate.dimension)), 0
-    moving = np.linalg.norm(root, axis=0) > 0
+    spreads, axes = _principal_axes(peak)
+    # Far along a flat ridge no approximation holds. Shortening whole axes keeps the parameters in step.
+    shortened = 1 / np.sqrt(1 + spreads**2 * (axes**2 / _reach(peak)[:, None] ** 2).sum(axis=0)) * (spreads > 0)
+    guide, kept, tried = cheapest(evaluate), np.zeros((0, evaluate.dimension)), 0
     while len(kept) < count and tried < count / _LEAST_SHARE:
-        normal = rng.standard_normal((max(count // 2, 256), evaluate.dimension)) * moving
-        z = peak.z + normal @ root.T
+        normal = rng.standard_normal((max(count // 2, 256), len(spreads))) * shortened
+        z = guide.onto_ridge(peak.z + normal * spreads @ axes.T, peak.z)
         excess_fall = peak.value - evaluate(z) - (normal**2).sum(axis=1) / 2
         kept, tried = np.vstack([kept, z[excess_fall < rng.exponential(size=len(z))]]), tried + len(z)
     return np.resize(np.vstack([kept, peak.z]), (count, evaluate.dimension)), len(kept) / tried

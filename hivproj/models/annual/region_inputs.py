@@ -179,7 +179,9 @@ class RegionInputs:
             records.Floor(*pmtct_floor),
         )
 
-    def for_kernel(self, last: int, room: int | None = None, with_changes: bool = False, simple: bool = False) -> records.Inputs:
+    def for_kernel(
+        self, last: int, room: int | None = None, with_changes: bool = False, simple: bool = False
+    ) -> records.Inputs:
         """To the end of the year `last`, padded to `room` years. `with_changes` has room for them in any case."""
         years, ends, simple = self.years(last), self.art(last), simple or self.settings.children == "simple"
         steps = {name: values[1:, ..., None] for name, values in by_step(ends, self.calendar).items()}

@@ -46,6 +46,7 @@ _DIAGNOSTICS = {
     "weighted_draws": ("Weighted draws", "The sample that the figures come from."),
     "stages": ("Stages", "Gaussians added to the mixture after those at the modes."),
     "likelihoods": ("Likelihoods", "Evaluations of the model."),
+    "rough_likelihoods": ("Rough likelihoods", "Evaluations of a cheaper model, which only guides the search."),
     "gradients": ("Gradients", "Evaluations of its derivatives."),
     "not_a_number": ("Failed evaluations", "Points where the likelihood was not a number. There should be none."),
 }
@@ -102,7 +103,7 @@ def _diagnostics(run: Run) -> Section:
     rows = [
         (title, f"{value:,.0f}" if isinstance(value, int) or value > 100 else number(value), meaning)
         for key, (title, meaning) in _DIAGNOSTICS.items()
-        if (value := run.diagnostics.get(key)) is not None
+        if (value := run.diagnostics.get(key)) is not None and (value or key != "rough_likelihoods")
     ]
     if run.log_evidence is not None:
         value = f"{run.log_evidence:.2f} (± {run.log_evidence_se:.2f})"

@@ -27,7 +27,7 @@ def test_hmc_finds_the_posterior_of_imis(by_imis):
 def test_ml_finds_a_maximum(by_imis):
     run = hivproj.fit(by_imis.study, "ml", draws=300)
     theta, steps = run.parameters["mean"].to_numpy(), np.diag(0.01 * run.parameters["sd"])
-    steps = steps[~np.isin(run.study.parameter_names, run.diagnostics["random_effects"])]
+    steps = steps[~np.isin(run.study.parameter_names, run.diagnostics.get("random_effects", []))]
     assert run.converged, run.message
     assert (run.study.log_likelihood(np.vstack([theta + steps, theta - steps])) < run.study.log_likelihood(theta)).all()
 
@@ -36,3 +36,8 @@ def test_predict_gives_what_the_outputs_expect_of_each_row(by_imis):
     model = model_of(by_imis.study)
     expected = model.expected(by_imis.draws, model.inputs.observations)
     np.testing.assert_allclose(by_imis.study.predict(by_imis.draws), expected, rtol=1e-10)
+
+
+def test_the_rough_projection_stands_in_for_the_exact_one(by_imis):
+    assert by_imis.diagnostics["rough_error"] < 0.3
+    assert by_imis.diagnostics["likelihoods"] < by_imis.diagnostics["rough_likelihoods"] / 3

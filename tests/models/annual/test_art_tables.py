@@ -59,6 +59,7 @@ def test_lowest_cd4_first_empties_the_last_stage_and_leaves_the_first(tmp_path):
     assert ratio("untreated_cd4_0_49") < 0.01 and ratio("untreated_cd4_500_plus") > 1.1 and ratio("hiv_deaths") < 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["study.toml", "projected.toml"])
 def test_two_censuses_are_met_and_the_population_grows_outside_them(file):
     result = hivproj.project(CASES / "two-censuses" / file, 2030, indicators=["population", "people_with_hiv"])

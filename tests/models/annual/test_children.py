@@ -11,6 +11,7 @@ from hivproj.models.annual.kernel.indicators import OF_PMTCT
 from hivproj.report.pages.sections.children import children
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [None, 0, 1, 2])
 def test_every_state_and_flow_is_that_of_leapfrog(shared, seed):
     """benchmarks/models/annual/spectrum.py runs every file."""

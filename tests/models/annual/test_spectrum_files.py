@@ -20,6 +20,7 @@ def source(shared, name):
     return next((shared / "data" / "pjnz").glob(f"{name}.*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "single", "transmitted"),
     [("Mozambique_Maputo_Cidade2018", False, True), ("demo_mwi2024_v6.36", True, False)],

@@ -80,6 +80,7 @@ def test_a_delay_shifts_the_trend(x64):
     np.testing.assert_allclose(shifted[:4, 2], np.diff(stats.gamma(5, scale=3).cdf([0, 3, 8, 13, 18])))
 
 
+@pytest.mark.slow
 def test_estimated_trends_contain_the_fixed_one(tmp_path):
     """With the right values, `free` and `estimated-gamma` by sex are the gamma trend."""
     path = write_study(tmp_path, SMALL_STUDY.replace("incidence_ratio = 0.7", "incidence_ratio = 1"))
@@ -93,6 +94,7 @@ def test_estimated_trends_contain_the_fixed_one(tmp_path):
     np.testing.assert_allclose(free.predict(theta), expected, rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_tied_and_fixed_parameters_leave_the_vector():
     first = "incidence_ratio[female,30-34]"
     tied = {f"incidence_ratio[female,{age}]": {"same_as": first} for age in ("35-39", "40-44", "45-49")}

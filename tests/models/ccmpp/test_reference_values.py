@@ -24,6 +24,7 @@ def test_the_reference_point(name, request):
     np.testing.assert_allclose(binomial.log_likelihood(theta[:-1]), point["binomial"], rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_derivatives_match_finite_differences_with_zero_counts(x64):
     study = hivproj.load("east-africa")
     assert (study.observations.positive == 0).any()
@@ -42,6 +43,7 @@ def test_a_draw_does_not_depend_on_its_batch(small_run):
     np.testing.assert_allclose(study.log_likelihood(theta)[[0, 63, 64, 258]], one_by_one, rtol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("double", [False, True])
 def test_it_can_be_transformed_in_either_precision(small_run, double):
     study, theta = small_run.study, np.array([0.375, 0.5])

@@ -12,6 +12,7 @@ from scipy import integrate, optimize, special, stats
 import hivproj
 from hivproj import InputError
 from hivproj.analysis.anc_site_intervals import site_intervals
+from hivproj.analysis.summaries import fitted_rows
 from hivproj.analysis.summaries.estimates import estimate
 from hivproj.engine import compute
 from hivproj.models.curves import rows as padding
@@ -167,6 +168,7 @@ def test_whole_years_round_the_start(tmp_path, town):
     assert values[2] == pytest.approx(log_likelihood(town, [3, 0.32, 1980, -5]))
 
 
+@pytest.mark.slow
 def test_the_gradient_and_the_hessian_are_those_of_finite_differences(town, x64):
     z, steps = town.to_normal([3, 0.32, 1979.03, -5]), 1e-6 * np.eye(4)
     points = np.vstack([z, z + steps, z - steps])
@@ -176,6 +178,7 @@ def test_the_gradient_and_the_hessian_are_those_of_finite_differences(town, x64)
     np.testing.assert_allclose(jax.hessian(town.log_density)(z), (gradient[1:5] - gradient[5:]) / 2e-6, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_an_input_acts_as_the_same_key_of_the_study_does(town, tmp_path):
     changed = load(tmp_path, study=STUDY + "death_rate = 0.03\nfertility_ratio = 0.5")
     inputs = {"death_rate": 0.03, "fertility_ratio": 0.5}
@@ -223,6 +226,7 @@ REGIONS = STUDY + "weight = 1\n[populations.Country]\nweight = 3\n"
 REGIONAL = np.array([3, 1.5, 0.32, 0.2, 1979, 1978, -5, 2])
 
 
+@pytest.mark.slow
 def test_regions_add_up_and_surveys_see_their_total_without_the_bias(tmp_path):
     rows = pd.concat([invented_rows(), invented_rows("Country", 1), survey("national")])
     study = load(tmp_path, rows, REGIONS)
@@ -302,6 +306,7 @@ def test_a_fit_finds_the_curve_and_predicts_each_clinic(town_run, tmp_path):
     np.testing.assert_array_equal(hivproj.open_run(tmp_path / "run").held_out.q50, town_run.held_out.q50)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("positive", [[30], [0, 0, 0], [400, 400, 400], [0, 400, 30]])
 def test_extreme_clinics_give_finite_results(tmp_path, positive):
     rows = invented_rows().iloc[: len(positive)].assign(positive=positive)
@@ -337,3 +342,14 @@ def test_bounds_that_no_draw_meets_are_a_clear_error(tmp_path):
 def test_a_bad_study_is_refused(tmp_path, change, study, message):
     with pytest.raises(InputError, match=message):
         load(tmp_path, invented_rows().iloc[:1].assign(**change), study)
+
+
+def test_rows_in_blocks_are_predicted_as_they_are_all_at_once(monkeypatch):
+    run = hivproj.fit("uganda-anc", effective_draws=2000)
+    whole = fitted_rows.fitted_rows(run.study._model, run.draws, np.random.default_rng(0))
+    monkeypatch.setattr(fitted_rows, "_MOST_ROWS", 12)
+    blocks = fitted_rows.fitted_rows(run.study._model, run.draws, np.random.default_rng(1))
+    assert list(blocks.predictions.observed) == list(whole.predictions.observed)
+    np.testing.assert_allclose(blocks.predictions["mean"], whole.predictions["mean"], atol=0.003)
+    assert blocks.pooled["anc"].mean() == pytest.approx(whole.pooled["anc"].mean(), abs=0.001)
+    assert blocks.misfit_p["anc"] == pytest.approx(whole.misfit_p["anc"], abs=0.05)

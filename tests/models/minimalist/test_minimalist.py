@@ -198,6 +198,7 @@ def test_without_infection_the_population_is_stable(minimalist):
     assert np.ptp(np.diff(np.log(table.population))) < 1e-12
 
 
+@pytest.mark.slow
 def test_the_fit_starts_from_bare_bones_and_follows_the_rise_and_fall(tmp_path):
     changes = {"likelihood": "binomial", "parameters": {"change_start": 1986, "change_end": 1990}}
     first = hivproj.fit(hivproj.load("uganda-anc", **changes), "sir", prior_draws=50_000, draws=200)

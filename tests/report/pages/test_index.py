@@ -33,6 +33,7 @@ def converged(values, **more):
     return {"status": "converged", "message": "", "warnings": "", "year": 2010, "trend": trend} | ends | more
 
 
+@pytest.mark.slow
 def test_hundreds_of_studies_are_sorted_and_filtered(reader, tmp_path):
     values = np.random.default_rng(0).uniform(0.001, 0.3, (300, 30))
     rows = {f"s-{n}": converged(own, observations=7 * n) for n, own in enumerate(values)}

@@ -69,7 +69,10 @@ class AncSites(NamedTuple):
         self, probits: Floats, values: Mapping[str, Floats], known: int, new: int, rng: np.random.Generator
     ) -> Floats:
         """[site, draws], of the `known` sites and of `new` ones with no rows: their variance, and then the effects."""
-        precision, residual = (sums[:known] for sums in self._sums(probits, values)[2:])
+        slots = int(self.filled.any(axis=(1, 2)).sum())
+        by_row = "reading", "probit", "variance", "routine", "filled"
+        unpadded = self._replace(**{name: getattr(self, name)[:slots, :known] for name in by_row})
+        precision, residual = unpadded._sums(probits, values)[2:]  # noqa: SLF001
         joint = self.log_weight + rng.gumbel(size=(len(self.log_weight), probits.shape[1]))
         for site in range(known):
             joint += self._by_node(precision[site, None], residual[site, None], np.log)[0]

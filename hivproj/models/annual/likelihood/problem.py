@@ -31,7 +31,9 @@ def _of_region(data: kernel.Data, place: int, parameters: ParameterMap) -> kerne
     return data._replace(regions=(data.regions[place]._replace(parameters=parameters),))
 
 
-def _parts(whole: Problem, rough: kernel.Data, values: ParameterValues, regions: Mapping[str, RegionInputs]) -> dict[str, Problem]:
+def _parts(
+    whole: Problem, rough: kernel.Data, values: ParameterValues, regions: Mapping[str, RegionInputs]
+) -> dict[str, Problem]:
     """A problem for each region, if they have rows and share only the errors of their inputs."""
     if len(regions) == 1 or len(whole.data.regions) < len(regions):
         return {}

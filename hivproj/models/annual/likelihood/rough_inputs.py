@@ -7,8 +7,7 @@ import jax
 from hivproj.models.annual.grid import STEPS
 from hivproj.models.annual.kernel.records import Inputs
 
-import os
-_STEPS = int(os.environ.get("RS", 2))
+_STEPS = 2  # with one, the highest rates of death and progression would overshoot
 
 
 def with_long_steps(inputs: Inputs) -> Inputs:
@@ -18,7 +17,9 @@ def with_long_steps(inputs: Inputs) -> Inputs:
 
     course = rates.infections.r
     assert course is not None
-    course = course._replace(**{name: getattr(course, name)[:, middles] for name in ("curve_time", "turn_time", "walk")})
+    course = course._replace(
+        **{name: getattr(course, name)[:, middles] for name in ("curve_time", "turn_time", "walk")}
+    )
     art = rates.art._replace(targets=jax.tree.map(lambda by_step: by_step[:, ends], rates.art.targets))
     rates = rates._replace(infections=rates.infections._replace(r=course), art=art)
     if (changes := rates.changes) is not None:
