@@ -133,7 +133,7 @@ def climb(
                 mode._replace(z=point, height=height), frame, not height > mode.height + tolerance
             )
         heights = np.array([climbers[leader].mode.height for leader in leaders])
-        leaders = np.where(heights + hopeless < heights.max(), leaders[heights.argmax()], leaders)
+        leaders = np.where(heights < heights.max() - hopeless, leaders[heights.argmax()], leaders)
         leaders = _merged(evaluate, climbers, leaders)
         for place in np.intersect1d(movers, leaders):
             climbers[place] = _surveyed(evaluate, climbers[place], tolerance)

@@ -96,7 +96,9 @@ class RoughEvaluator(Evaluator):
         self._positive = np.array([[prior.quantile(0) >= 0] for prior in exact.problem.priors.values()])
         self.error = np.inf  # of its log-likelihood at the points of the last lesson, before it learnt from them
         theta, readings = self._read(np.zeros((2, self.dimension)), self._rough)[1:]
-        self._correct(theta, readings, readings)
+        self.can_read = all(np.isfinite(shares).all() for shares in readings)
+        none = [np.zeros_like(shares) for shares in readings]
+        self._correct(np.nan_to_num(theta), none, none)
 
     def _read(self, x: Floats, rough: Rough) -> Any:
         return compute.over_draws_in_stages(_read, x, self.coordinates, rough)
@@ -154,4 +156,5 @@ class RoughEvaluator(Evaluator):
 
 
 def cheapest(exact: Evaluator) -> Evaluator:
-    return RoughEvaluator(exact) if exact.problem.offers.rough else exact
+    """The rough likelihood, unless there is none, or it breaks down even in the middle of the priors."""
+    return rough if exact.problem.offers.rough and (rough := RoughEvaluator(exact)).can_read else exact

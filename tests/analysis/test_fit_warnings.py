@@ -15,6 +15,8 @@ from hivproj.study.inputs import read_study
 from hivproj.study.study import model_of
 from hivproj.tables.observations.rows import read_observations
 
+pytestmark = pytest.mark.slow
+
 CASES = ROOT / "tests" / "cases"
 
 
@@ -31,7 +33,6 @@ def test_what_can_be_known_before_a_fit(case, words):
     assert all(own in text for own in words)
 
 
-@pytest.mark.slow
 def test_the_warning_is_in_the_terminal_the_report_and_the_record_and_leaves_the_status(tmp_path):
     study = write_study(tmp_path, table=SMALL_TABLE.replace("1993,prevalence,male,15-24", "1993,prevalence,male,21-23"))
     words = "narrower than the model"
@@ -114,7 +115,6 @@ def test_more_on_treatment_than_have_hiv(tmp_path):
     assert "more women on ART" in text and "(1 year, 2012)" in text
 
 
-@pytest.mark.slow
 def test_a_forecast_and_a_scenario_warn_of_what_only_their_own_years_show(tmp_path):
     folder = shutil.copytree(ROOT / "tests" / "stored" / "format-1" / "annual", tmp_path / "study")
     rows = "2003,female,0\n2003,male,0\n2022,female,900\n2022,male,600\n2026,female,90000\n2026,male,600\n"

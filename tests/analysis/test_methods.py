@@ -16,6 +16,8 @@ from hivproj.analysis.checks.predictive_checks import predictive_checks
 from hivproj.inference.held_parameters import holding
 from hivproj.tables.observations.rows import effective_counts
 
+pytestmark = pytest.mark.slow
+
 FIXED = {"fertility_selection": 1.672, "fertility_ratio": 0.6, "incidence_ratio": 0.7, "vertical_transmission": 0.35}
 STUDY = f"""
 observations = "observations.csv"
@@ -213,7 +215,6 @@ def test_nesting(source, study):
     assert not is_nested(changed(tie, trend="constant"), study)
 
 
-@pytest.mark.slow
 def test_the_compare_command_tests_a_tie(source, study, runs, tmp_path):
     tied = hivproj.fit(hivproj.load(source, parameters=FIXED | {"scale[Port]": {"same_as": "scale[Town]"}}), "ml")
     for name, run in {"tied": tied, "free": runs["ml"], "chains": runs["nuts"]}.items():

@@ -12,6 +12,8 @@ import hivproj
 from hivproj.demography.life_tables import BRASS_AGES, brass_survivors
 from hivproj.demography.stable import stable_rates
 
+pytestmark = pytest.mark.slow
+
 DEMOGRAPHY = {"source": "stable", "life_expectancy": {"female": 48.6, "male": 45.4}, "tfr": 6.86}
 
 

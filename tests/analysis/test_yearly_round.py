@@ -21,6 +21,8 @@ from hivproj.study.changes import Change
 from hivproj.study.inputs import read_study
 from hivproj.study.study import model_of
 
+pytestmark = pytest.mark.slow
+
 STORED = ROOT / "tests" / "stored" / "format-1" / "annual-uncertain"
 
 
@@ -58,7 +60,6 @@ def test_figures_are_rounded_as_unaids_does():
     assert published({"indicator": "incidence", "q2.5": 0.00176, "q50": 0.00176, "q97.5": 0.00176}) == ("1.76", "")
 
 
-@pytest.mark.slow
 def test_the_folder_has_the_table_and_the_sources_of_its_variance(run, tmp_path):
     folder = hivproj.save(run, tmp_path / "run")
     variance, page = pd.read_csv(folder / "variance.csv"), (folder / "report.html").read_text(encoding="utf-8")
@@ -89,7 +90,6 @@ def test_the_inputs_that_differ_are_listed_and_no_others(run, tmp_path):
     assert table.startswith("Simulated country: the table of ART differs in 20")
 
 
-@pytest.mark.slow
 def test_runs_on_different_data_are_set_side_by_side_and_not_ranked(run, tmp_path):
     later = dataclasses.replace(run, study=hivproj.Study(edited(tmp_path)), until=2024)
     comparison = hivproj.compare({"last year": run, "this year": later})
@@ -101,7 +101,6 @@ def test_runs_on_different_data_are_set_side_by_side_and_not_ranked(run, tmp_pat
     assert len(json.loads((tmp_path / "out" / "comparison.json").read_text())["differences"]["this year"]) == 4
 
 
-@pytest.mark.slow
 def test_a_cut_is_reached_and_its_harm_reads_as_harm(run, tmp_path):
     cut = hivproj.scenario(run, [{"rate": "treatment", "coverage": 0.5, "start": 2025}], 2030)
     reached = cut.estimates.query("indicator == 'coverage' and year == 2026 and age == '15+'")
@@ -112,7 +111,6 @@ def test_a_cut_is_reached_and_its_harm_reads_as_harm(run, tmp_path):
     assert "verdict passed" not in page and "additional AIDS-related deaths" in cut._repr_html_()
 
 
-@pytest.mark.slow
 def test_a_coverage_that_is_not_reached_is_warned_of(run):
     slow_cut = [{"rate": "treatment", "factor": 0.667, "start": 2025, "take_off_art": False, "age": "15+"}]
     women, men = (text for text in hivproj.scenario(run, slow_cut, 2030).warnings if "asks for" in text)
@@ -179,7 +177,6 @@ def test_the_edited_study_of_a_spectrum_file_is_not_lost(shared, tmp_path):
     assert refused.returncode == 2 and "would be lost" in refused.stderr and mine.read_text() == "# mine"
 
 
-@pytest.mark.slow
 def test_a_spectrum_file_is_fitted_by_one_command(shared, tmp_path):
     done = command("fit", shared / "data" / "pjnz" / "demo_mwi2019_central.PJNZ", "--until", 2020, cwd=tmp_path)
     assert done.returncode == 0 and "Central Region, 2020" in done.stdout

@@ -22,6 +22,8 @@ from hivproj.engine.locks import locked
 from hivproj.models.curves import rows as curve_rows
 from hivproj.study.splitting import parts_of
 
+pytestmark = pytest.mark.slow
+
 # One free parameter and few draws, so that a fit is quick and needs no derivatives.
 STUDY = """
 model = "epp"
@@ -145,7 +147,6 @@ def test_only_what_changed_is_fitted_again_and_nothing_of_the_users_is_lost(firs
     assert fitted_again(HEADER + clinics("Beeland", "North", 5), seed=1) == NAMES[2:]
 
 
-@pytest.mark.slow
 def test_a_killed_worker_is_replaced_and_a_killed_command_resumes(first, tmp_path, here):
     table = HEADER + "".join(clinics("Ayland", f"R{number}", 10 + number) for number in range(4))
     study, out = split_study(tmp_path, table), tmp_path / "out"
@@ -315,7 +316,6 @@ def dask(*arguments, folder):
             process.kill()
 
 
-@pytest.mark.slow
 def test_a_cluster_gives_the_same_runs_though_a_worker_is_killed(first, tmp_path):
     distributed = pytest.importorskip("distributed")
     file, out = tmp_path / "scheduler.json", tmp_path / "out"

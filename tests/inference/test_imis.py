@@ -102,6 +102,7 @@ def test_no_finite_likelihood_is_a_clear_error():
         hivproj.imis(hivproj.Problem({"x": Normal(0, 1)}, lambda theta, _: theta[0] * np.nan))
 
 
+@pytest.mark.slow
 def test_a_posterior_that_no_draw_can_find_is_not_converged():
     """Only one point of the prior's sample has any likelihood."""
     point = np.random.default_rng(0).standard_normal((1000, 1))[0, 0]
@@ -149,7 +150,7 @@ def test_a_bend_straightens_a_ridge_and_is_undone_exactly():
     np.testing.assert_allclose(bend.apply(y)[0], z, atol=1e-9)
     jacobian = (bend.apply(y[:, :1] + 1e-6 * np.eye(4))[0] - bend.apply(y[:, :1] - 1e-6 * np.eye(4))[0]) / 2e-6
     assert np.linalg.slogdet(jacobian)[1] == pytest.approx(log_volume[0], abs=1e-6)
-    assert not Bend.fitted(u, w).leaders
+    assert len(Bend.fitted(u, w).layers) == 1
 
 
 def test_differences_give_the_exact_derivatives_and_all_starts_share_each_call(monkeypatch, x64):

@@ -11,6 +11,8 @@ from hivproj import Problem
 from hivproj.inference.problem import Offers, Ridge
 from hivproj.priors import LogNormal, LogUniform, Normal
 
+pytestmark = pytest.mark.slow
+
 
 def growth(theta, *_):
     return 3 * theta[1] ** 2
@@ -20,7 +22,6 @@ def product(theta, _):
     return norm.logpdf(jnp.log(theta[0]) + growth(theta), 0.5, 0.2)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("prior", "chains"), [(LogUniform(1e-6, 1), hivproj.nuts), (LogNormal(0.01, 2), hivproj.hmc)], ids=["nuts", "hmc"]
 )
@@ -58,7 +59,6 @@ def test_imis_weighs_a_second_mode_on_a_ridge(seed):
     assert found.converged and (found.draws[:, 2] > 0).mean() == pytest.approx(0.75, abs=0.03)
 
 
-@pytest.mark.slow
 def test_chains_that_cannot_pass_between_the_modes_say_so():
     found = hivproj.hmc(TWO_MODES, seed=2, max_iterations=50)
     assert not found.converged and "chains disagree" in found.message and "x0" in found.message

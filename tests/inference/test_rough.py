@@ -1,5 +1,7 @@
 """A rough likelihood changes what a fit costs, and not what it finds. The exact problem here has a closed form."""
 
+import dataclasses
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -27,7 +29,7 @@ LOG_EVIDENCE = stats.multivariate_normal.logpdf(MEASURED, cov=DESIGN @ DESIGN.T 
 
 
 def shares(theta, errors):
-    """The errors are a shift, a curve and a ripple. Only the first can be corrected in full."""
+    """The errors are a shift, a curve and a ripple."""
     shift, curve, ripple = errors
     return ndtr(DESIGN @ theta + shift + curve * theta[:1] ** 2 + ripple * jnp.sin(200 * theta[1:2]))
 
@@ -60,14 +62,23 @@ def assert_exact(found, width=0.05):
     np.testing.assert_allclose(found.parameters["sd"], SD, rtol=width)
 
 
-@pytest.mark.parametrize(("ripple", "serves"), [(0, True), (0.008, True), (0.2, False)])
-def test_imis_stays_exact_and_gives_up_a_rough_likelihood_that_is_poor(ripple, serves):
+@pytest.mark.parametrize(("ripple", "serves"), [(0, True), (0.2, True), (np.nan, False)])
+def test_imis_stays_exact_and_does_without_a_rough_likelihood_that_breaks_down(ripple, serves):
     found = hivproj.imis(problem([0.3, 0.2, ripple]), effective_draws=4000)
     assert_exact(found)
     assert found.log_evidence == pytest.approx(LOG_EVIDENCE, abs=4 * found.log_evidence_se)
     assert ("rough_error" in found.diagnostics) == serves == (found.diagnostics["likelihoods"] < 10_000)
 
 
+def test_imis_gives_up_a_rough_likelihood_that_lacks_what_the_exact_one_has():
+    rippled, told = problem([0, 0, 0], exact=[0, 0, 0.04]), []
+    found = hivproj.imis(rippled, effective_draws=4000, progress=told.append)
+    plain = hivproj.imis(dataclasses.replace(rippled, offers=Offers(in_stages=True)), effective_draws=4000)
+    assert found.converged and "rough_error" not in found.diagnostics and any("takes over" in text for text in told)
+    assert found.log_evidence == pytest.approx(plain.log_evidence, abs=6 * plain.log_evidence_se)
+
+
+@pytest.mark.slow
 def test_hmc_stays_exact_though_its_paths_follow_a_wrong_gradient():
     assert_exact(hivproj.hmc(problem([0.3, 0.5, 0]), effective_draws=2000), width=0.07)
 

@@ -21,6 +21,8 @@ from hivproj.inference.loo import leave_one_out
 from hivproj.inference.nuts import numpyro_chains
 from hivproj.priors import Normal
 
+pytestmark = pytest.mark.slow
+
 PRIOR = Normal(0, 1)
 SCALES = np.array([[0.1, 30]])
 
@@ -114,7 +116,6 @@ def test_sir_is_right_on_a_wide_posterior_and_says_when_it_collapses():
     assert not result.converged and "collapsed" in result.message and np.isfinite(result.parameters).all(axis=None)
 
 
-@pytest.mark.slow
 def test_the_annealed_final_stage_recovers_a_funnel_and_its_evidence():
     problem, (mean, sd, evidence) = schools_problem(50, error=0.15)
     result = hivproj.imis(problem, effective_draws=7500)

@@ -18,6 +18,8 @@ import xlwt
 from conftest import STABLE
 from spectrum_files import blocks, demography, region, surveillance, write_archive
 
+pytestmark = pytest.mark.slow
+
 HEADER = "year,kind,age,n,positive\n"
 SHEET = "xl/worksheets/sheet1.xml"
 ENTITIES = (

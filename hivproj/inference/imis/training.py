@@ -10,7 +10,7 @@ from hivproj.inference.imis.pool import Pool
 from hivproj.inference.imis.proposal import Proposal, Training
 from hivproj.inference.imis.ridge_start import ridge_start
 from hivproj.inference.result import Progress
-from hivproj.inference.rough import RoughEvaluator
+from hivproj.inference.rough import RoughEvaluator, cheapest
 from hivproj.inference.target import LESSON, Evaluator
 
 GUARDS = 6
@@ -88,8 +88,8 @@ def train(
     evaluate: Evaluator, effective: int, max_stages: int | None, rng: np.random.Generator, progress: Progress
 ) -> Trained:
     """Until the proposal is good, or the rounds run out; on the rough likelihood, if there is one and it serves."""
-    if evaluate.problem.offers.rough:
-        if trained := _roughly(RoughEvaluator(evaluate), rng, progress):
+    if isinstance(rough := cheapest(evaluate), RoughEvaluator):
+        if trained := _roughly(rough, rng, progress):
             return trained
         progress("the rough model does not suit this study, so the exact one takes over")
     return _exactly(evaluate, effective, max_stages, rng, progress)

@@ -12,6 +12,8 @@ from hivproj.engine import compute
 from hivproj.models.ccmpp.kernel.epidemic import epidemic
 from hivproj.models.ccmpp.kernel.projection import project, total
 
+pytestmark = pytest.mark.slow
+
 STUDY = f"[populations.A]\nonset = 1975\nscale = 0.75\ndemography = {STABLE}"
 
 

@@ -14,6 +14,8 @@ import hivproj
 from hivproj.io.formats.find_table import read_table
 from hivproj.io.results import workbook
 
+pytestmark = pytest.mark.slow
+
 NAMES = ["<script>", "=1+1", "../x", "$a_b$", "Côte d'Ivoire"]
 
 

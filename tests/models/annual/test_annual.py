@@ -44,6 +44,7 @@ def series(model, theta, names, population=NAME, years=range(1976, 2026)):
     return {name: np.array([one.draws for one in each if one.indicator == name]) for name in names}
 
 
+@pytest.mark.slow
 def test_people_are_conserved_and_nothing_is_negative_however_wild_the_epidemic(study):
     model = model_of(study)
     found = series(model, typical(study, 128, spread=2.5), model.indicator_names)

@@ -19,6 +19,8 @@ from hivproj.study.first_study import write_study
 from hivproj.study.inputs import read_study
 from hivproj.study.study import model_of
 
+pytestmark = pytest.mark.slow
+
 MALAWI, MAPUTO = "demo_mwi2024_v6.36", "Mozambique_Maputo_Cidade2018"
 
 
@@ -56,12 +58,11 @@ def test_the_incidence_that_made_the_results_is_used(shared, tmp_path, caplog):
     edited(shared, tmp_path, MALAWI, ("<IncidenceByFit MV4>", 3, range(61), lambda cell: str(2 * float(cell))))
     result = hivproj.project(tmp_path, 2020, indicators=["people_with_hiv", "new_infections"])
     assert series(result, "people_with_hiv", "15+")[2020] == pytest.approx(935_459, rel=0.02)
-    table = as_table(paired(result.estimates, {"Malawi": 2020}, model_of(result.study)))
+    table = as_table(paired(result.estimates, {"x": 2020}, model_of(result.study)))
     assert list(table.iloc[0]) == ["Adults with HIV", ANY, "935,000", ANY]
     assert "2.00 times theirs" in caplog.text and result.warnings == []
 
 
-@pytest.mark.slow
 def test_a_study_that_does_not_give_its_files_results_is_warned_of(shared, tmp_path):
     folder = edited(shared, tmp_path, "demo_mwi2024_v6.36")
     assert unlike_reference(folder) == []
@@ -93,7 +94,7 @@ def test_the_lowest_cd4_counts_come_first_if_the_file_says_so(shared, tmp_path):
 
 def test_an_empty_block_of_14_year_olds_is_filled_from_the_results(shared, tmp_path):
     folder = edited(
-        shared, tmp_path, "Botswana2018", *(("<ChAged14ByCD4Cat MV>", row, range(53), "0") for row in range(2, 86))
+        shared, tmp_path, "Botswana2018", *(("<ChAged14ByCD4Cat MV>", row, range(56), "0") for row in range(2, 86))
     )
     assert pd.read_csv(folder / "entrants.csv").query("year == 2015").entrants.sum() > 0.02
     result = hivproj.project(folder, 2020, indicators=["people_with_hiv"])

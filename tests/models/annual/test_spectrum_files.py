@@ -15,12 +15,13 @@ from hivproj.models.annual.region_inputs import RegionInputs
 from hivproj.study.first_study import write_study
 from hivproj.study.inputs import read_study
 
+pytestmark = pytest.mark.slow
+
 
 def source(shared, name):
     return next((shared / "data" / "pjnz").glob(f"{name}.*"))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "single", "transmitted"),
     [("Mozambique_Maputo_Cidade2018", False, True), ("demo_mwi2024_v6.36", True, False)],

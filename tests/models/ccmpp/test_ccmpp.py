@@ -11,6 +11,8 @@ import hivproj
 from hivproj.demography.stable import stable_rates
 from hivproj.models.ccmpp.kernel.trends import Trend, delayed, levels
 
+pytestmark = pytest.mark.slow
+
 TABLE = """population,year,kind,sex,age,n,positive,follow_up
 Town,1982,prevalence,both,0+,500,1,
 Town,1998.5,prevalence,male,22-30,500,60,
@@ -80,7 +82,6 @@ def test_a_delay_shifts_the_trend(x64):
     np.testing.assert_allclose(shifted[:4, 2], np.diff(stats.gamma(5, scale=3).cdf([0, 3, 8, 13, 18])))
 
 
-@pytest.mark.slow
 def test_estimated_trends_contain_the_fixed_one(tmp_path):
     """With the right values, `free` and `estimated-gamma` by sex are the gamma trend."""
     path = write_study(tmp_path, SMALL_STUDY.replace("incidence_ratio = 0.7", "incidence_ratio = 1"))
@@ -94,7 +95,6 @@ def test_estimated_trends_contain_the_fixed_one(tmp_path):
     np.testing.assert_allclose(free.predict(theta), expected, rtol=1e-10)
 
 
-@pytest.mark.slow
 def test_tied_and_fixed_parameters_leave_the_vector():
     first = "incidence_ratio[female,30-34]"
     tied = {f"incidence_ratio[female,{age}]": {"same_as": first} for age in ("35-39", "40-44", "45-49")}

@@ -11,6 +11,8 @@ from scipy.special import logit
 import hivproj
 from hivproj.study.inputs import read_study
 
+pytestmark = pytest.mark.slow
+
 COVERAGE = "population,year,percent\n" + "".join(f"Town,{2000 + i},{5 * i}\n" for i in range(13))
 TABLE = SMALL_TABLE + "Town,1993,anc,female,15-49,800,90\nTown,2004,prevalence,both,15-49,2000,240\n"
 KNOWN = {"scale": 0.6, "vertical_transmission": 0.35}
@@ -93,7 +95,6 @@ def test_mortality_improves_without_aids(path):
     assert value(held, name, 2011, "female") == pytest.approx(48.6)
 
 
-@pytest.mark.slow
 def test_an_estimated_onset_and_an_antenatal_bias(path):
     fixed = hivproj.load(path).predict([0.4, 0.5])
     study = hivproj.load(path, estimate_onset=True, anc_bias=True)
@@ -107,7 +108,6 @@ def test_an_estimated_onset_and_an_antenatal_bias(path):
     )
 
 
-@pytest.mark.slow
 def test_departures_keep_growing_after_the_data_end(path):
     spreads = tomllib.loads(SMALL_STUDY)["parameters"] | {"trend_departure_sd": 0.3, "age_departure_sd": 0}
     study = hivproj.load(path, trend_departures=True, age_departures=True, parameters=spreads)
@@ -151,7 +151,6 @@ def test_a_scenario_averts_what_the_baseline_had(small_run):
     assert 0 < averted["q2.5"][2009] < averted["q97.5"][2009]
 
 
-@pytest.mark.slow
 def test_the_scenario_command(small_run, tmp_path):
     hivproj.save(small_run, tmp_path / "run")
     change = '[[changes]]\nrate = "vertical_transmission"\nfactor = 0.2\nstart = 2000\npopulation = "{}"'
@@ -184,7 +183,6 @@ def test_changes_and_series_are_combined_before_they_are_averaged(path):
     np.testing.assert_allclose(inputs.factors["pattern"][3:6, 5, 0, 0, 0], [1, 0, 1])
 
 
-@pytest.mark.slow
 def test_a_target_is_met_in_every_draw_of_the_departures(path):
     population = read_study(path).settings.populations["Town"].model_dump() | {"prevalence": {2001: 0.2}}
     study = hivproj.load(path, recommended=True, populations={"Town": population})

@@ -19,6 +19,8 @@ from hivproj.report.explorer.content import Explorer
 from hivproj.report.observed_rows import observed
 from hivproj.report.pages.page import Page, Section, write_page
 
+pytestmark = pytest.mark.slow
+
 KEYS, VALUES = ["population", "year", "indicator", "sex", "age"], ["q2.5", "q50", "q97.5"]
 
 
@@ -146,7 +148,6 @@ def test_a_printed_page_has_its_figures_and_one_without_scripts_its_tables(reade
     assert not any(figure.is_displayed() for figure in reader.all("figure"))
 
 
-@pytest.mark.slow
 def test_a_forecast_and_a_scenario(reader, small_run, tmp_path):
     (tmp_path / "later.csv").write_text("year,kind,sex,age,n,positive\n1999,prevalence,both,15-49,2000,250\n")
     forecast = hivproj.forecast(small_run, against=tmp_path / "later.csv", indicators=["prevalence", "population"])
@@ -219,7 +220,6 @@ def test_cohorts_are_drawn_as_rates(reader, tmp_path):
     assert reader.drawn("observed")["y"] == pytest.approx([0.03, -np.log(0.8) / 2, 0.04])
 
 
-@pytest.mark.slow
 def test_thirty_populations_fit_and_the_page_says_what_is_left_out(reader, tmp_path):
     names = [f"District {number}" for number in range(30)]
     estimates = made_up(names, ["prevalence", "incidence", "population"], range(1980, 2023))
