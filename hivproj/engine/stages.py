@@ -10,6 +10,7 @@ from typing import Any
 import jax
 
 from hivproj.engine import compute
+from hivproj.engine.one_kernel import one_kernel
 from hivproj.engine.short_loops import in_short_loops
 
 Stage = Callable[..., Any]
@@ -25,9 +26,12 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
-def _forward(function: Callable[..., Any], static: Static, varied: Any, fixed: Any) -> tuple[Any, list[Any]]:
-    result, pull_back = jax.vjp(lambda varied: function(*static, varied, *fixed), varied)
-    return result, jax.tree.leaves(pull_back)
+def _forward(function: Callable[..., Any], static: Static, long: bool, *arguments: Any) -> tuple[Any, list[Any]]:
+    def saving(varied: Any, fixed: Any) -> tuple[Any, list[Any]]:
+        result, pull_back = jax.vjp(lambda varied: function(*static, varied, *fixed), varied)
+        return result, jax.tree.leaves(pull_back)
+
+    return one_kernel(saving, *arguments) if long else saving(*arguments)
 
 
 def _backward(function: Callable[..., Any], static: Static, long: bool, *arguments: Any) -> Any:
@@ -42,13 +46,13 @@ def _backward(function: Callable[..., Any], static: Static, long: bool, *argumen
 def compiled(function: Callable[..., Any], varied: Any, *fixed: Any, static: Static = (), long: bool = False) -> Any:
     """The same, by code of its own. Under `jax.vjp`, only `varied` may depend on what is differentiated.
 
-    The reverse pass of a `long` function is worth rewriting as short loops.
+    For a `long` function, it is worth making the forward pass one kernel, and the reverse pass short loops.
     """
     if not is_traced(varied):
         return compute.call_on_device(function, varied, *fixed, static=static)
 
     def forward(varied: Any) -> tuple[Any, Any]:
-        result, saved = compute.call_on_device(_forward, varied, fixed, static=(function, static))
+        result, saved = compute.call_on_device(_forward, varied, fixed, static=(function, static, long))
         return result, (varied, saved)
 
     def backward(kept: Any, slopes: Any) -> Any:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hivproj.inference.curvature import cholesky
 from hivproj.inference.priors import Floats
 
 _MOST_LEADERS, _MOST_TIGHT = 4, 6
@@ -44,7 +45,7 @@ def _scale_terms(leaders: Floats, xp: Any = np) -> Floats:
 def _orthonormal(terms: Floats, w: Floats) -> Floats:
     """The lower triangular matrix that makes the terms so, under weights."""
     gram = (terms * w) @ terms.T
-    return np.linalg.inv(np.linalg.cholesky(gram + 1e-9 * np.diag(np.diag(gram)) + 1e-300 * np.eye(len(gram))))
+    return np.linalg.inv(cholesky(gram + 1e-9 * np.diag(np.diag(gram)) + 1e-300 * np.eye(len(gram))))
 
 
 def _pruned(coefficients: Floats, noise: float) -> Floats:

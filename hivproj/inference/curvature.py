@@ -1,10 +1,13 @@
-"""The one way to a Hessian: differences of gradients, in one batch, which needs no compiling of its own."""
+"""The one way to a Hessian: differences of gradients, in one batch, which needs no compiling; and factors of one."""
 
+import contextlib
 from collections.abc import Callable
 
 import numpy as np
 
 from hivproj.inference.priors import Floats
+
+_NARROWEST = 1e-12  # of the greatest variance
 
 
 def with_hessian(
@@ -24,3 +27,12 @@ def frame_of(hessian: Floats, moving: np.ndarray | slice = slice(None)) -> Float
     frame = np.zeros_like(hessian)
     frame[chosen] = axes / np.sqrt(np.maximum(abs(curvatures), 1))
     return frame
+
+
+def cholesky(covariances: Floats) -> Floats:
+    """Of [..., d, d]. One that rounding or too few points have made singular is widened until it has a factor."""
+    with contextlib.suppress(np.linalg.LinAlgError):
+        return np.linalg.cholesky(covariances)
+    variances, axes = np.linalg.eigh(np.nan_to_num(covariances, posinf=0, neginf=0))
+    variances = np.maximum(variances, _NARROWEST * abs(variances).max(axis=-1, keepdims=True) + 1e-100)
+    return np.linalg.cholesky(axes * variances[..., None, :] @ axes.swapaxes(-1, -2))

@@ -14,7 +14,7 @@ import hivproj
 from hivproj.engine import compute
 from hivproj.inference import modes, weights
 from hivproj.inference.bend import Bend
-from hivproj.inference.curvature import with_hessian
+from hivproj.inference.curvature import cholesky, with_hessian
 from hivproj.inference.imis import final_stage
 from hivproj.inference.target import Evaluator
 from hivproj.priors import Normal, Uniform
@@ -183,3 +183,11 @@ def test_heavy_tailed_fresh_draws_are_kept_and_joined_by_more_before_any_anneali
     assert posterior.converged and posterior.diagnostics["final_stage"] == "plain"
     assert posterior.diagnostics["rounds"] == 4 and (np.diff(sizes) > 0).all()
     assert abs(posterior.log_evidence - KNOWN["banana"][1]) < 4 * posterior.log_evidence_se
+
+
+@pytest.mark.parametrize("least", [0, -1e-17, -1e-3])
+def test_a_singular_covariance_is_widened_until_it_has_a_factor(least):
+    axes = np.linalg.qr(np.random.default_rng(0).standard_normal((4, 4)))[0]
+    root = cholesky(np.array([axes * [1, 0.5, 0, least] @ axes.T, np.zeros((4, 4))]))
+    assert (np.diagonal(root, axis1=1, axis2=2) > 0).all()
+    np.testing.assert_allclose(root[0] @ root[0].T, axes * [1, 0.5, 0, 0] @ axes.T, atol=1e-9)

@@ -15,6 +15,7 @@ import numpy as np
 
 from hivproj.engine import compute
 from hivproj.engine.derivatives import with_gradient
+from hivproj.inference.curvature import cholesky
 from hivproj.inference.hamiltonian import State, transition
 from hivproj.inference.imis.mixture import Mixture
 from hivproj.inference.imis.proposal import Proposal
@@ -51,7 +52,7 @@ def anneal(
 ) -> tuple[Weighted, float]:
     """`count` annealed draws from the proposal, and the step size that they ended with. They move before its warp."""
     mixture, warped, step = proposal.mixture, evaluate.with_coordinates(bend=proposal.warp), schedule.step
-    root = np.linalg.cholesky(np.tensordot(mixture.shares, mixture.scales, 1))
+    root = cholesky(np.tensordot(mixture.shares, mixture.scales, 1))
     heats = np.sin(np.pi / 2 * np.arange(schedule.temperatures + 1) / schedule.temperatures) ** 2
 
     def density(heat: float, y: Any) -> State:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hivproj.inference import importance
+from hivproj.inference.curvature import cholesky
 from hivproj.inference.imis.incremental import IncrementalMixture
 from hivproj.inference.modes import Mode, climb, find_modes, settled
 from hivproj.inference.result import Progress
@@ -42,7 +43,7 @@ def first_stage(
     modes = find_modes(evaluate, start.z, start.log_weights, _OPTIMISATIONS, rng, tolerance, printed)
     mixture = IncrementalMixture(evaluate, start, rng)
     for mode in modes:
-        mixture.add(mode.z, mode.covariance)
+        mixture.add(mode.z, cholesky(mode.covariance))
 
     limit = (1000 if printed else 10) if max_stages is None else max_stages
     stages, trouble = _add_stages(mixture, limit, progress)

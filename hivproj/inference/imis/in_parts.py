@@ -42,7 +42,7 @@ class _Part:
         points = Training.pooled(trained.points)
         covariance = np.cov(points.z.T, aweights=points.weights)
         self.centre = np.average(points.z[:, self.shared], axis=0, weights=points.weights)
-        self.precision = np.linalg.inv(covariance[np.ix_(self.shared, self.shared)])
+        self.precision = np.linalg.pinv(covariance[np.ix_(self.shared, self.shared)], hermitian=True)
         self.slopes = covariance[np.ix_(self.own, self.shared)] @ self.precision
         self.proposal = self._fitted(trained.proposal.outline, points)
 

@@ -32,9 +32,8 @@ class IncrementalMixture:
     def sample(self) -> Weighted:
         return Weighted(self.z, self.log_target - self.log_mixture + np.log(len(self.z)))
 
-    def add(self, centre: Floats, covariance: Floats) -> None:
-        """Draw a batch from a new Gaussian. Raises `LinAlgError`, and changes nothing, if it is singular."""
-        root = np.linalg.cholesky(covariance)
+    def add(self, centre: Floats, root: Floats) -> None:
+        """Draw a batch from a new Gaussian, whose covariance has this Cholesky factor."""
         gaussian = (centre, np.linalg.inv(root).T, np.log(BATCH) - np.log(np.diag(root)).sum())
         self.gaussians.append(gaussian)
         # A point's weight only ever falls, so those that have none left need no update.
@@ -50,14 +49,14 @@ class IncrementalMixture:
         self.log_mixture = np.concatenate([self.log_mixture, weights.log_sum(np.stack(parts))])
 
     def add_at_heaviest(self) -> None:
-        """A Gaussian at the point of greatest weight, with the covariance of its neighbours."""
+        """A Gaussian at the point of greatest weight, with its neighbours' covariance; `LinAlgError` if singular."""
         w = weights.normalised(self.sample.log_weights)
         centre = self.z[w.argmax()]
         count = min(NEIGHBOURS_PER_PARAMETER * len(centre), len(w) - 1)
         near = np.argpartition(self.squares - self.z @ (2 * centre), count)[:count]
         offsets, share = self.z[near] - centre, w[near] + 1 / len(w)
         share /= share.sum()
-        self.add(centre, (offsets.T * share) @ offsets / (1 - share @ share))
+        self.add(centre, np.linalg.cholesky((offsets.T * share) @ offsets / (1 - share @ share)))
 
     def has_settled(self, resample: int) -> bool:
         """The printed rule: a resample would hold as many distinct points as one of equal weights."""

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from hivproj.inference import weights
+from hivproj.inference.curvature import cholesky
 from hivproj.inference.priors import Floats
 
 _MOST_COMPONENTS = 10
@@ -25,7 +26,7 @@ class Mixture(NamedTuple):
         d = centres.shape[1]
         # The spread of a t's radius is shared by all coordinates, so heavy tails cost more as d grows.
         freedom = max(6.0, 1.5 * d)
-        roots, shares = np.linalg.cholesky(scales), shares / shares.sum()
+        roots, shares = cholesky(scales), shares / shares.sum()
         constant = gammaln((freedom + d) / 2) - gammaln(freedom / 2) - d / 2 * np.log(freedom * np.pi)
         log_constants = np.log(shares) + constant - np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
         return cls(shares, centres, roots, np.linalg.inv(roots), log_constants, freedom)
