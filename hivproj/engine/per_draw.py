@@ -109,11 +109,15 @@ def _primitive() -> Any:
             y if ad.is_undefined_primal(x) else None for x, y in zip(tangents, found, strict=True)
         ]
 
+    def lowered(context: Any, *operands: Any, call: _Call) -> Any:
+        with float64():  # some operations are traced again as they are lowered
+            return mlir.lower_fun(call.traced)(context, *operands)
+
     primitive = Primitive("hivproj_per_draw")
     primitive.multiple_results = True
     primitive.def_impl(lambda *operands, call: call.evaluated(*operands))
     primitive.def_abstract_eval(lambda *operands, call: call.shapes(*operands))
-    mlir.register_lowering(primitive, mlir.lower_fun(lambda *operands, call: call.traced(*operands)))
+    mlir.register_lowering(primitive, lowered)
     batching.primitive_batchers[primitive] = _folded
     ad.primitive_jvps[primitive], ad.primitive_transposes[primitive] = slopes, transposed
     return primitive

@@ -13,7 +13,8 @@ from hivproj.demography.ages import AGES, SEXES, Floats
 from hivproj.engine.numerics import Tensor
 from hivproj.engine.parameter_map import ParameterMap
 from hivproj.models.annual.grid import ADULT, DURATIONS, PRIME, STAGES, first_ages
-from hivproj.models.annual.inputs.art_targets import CHILDREN, YearEnds, by_step
+from hivproj.models.annual.inputs.art_targets import CHILDREN, NUMBER, YearEnds, basic, by_step
+from hivproj.models.annual.inputs.by_year import in_years
 from hivproj.models.annual.kernel.projection import projected, with_no_infections
 from hivproj.models.annual.kernel.records import Inputs
 from hivproj.models.annual.kernel.yearly_results import YearlyResults, by_group_and_cut, for_estimates
@@ -45,7 +46,11 @@ class PureRegion(NamedTuple):
             nudge = np.where(figures[year] > 0, -_NUDGE * figures[year], _NUDGE)
             nudged = figures + np.outer(np.arange(len(figures)) == year, nudge)
             slope[...] = (targets(nudged) - usual) / nudge[:CHILDREN]
-        return cls(parameters, inputs, figures[with_art.start :, :CHILDREN], slopes)
+
+        # The kernel holds numbers of people at the size of the demography, and users at the population's true size.
+        sizes = np.where(basic(kinds) == NUMBER, in_years(region.arrays, "scale", years)[:, None], 1)
+        figures, sizes = (by_year[with_art.start :, :CHILDREN] for by_year in (figures, sizes))
+        return cls(parameters, inputs, figures * sizes, slopes / sizes[:, None, None, None])
 
     def offered(self, region: RegionInputs) -> Iterator[Input]:
         rates, history, years = self.inputs.rates, self.inputs.history, region.start + 1 + np.arange(self.inputs.years)

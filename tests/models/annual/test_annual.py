@@ -11,7 +11,7 @@ import pytest
 from conftest import ROOT
 
 import hivproj
-from hivproj.inference.target import Evaluator
+from hivproj.inference.target import Evaluator, Target
 from hivproj.models.annual.coverage_odds import coverage_by_sex
 from hivproj.models.annual.grid import STAGES
 from hivproj.models.annual.inputs.demography import demography, total_people
@@ -82,7 +82,8 @@ def test_gradients_match_differences_and_are_finite_with_no_epidemic_and_no_trea
     inputs = dataclasses.replace(region.inputs, rates=rates._replace(art=rates.art._replace(targets=nobody)))
     untreated = problem.data._replace(regions=(region._replace(inputs=inputs),))
     no_seed = np.where(np.array(problem.names) == "seed", 0, theta)
-    for worse, slopes in (problem.differentiate(theta, untreated), study.value_and_gradient(no_seed)):
+    without_art = Target.of(problem, None).with_leaves(dict(enumerate(jax.tree.leaves(untreated))))
+    for worse, slopes in (without_art.values_and_gradients(theta, {}), study.value_and_gradient(no_seed)):
         assert np.isfinite(worse).all() and np.isfinite(slopes).all() and worse < value
 
 

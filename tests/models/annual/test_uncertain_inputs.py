@@ -115,4 +115,4 @@ def test_editing_a_study_compiles_no_projection_again(rows, tmp_path, monkeypatc
     evaluate(
         with_rows(tmp_path, rows.query("year < 2015"), treatment=str(tmp_path / "art.csv"), parameters={"seed": 1e-4})
     )
-    assert "of_results" in (names := {function.__name__ for function in made}) and "projected" not in names
+    assert "_of_shares" in (names := {function.__name__ for function in made}) and "projected" not in names
