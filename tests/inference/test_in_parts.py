@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from jax.scipy.stats import norm
 from scipy import stats
+from scipy.linalg import block_diag
 
 import hivproj
 from hivproj import Problem
@@ -68,3 +69,14 @@ def test_a_first_climb_without_the_minor_parameters_changes_no_answer():
     assert found.converged and found.log_evidence == pytest.approx(evidence, abs=0.03)
     np.testing.assert_allclose(np.log(found.draws).mean(axis=0), mean, atol=0.05)
     np.testing.assert_allclose(np.log(found.draws).std(axis=0), np.sqrt(np.diag(covariance)), rtol=0.04)
+
+
+def test_many_parts_that_each_tell_much_of_what_they_share_do_not_collapse():
+    rng, shared, count = np.random.default_rng(1), ["s0", "s1", "s2", "s3"], 8
+    designs, measured = rng.normal(0, 1, (count, 5, 5)), rng.normal(0, 0.5, (count, 5))
+    parts = {f"p{k}": Problem(priors([*shared, f"own{k}"]), linear, (designs[k], measured[k])) for k in range(count)}
+    joint = np.hstack([designs[..., :4].reshape(-1, 4), block_diag(*designs[..., 4:])]), measured.ravel()
+    names = [*shared, *(f"own{k}" for k in range(count))]
+    found = hivproj.imis(Problem(priors(names), linear, joint, offers=Offers(parts=parts)), effective_draws=4000)
+    assert found.converged and found.diagnostics["ess"] > 0.2 * found.diagnostics["weighted_draws"]
+    assert found.log_evidence == pytest.approx(exact(*joint)[-1], abs=4 * found.log_evidence_se)

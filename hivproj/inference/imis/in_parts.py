@@ -4,7 +4,7 @@ Importance weights multiply over the parts, so one proposal for all of them coll
 given the shared parameters. For each draw of those, every part makes several draws of its own, and keeps one by its
 weight. The mean of those weights is an unbiased estimate of the part's likelihood, which makes the whole exact
 (importance sampling squared: Tran, Scharth, Pitt and Kohn 2013). The parts take turns, and each makes its draws in
-proportion to the weights so far. Then their variances add up, where otherwise they would multiply.
+proportion to the final weight that is foreseen. Then their variances add up, where otherwise they would multiply.
 """
 
 from collections.abc import Mapping
@@ -57,6 +57,11 @@ class _Part:
         surely_bent = self.evaluate.problem.offers.ridges and len(outline.shares) == 1
         return proposal.refitted(residuals, self.evaluate, GUARDS if surely_bent else 0)
 
+    def foreseen(self, shared: Floats) -> Floats:
+        """[draw]: its log-likelihood of the shared parameters by the normal approximation, up to a constant."""
+        offsets = shared - self.centre
+        return -((offsets @ self.precision) * offsets).sum(axis=1) / 2 - log_prior(shared)
+
     def draw(self, shared: Floats, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
         """A point for each of `shared` [draw, shared]; its log-likelihood; and its log weight, given those."""
         residuals, log_density = self.proposal.sample(len(shared), rng)
@@ -81,12 +86,13 @@ def _batch(parts: list[_Part], proposal: Mixture, count: int, whole: Evaluator, 
     shared = proposal.sample(count, rng).T
     log_weights = log_prior(shared) - proposal.log_density(shared.T)
     z, as_drawn = np.zeros((count, whole.dimension)), np.zeros((len(parts), count))
-    for part, log_likelihood in zip(parts, as_drawn, strict=True):
+    for turn, (part, log_likelihood) in enumerate(zip(parts, as_drawn, strict=True)):
         if not np.isfinite(log_weights).any():
             return Weighted(z, log_weights)
 
         # The number of this part's draws for each of the shared ones is rounded at random.
-        expected = _OWN_DRAWS * count * weights.normalised(log_weights)
+        promise = log_weights + sum(later.foreseen(shared) for later in parts[turn:])
+        expected = _OWN_DRAWS * count * weights.normalised(promise)
         owners = np.repeat(np.arange(count), (expected + rng.random(count)).astype(int))
         points, values, own_weights = part.draw(shared[owners], rng)
 
