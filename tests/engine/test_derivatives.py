@@ -99,6 +99,7 @@ with jax.enable_x64(True):
 """
 
 
+@pytest.mark.slow
 def test_without_the_private_parts_of_jax_the_results_are_the_same_with_a_notice():
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     done = subprocess.run(

@@ -90,6 +90,7 @@ def test_gradients(run, x64):
     np.testing.assert_allclose(steps @ gradient, differences, rtol=1e-4, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_labelled_draws_are_those_of_the_estimates(run):
     forecast = hivproj.forecast(run, 2020)
     for result, name in ((run, "prevalence"), (forecast, forecast.estimates.indicator.iloc[-1])):

@@ -14,6 +14,8 @@ from hivproj.io.spectrum.archive import read_pjnz
 from hivproj.study.first_study import write_study
 from hivproj.study.inputs import read_study
 
+pytestmark = pytest.mark.slow
+
 SITES = {
     "siteNames": ["A", "Left out", "A"],
     "siteSelected": [True, False, True],

@@ -60,6 +60,7 @@ def test_people_are_conserved_and_nothing_is_negative_however_wild_the_epidemic(
     assert abs(found["net_migrants"][:, :, 0] / found["population"][:, :, -1]).max() < 1e-12
 
 
+@pytest.mark.slow
 def test_coverage_and_size_are_those_asked_for(study):
     found = series(model_of(study), typical(study), ["coverage", "population_without_hiv", "deaths"], years=[2020])
     assert found["population_without_hiv"][0, 2, -1, 0] == pytest.approx(10_000_000, rel=1e-9)

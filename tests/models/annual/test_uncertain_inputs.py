@@ -84,6 +84,7 @@ def test_the_early_drift_moves_only_anc_sites_before_its_end(rows):
     assert (after[early] < before[early]).all() and (after[~early] == before[~early]).all()
 
 
+@pytest.mark.slow
 def test_the_regions_of_a_total_share_the_errors_and_their_likelihoods_multiply(rows, tmp_path):
     both = pd.concat([rows.assign(population=name) for name in "AB"])
     whole = with_rows(tmp_path, both, populations={name: {"demography": STABLE, "weight": 1} for name in "AB"})
