@@ -37,8 +37,10 @@ def main() -> None:
     gc.set_threshold(100_000)
     limit_cores(threads)
 
+    from hivproj.engine.compute import run_code_in_its_callers_thread
     from hivproj.report import run_folder, saving  # noqa: F401
 
+    run_code_in_its_callers_thread()
     gc.freeze()  # the collection after each study need not look at the modules
     with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):  # the leader is gone
         while True:

@@ -96,9 +96,10 @@ def fit(
         folder = console.choose_folder(out, Path("runs", inputs.name), overwrite)
         show("starting JAX; the first fit of a study also compiles its model")
         from hivproj.analysis.run_details import prepare_outputs
-        from hivproj.engine.compute import in_background
+        from hivproj.engine.compute import in_background, run_code_in_its_callers_thread
         from hivproj.study.study import model_of
 
+        run_code_in_its_callers_thread()
         loaded = hivproj.Study(inputs)
         if through is None:
             in_background(lambda: prepare_outputs(model_of(loaded), draws))

@@ -18,6 +18,7 @@ from hivproj.engine.activity import doing, holding
 from hivproj.engine.compiling import executable, float64
 from hivproj.engine.machine import cores, keep_freed_memory
 from hivproj.engine.padding import bucket
+from hivproj.engine.versions import ASYNCHRONOUS
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -43,6 +44,15 @@ def one_blas_thread(function: Callable[P, T]) -> Callable[P, T]:
             return function(*args, **kwargs)
 
     return limited
+
+
+def run_code_in_its_callers_thread() -> None:
+    """Every core has a thread of draws already, and handing each call to another costs a tenth of a rough likelihood.
+
+    It is a setting of the whole process, so only the commands make it, before JAX starts.
+    """
+    with contextlib.suppress(AttributeError):
+        jax.config.update(ASYNCHRONOUS, False)
 
 
 def describe_device() -> str:

@@ -11,7 +11,9 @@ import hivproj
 
 _LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "numpyro", "optax", "arviz_stats")
 _RANDOM_SETTINGS = ("jax_default_prng_impl", "jax_threefry_partitionable", "jax_random_seed_offset")
-_SETTINGS = sorted(jax.config.values)  # a later import may define more, which must not change a key
+ASYNCHRONOUS = "jax_cpu_enable_async_dispatch"  # which changes no code
+# A later import may define more, which must not change a key.
+_SETTINGS = sorted(jax.config.values.keys() - {ASYNCHRONOUS})
 
 
 def _version(library: str) -> str:

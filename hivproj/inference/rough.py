@@ -20,6 +20,7 @@ from hivproj.inference.priors import Floats
 from hivproj.inference.problem import Rough
 from hivproj.inference.target import Evaluator
 
+_LANES = 2 * compute.CHUNK  # in single precision, twice as many stay in a core's cache
 _COMPONENTS = 24  # of the rough readings
 _WORST_ERROR = 0.8  # a standard deviation of the log-likelihood, at which half of the draws would be wasted
 _SLOPE_STEP, _PULLS = 0.01, 2
@@ -101,7 +102,7 @@ class RoughEvaluator(Evaluator):
         self._correct(np.nan_to_num(theta), none, none)
 
     def _read(self, x: Floats, rough: Rough) -> Any:
-        return compute.over_draws_in_stages(_read, x, self.coordinates, rough)
+        return compute.over_draws_in_stages(_read, x, self.coordinates, rough, lanes=_LANES)
 
     def _correct(self, theta: Floats, rough: list[Floats], exact: list[Floats]) -> None:
         pairs = zip(map(_probits, rough), map(_probits, exact), strict=True)
@@ -116,7 +117,7 @@ class RoughEvaluator(Evaluator):
 
     def __call__(self, x: Floats) -> Floats:
         self.tally.rough_likelihoods += len(x)
-        values = self.target.log_likelihoods(x)
+        values = self.target.log_likelihoods(x, _LANES)
         return np.where(values < np.inf, values, -np.inf)
 
     def learn(self, x: Floats) -> None:

@@ -46,10 +46,10 @@ class Target:
         data = jax.tree.unflatten(structure, [leaves.get(index, leaf) for index, leaf in enumerate(usual)])
         return replace(self, data=data)
 
-    def log_likelihoods(self, x: Any) -> Any:
+    def log_likelihoods(self, x: Any, lanes: int = compute.CHUNK) -> Any:
         """[draws, d] -> [draws], on every core."""
         if self.in_stages:
-            return compute.over_draws_in_stages(partial(log_likelihood, stage=compiled), x, self)
+            return compute.over_draws_in_stages(partial(log_likelihood, stage=compiled), x, self, lanes=lanes)
         return compute.over_draws(log_likelihood, x, self, chunks=_CHUNKS_PER_CALL)
 
     def values_and_gradients(self, x: Any, own: OwnData) -> tuple[Any, Any]:

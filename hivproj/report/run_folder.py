@@ -4,10 +4,12 @@ from pathlib import Path
 
 from hivproj.analysis.run import Run, as_stored, details_of
 from hivproj.analysis.summaries.scores import score
+from hivproj.engine import compute
 from hivproj.io.results.stored_runs import write_posterior
 from hivproj.report.pages.contents import Contents
 
 
+@compute.one_blas_thread
 def contents(run: Run, report: bool = True) -> Contents:
     details, page = details_of(run), None
     details.estimating  # noqa: B018 (this starts it)

@@ -131,17 +131,12 @@ def _summary(run: Run) -> Section:
 
 
 @compute.one_blas_thread
-def _simulated(run: Run) -> tuple[list[Section], Section]:
-    """A model may keep its last projection, so all that uses the fit's draws comes before the check of the priors."""
-    return list(anc_sites.of(run)), _checks(run)
-
-
 def run_page(run: Run) -> Page:
     details = details_of(run)
     years, study, _ = details.headline_years, run.study, details.estimating
-    fit, parameters, summary = _fit(run), _parameters(run), _summary(run)
-    uncertainty = published_table.uncertainty(details.variance_sources)
-    of_model, checks = _simulated(run)  # only now: the estimates' thread has its own limit on BLAS to undo
+    fit, parameters, of_model = _fit(run), _parameters(run), list(anc_sites.of(run))  # while the estimates are made
+    summary, uncertainty = _summary(run), published_table.uncertainty(details.variance_sources)
+    checks = _checks(run)  # last, since the priors' draws take the place of the projection that a model keeps
     how = (
         f"with {made_by(run)}"
         if run.method == OUTSIDE

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array, lax
 
 from hivproj.demography.ages import AGES
-from hivproj.engine.numerics import take_rows
+from hivproj.engine.numerics import computed_once, take_rows
 from hivproj.models.annual.grid import ADULT
 
 
@@ -48,7 +48,7 @@ def repeated(values: Array, times: tuple[int, ...]) -> Array:
 
 def between_ages(values: Array, ages: tuple[int, ...]) -> Array:
     """[some ages, sex, draws] -> [age, sex, draws]: linear between them, and level beyond."""
-    position = np.interp(np.arange(ADULT, AGES), ages, np.arange(len(ages)))
+    values, position = computed_once(values), np.interp(np.arange(ADULT, AGES), ages, np.arange(len(ages)))
     below, above = (take_rows(values, nearest(position).astype(int)) for nearest in (np.floor, np.ceil))
     return below + (position % 1)[:, None, None] * (above - below)
 
