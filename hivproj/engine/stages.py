@@ -51,12 +51,15 @@ def compiled(function: Callable[..., Any], varied: Any, *fixed: Any, static: Sta
     if not is_traced(varied):
         return compute.call_on_device(function, varied, *fixed, static=static)
 
-    def forward(varied: Any) -> tuple[Any, Any]:
-        result, saved = compute.call_on_device(_forward, varied, fixed, static=(function, static, long))
-        return result, (varied, saved)
+    kept: list[Any] = []  # out of sight of JAX, whose own account of hundreds of arrays would take longer than the code
 
-    def backward(kept: Any, slopes: Any) -> Any:
-        return compute.call_on_device(_backward, kept[0], fixed, kept[1], slopes, static=(function, static, long))
+    def forward(varied: Any) -> tuple[Any, None]:
+        result, saved = compute.call_on_device(_forward, varied, fixed, static=(function, static, long))
+        kept[:] = varied, fixed, saved
+        return result, None
+
+    def backward(_: None, slopes: Any) -> Any:
+        return compute.call_on_device(_backward, *kept, slopes, static=(function, static, long))
 
     staged = jax.custom_vjp(lambda varied: compiled(function, varied, *fixed, static=static))
     staged.defvjp(forward, backward)
