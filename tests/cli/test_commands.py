@@ -73,6 +73,7 @@ def test_arviz_opens_the_posterior(folder, small_run):
     np.testing.assert_allclose(total, small_run.study.log_likelihood(small_run.draws))
 
 
+@pytest.mark.slow
 def test_a_moved_run_is_forecast_and_scored(folder, tmp_path):
     shutil.copytree(folder / "runs" / "town", tmp_path / "moved")
     (tmp_path / "later.csv").write_text(SMALL_TABLE.replace("1993", "2003"))

@@ -52,7 +52,7 @@ TRANSFORMATIONS = {
 }
 
 
-@pytest.mark.parametrize("double", [False, True], ids=["float32", "float64"])
+@pytest.mark.parametrize("double", [False, pytest.param(True, marks=pytest.mark.slow)], ids=["float32", "float64"])
 @pytest.mark.parametrize("transformed", TRANSFORMATIONS.values(), ids=TRANSFORMATIONS)
 def test_a_function_of_draws_transforms_as_plain_jax_does(transformed, double):
     theta = np.random.default_rng(0).uniform(size=(70, 2)).astype(np.float32).astype(float)

@@ -71,6 +71,7 @@ def test_a_first_climb_without_the_minor_parameters_changes_no_answer():
     np.testing.assert_allclose(np.log(found.draws).std(axis=0), np.sqrt(np.diag(covariance)), rtol=0.04)
 
 
+@pytest.mark.slow
 def test_many_parts_that_each_tell_much_of_what_they_share_do_not_collapse():
     rng, shared, count = np.random.default_rng(1), ["s0", "s1", "s2", "s3"], 8
     designs, measured = rng.normal(0, 1, (count, 5, 5)), rng.normal(0, 0.5, (count, 5))

@@ -187,6 +187,7 @@ def test_a_term_of_ones_own_moves_the_fit_as_reweighting_does(run, tmp_path):
         hivproj.fit(stored.study)
 
 
+@pytest.mark.slow
 def test_draws_from_outside_make_a_run(run, tmp_path):
     theirs = run.study.with_draws(dict(zip(run.study.parameter_names, run.draws.T, strict=True)), "a copy")
     pd.testing.assert_frame_equal(hivproj.forecast(theirs, 2010).estimates, hivproj.forecast(run, 2010).estimates)

@@ -17,6 +17,7 @@ def by_imis(tmp_path_factory, own_folders):
     return hivproj.fit(hivproj.load(folder, **AnnualSettings.small_study), draws=300, effective_draws=3000)
 
 
+@pytest.mark.slow
 def test_hmc_finds_the_posterior_of_imis(by_imis):
     run = hivproj.fit(by_imis.study, "hmc", chains=32, draws=640, effective_draws=400)
     assert run.converged, run.message

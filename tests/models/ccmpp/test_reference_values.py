@@ -11,7 +11,7 @@ from conftest import reference, reference_point, write_study
 import hivproj
 
 
-@pytest.mark.parametrize("name", ["east-africa", "eleven-countries"])
+@pytest.mark.parametrize("name", ["east-africa", pytest.param("eleven-countries", marks=pytest.mark.slow)])
 def test_the_reference_point(name, request):
     source = name if name == "east-africa" else request.getfixturevalue("shared") / "studies" / name
     point, theta = reference(name)["point"], reference_point(name)
