@@ -102,7 +102,8 @@ class RoughEvaluator(Evaluator):
         self._correct(np.nan_to_num(theta), none, none)
 
     def _read(self, x: Floats, rough: Rough) -> Any:
-        return compute.over_draws_in_stages(_read, x, self.coordinates, rough, lanes=_LANES)
+        lanes = _LANES if rough is self._rough else compute.CHUNK  # another width would be compiled anew
+        return compute.over_draws_in_stages(_read, x, self.coordinates, rough, lanes=lanes)
 
     def _correct(self, theta: Floats, rough: list[Floats], exact: list[Floats]) -> None:
         pairs = zip(map(_probits, rough), map(_probits, exact), strict=True)
