@@ -5,6 +5,8 @@ import pytest
 from models.test_every_model import TABLE
 
 import hivproj
+from hivproj.engine import compute
+from hivproj.models.annual.kernel.projection import projected, projected_in_single
 from hivproj.models.annual.settings import AnnualSettings
 from hivproj.study.study import model_of
 
@@ -42,3 +44,16 @@ def test_predict_gives_what_the_outputs_expect_of_each_row(by_imis):
 def test_the_rough_projection_stands_in_for_the_exact_one(by_imis):
     assert by_imis.diagnostics["rough_error"] < 0.3
     assert by_imis.diagnostics["likelihoods"] < by_imis.diagnostics["rough_likelihoods"] / 3
+
+
+def test_a_fit_and_its_estimates_need_each_projection_in_one_compiled_form(by_imis, monkeypatch):
+    used, executable = {projected: set(), projected_in_single: set()}, compute.executable
+
+    def noted(function, *arguments):
+        code = executable(function, *arguments)
+        used.get(function, set()).add(code)
+        return code
+
+    monkeypatch.setattr(compute, "executable", noted)
+    assert len(hivproj.fit(by_imis.study, draws=300, effective_draws=500).estimates)
+    assert [len(forms) for forms in used.values()] == [1, 1]
